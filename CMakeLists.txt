@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.21)
+
+file(STRINGS include/latchkey/base.h version REGEX "^#define LK_VERSION_")
+string(REGEX MATCHALL "[0-9]+" version "${version}")
+list(JOIN version . version)
+project(latchkey VERSION ${version} DESCRIPTION "Fast locks for Linux threads" LANGUAGES C)
+
+option(LATCHKEY_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
+option(LATCHKEY_BENCH "Build the benchmarks, which need the peer libraries" OFF)
+option(LATCHKEY_WERROR "Treat warnings as errors" OFF)
+set(LATCHKEY_SANITIZE "" CACHE STRING "Sanitizers for the library and tests: address,undefined or thread")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(cmake/flags.cmake)
+add_subdirectory(src)
+include(cmake/install.cmake OPTIONAL)
+
+if(LATCHKEY_TESTS)
+  enable_language(CXX)
+  enable_testing()
+  foreach(part examples tests tests/package)
+    if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+      add_subdirectory(${part})
+    endif()
+  endforeach()
+endif()
+if(LATCHKEY_BENCH)
+  enable_language(CXX)
+  add_subdirectory(bench)
+endif()

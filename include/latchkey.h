@@ -1,0 +1,20 @@
+/* Latchkey: locks, and the threads that wait on them.
+ *
+ * All zero bytes is a ready object, and none needs destroying. Calls that can fail return 0 or an
+ * errno value, and no call changes errno. */
+#ifndef LATCHKEY_H
+#define LATCHKEY_H
+
+#include "latchkey/barrier.h"
+#include "latchkey/clock.h"
+#include "latchkey/cond.h"
+#include "latchkey/debug.h"
+#include "latchkey/mutex.h"
+#include "latchkey/once.h"
+#include "latchkey/pi_mutex.h"
+#include "latchkey/rwlock.h"
+#include "latchkey/scope.h"
+#include "latchkey/sem.h"
+#include "latchkey/spin.h"
+
+#endif

@@ -1,0 +1,39 @@
+/* Misuse reports, lock names, and a look at the queues. */
+#ifndef LATCHKEY_DEBUG_H
+#define LATCHKEY_DEBUG_H
+
+#include "base.h"
+
+LK_BEGIN_DECLS
+
+typedef enum lk_misuse_kind {
+    LK_MISUSE_RELOCK = 1, /* a thread would wait for a lock that it holds itself */
+    LK_MISUSE_NOT_HELD,   /* an unlock, wait, downgrade or assertion without the lock */
+    LK_MISUSE_DEADLOCK    /* a cycle of threads that wait, with no deadline, for mutexes */
+} lk_misuse_kind;
+
+/* Valid until the handler returns. Later releases may add fields at the end. */
+typedef struct lk_misuse {
+    lk_misuse_kind kind;
+    const void *lock;
+    const char *message; /* what would have been printed, ending in a newline */
+} lk_misuse;
+
+typedef void (*lk_misuse_handler)(const lk_misuse *misuse);
+
+/* Replaces the message and the abort, and returns the previous handler; NULL is the default. If the
+ * handler returns, the faulty call has no effect (an _until form returns EDEADLK for a relock and
+ * EPERM for a lock not held), except that deadlocked threads go on waiting. */
+LK_API lk_misuse_handler lk_set_misuse_handler(lk_misuse_handler handler);
+
+/* Gives the lock at this address a name for reports. The name is copied into a side table, so this
+ * call allocates and may return ENOMEM. NULL removes the name: do that before freeing the lock. */
+LK_API int lk_set_name(const void *lock, const char *name);
+
+/* How many threads are queued on this object now. For tests and diagnostics. It leaves out threads
+ * that are still spinning, and so all that wait for a spin lock, and those on an lk_pi_mutex. */
+LK_API size_t lk_waiter_count(const void *object);
+
+LK_END_DECLS
+
+#endif

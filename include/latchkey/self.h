@@ -1,0 +1,70 @@
+/* What the inline fast paths know of the calling thread and of the process. Not for programs to
+ * use, but compiled into them, so the layouts here are part of the ABI. */
+#ifndef LATCHKEY_SELF_H
+#define LATCHKEY_SELF_H
+
+#include "base.h"
+
+LK_BEGIN_DECLS
+
+/* Both fields start out shutting the fast paths, so a thread's first lock goes to the library,
+ * which fills them in. They stay shut while a tool such as ThreadSanitizer watches. */
+struct lk_self {
+    uint32_t tag; /* what locking a mutex writes: the id and perhaps a hint. Shut: 0 */
+    uint32_t id;  /* what a lock must hold to be released inline. Shut: LK_SELF_SHUT */
+};
+#define LK_SELF_SHUT UINT32_MAX
+
+LK_API extern __thread struct lk_self lk_self __attribute__((tls_model("initial-exec")));
+
+/* Counts the heavy fences that waiters have issued; see lk_mutex_unlock(). Alone on its lines. */
+struct lk_fence_epoch {
+    uintptr_t count;
+} __attribute__((aligned(128)));
+
+LK_API extern struct lk_fence_epoch lk_fence_epoch;
+
+/* Compilers keep the address of a thread-local across calls, which is wrong for code that a
+ * scheduler moves between threads. These read the thread pointer afresh. */
+#if defined(__x86_64__) && defined(__LP64__) && !defined(LK_PORTABLE_SELF)
+#define LK_SELF_READ(field, out)                                                                   \
+    do {                                                                                           \
+        uintptr_t lk_offset;                                                                       \
+        __asm__("movq lk_self@gottpoff(%%rip), %0" : "=r"(lk_offset));                             \
+        __asm__ __volatile__("movl %%fs:%c2(%1), %0"                                               \
+                             : "=r"(out)                                                           \
+                             : "r"(lk_offset), "i"(offsetof(struct lk_self, field))                \
+                             : "memory");                                                          \
+    } while (0)
+#elif defined(__aarch64__) && !defined(LK_PORTABLE_SELF)
+#define LK_SELF_READ(field, out)                                                                   \
+    do {                                                                                           \
+        uintptr_t lk_offset;                                                                       \
+        __asm__("adrp %0, :gottprel:lk_self\n\tldr %0, [%0, #:gottprel_lo12:lk_self]"              \
+                : "=r"(lk_offset));                                                                \
+        __asm__ __volatile__("mrs %x0, tpidr_el0\n\tldr %w0, [%x0, %1]"                            \
+                             : "=&r"(out)                                                          \
+                             : "r"(lk_offset + offsetof(struct lk_self, field))                    \
+                             : "memory");                                                          \
+    } while (0)
+#else
+#define LK_SELF_READ(field, out) ((out) = lk_self.field)
+#endif
+
+LK_PRIVATE_INLINE uint32_t lk_self_tag(void)
+{
+    uint32_t tag;
+    LK_SELF_READ(tag, tag);
+    return tag;
+}
+
+LK_PRIVATE_INLINE uint32_t lk_self_id(void)
+{
+    uint32_t id;
+    LK_SELF_READ(id, id);
+    return id;
+}
+
+LK_END_DECLS
+
+#endif
