@@ -10,13 +10,18 @@ typedef struct lk_once {
     uint32_t word;
 } lk_once;
 
-#define LK_ONCE_DONE 1U /* not for programs to use */
+/* Not for programs to use. lk_once_begin() returns 0 to the caller that must do the work and then
+ * call lk_once_end(), and EALREADY once it is done. After an end that is not `done`, the next
+ * caller gets to try. */
+#define LK_ONCE_DONE 1U
+LK_API int lk_once_begin(lk_once *once, lk_time deadline);
+LK_API void lk_once_end(lk_once *once, bool done);
 
 /* Like lk_once_call(), but returns ETIMEDOUT if another thread is still in fn at the deadline. */
 LK_API int lk_once_call_until(lk_once *once, void (*fn)(void *), void *arg, lk_time deadline);
 
-/* The first caller runs fn(arg), and every caller returns after it has finished. If fn is left by
- * an exception or by the end of its thread, the next caller runs it. */
+/* The first caller runs fn(arg), and every caller returns after it has finished. fn must
+ * return: for one that may throw, use lk::call_once. */
 LK_INLINE void lk_once_call(lk_once *once, void (*fn)(void *), void *arg)
 {
     /* Pairs with the release that ends the first call. */

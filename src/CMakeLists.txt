@@ -1,0 +1,76 @@
+# The library: one set of position-independent objects, packed as a shared and a static library.
+
+# Builds with -ffreestanding, and reaches the platform only through port/port.h.
+set(core_sources
+  spin/queue_spin.c
+  spin/spin.c
+  sync/await.c
+  sync/barrier.c
+  sync/clock.c
+  sync/cond.c
+  sync/inline.c
+  sync/mutex.c
+  sync/once.c
+  sync/read_slots.c
+  sync/rwlock.c
+  sync/sem.c
+  wait/deadlock.c
+  wait/line.c
+  wait/names.c
+  wait/parker.c
+  wait/release.c
+  wait/report.c
+  wait/state.c
+  wait/table.c)
+set(linux_sources
+  sync/pi_mutex.c
+  port/linux/fence.c
+  port/linux/futex.c
+  port/linux/guard.c
+  port/linux/observe.c
+  port/linux/pi.c
+  port/linux/process.c
+  port/linux/services.c
+  port/linux/state.c)
+
+add_library(latchkey_objects OBJECT ${core_sources} ${linux_sources})
+set_target_properties(latchkey_objects PROPERTIES
+  POSITION_INDEPENDENT_CODE ON
+  C_VISIBILITY_PRESET hidden)
+target_include_directories(latchkey_objects PRIVATE
+  ${PROJECT_SOURCE_DIR}/include . port/linux)
+target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition)
+if(NOT LATCHKEY_SANITIZE)
+  # Under a parent project's ThreadSanitizer the locks describe themselves to it. Their own
+  # atomics would add orderings that hide real races.
+  target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
+endif()
+
+# These mark symbols as unique in the process, which only the GNU assembler can do for C.
+set_source_files_properties(wait/state.c port/linux/state.c PROPERTIES
+  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as;-g0>")
+
+add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects>)
+set_target_properties(latchkey_shared PROPERTIES
+  VERSION ${PROJECT_VERSION}
+  SOVERSION ${PROJECT_VERSION_MAJOR}
+  EXPORT_NAME latchkey)
+target_link_options(latchkey_shared PRIVATE
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map
+  LINKER:-Bsymbolic-functions
+  LINKER:-z,now
+  LINKER:-z,nodelete)
+
+add_library(latchkey_static STATIC $<TARGET_OBJECTS:latchkey_objects>)
+set_target_properties(latchkey_static PROPERTIES EXPORT_NAME static)
+# Lets plug-ins find the program's wait table instead of starting their own.
+target_link_options(latchkey_static INTERFACE "LINKER:--export-dynamic-symbol=lk_*")
+
+foreach(library latchkey_shared latchkey_static)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME latchkey)
+  target_include_directories(${library} INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+  target_link_libraries(${library} PUBLIC Threads::Threads)
+endforeach()
+add_library(latchkey::latchkey ALIAS latchkey_shared)
+add_library(latchkey::static ALIAS latchkey_static)
