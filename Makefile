@@ -1,0 +1,57 @@
+# Shortcuts for CMake, which does the work. docs/install.md describes each target.
+
+BUILD ?= build
+PREFIX ?= /usr/local
+SECONDS ?= 60
+CMAKE_FLAGS ?=
+
+# These reach the recipes through the environment, so that the shell never runs any part of them.
+override FILES := $(value FILES)
+export FILES PREFIX SEED
+
+build = scripts/build.sh $(CMAKE_FLAGS)
+need = scripts/need-packages.sh
+libraries = latchkey_shared latchkey_static
+
+.PHONY: library demo test torture bench install deb lint clean
+.NOTPARALLEL:
+
+library:
+	@$(build) -DLATCHKEY_TESTS=OFF "$(BUILD)/release" $(libraries)
+
+# FILES is one name, or several names and patterns separated by spaces.
+demo:
+	@$(need) scripts/packages/build.txt
+	@$(build) -DLATCHKEY_TESTS=OFF "$(BUILD)/release" wordcount
+	@if [ -e "$$FILES" ]; then set -- "$$FILES"; else set -- $$FILES; fi; \
+		"$(BUILD)/release/examples/wordcount" -- "$$@"
+
+test:
+	@$(need) scripts/packages/build.txt scripts/packages/deb.txt scripts/packages/test.txt
+	@$(build) "$(BUILD)/test"
+	@scripts/test.sh "$(BUILD)/test" $(ARGS)
+
+torture:
+	@$(build) "$(BUILD)/test" torture
+	@"$(BUILD)/test/tests/torture" --seconds "$(SECONDS)" $${SEED:+--seed "$$SEED"}
+
+bench:
+	@$(need) scripts/packages/build.txt bench/packages.txt
+	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_BENCH=ON "$(BUILD)/bench"
+	@/usr/bin/python3 bench/run.py --build "$(BUILD)/bench" $(ARGS)
+
+install: library
+	@cmake --install "$(BUILD)/release" --prefix "$$PREFIX"
+	@if [ -z "$$DESTDIR" ] && [ "$$(id -u)" = 0 ]; then PATH="$$PATH:/sbin" ldconfig; fi
+
+deb:
+	@$(need) scripts/packages/build.txt scripts/packages/deb.txt
+	@$(build) -DLATCHKEY_TESTS=OFF -DCMAKE_INSTALL_PREFIX=/usr "$(BUILD)/deb" $(libraries)
+	@cpack --config "$(BUILD)/deb/CPackConfig.cmake" -B "$(BUILD)/deb"
+
+lint:
+	@$(need) scripts/packages/build.txt scripts/packages/lint.txt bench/packages.txt
+	@scripts/lint.sh "$(BUILD)/lint"
+
+clean:
+	rm -rf -- "$(BUILD)"

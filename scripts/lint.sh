@@ -1,0 +1,35 @@
+#!/bin/bash
+# Runs every linter over every file that git does not ignore, and fails if any of them complains.
+# Usage: lint.sh BUILD_DIRECTORY
+set -euo pipefail
+
+build=$(realpath -m "$1")
+cd "$(dirname "$0")/.."
+failed=()
+
+# check NAME PATTERN... -- [XARGS_OPTION...] COMMAND...
+check() {
+    local name=$1 patterns=()
+    shift
+    while [[ $1 != -- ]]; do
+        patterns+=("$1")
+        shift
+    done
+    shift
+    echo "$name"
+    git ls-files -z --cached --others --exclude-standard -- "${patterns[@]}" |
+        xargs -0 "$@" 2>&1 | sed '/^[0-9]* warnings\? generated\.$/d' || failed+=("$name")
+}
+
+check clang-format '*.c' '*.h' '*.cpp' '*.hpp' -- clang-format --dry-run --Werror
+check shellcheck '*.sh' .ci/run -- shellcheck --external-sources --source-path=SCRIPTDIR
+check mypy '*.py' -- mypy --strict --cache-dir "$build/mypy"
+
+# Configuring is enough to tell clang-tidy each file's flags.
+cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null
+check clang-tidy '*.c' '*.cpp' -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build"
+
+if ((${#failed[@]})); then
+    printf 'lint failed: %s\n' "${failed[@]}" >&2
+    exit 1
+fi
