@@ -1,0 +1,81 @@
+/* What the C++ types share: their storage, and the step from std::chrono to deadlines. */
+#ifndef LATCHKEY_BASE_HPP
+#define LATCHKEY_BASE_HPP
+
+#include "clock.h"
+
+#include <cerrno>
+#include <chrono>
+
+namespace lk
+{
+
+/* Not for programs to use. */
+namespace detail
+{
+
+/* A C object that stays where it is. */
+template <class Native>
+class wrapper
+{
+public:
+    using native_handle_type = Native *;
+
+    wrapper(const wrapper &) = delete;
+    wrapper &operator=(const wrapper &) = delete;
+
+    native_handle_type native_handle() noexcept { return &native_; }
+
+protected:
+    constexpr wrapper() noexcept = default;
+    constexpr explicit wrapper(Native initial) noexcept : native_(initial) {}
+
+    Native native_{};
+};
+
+/* Any duration converts to this without overflow. */
+using wide_nanoseconds = std::chrono::duration<long double, std::nano>;
+
+/* Rounds up and saturates. Not a number counts as zero. */
+inline lk_time deadline_after(wide_nanoseconds timeout) noexcept
+{
+    const long double exact = timeout.count();
+    if (exact >= static_cast<long double>(LK_FOREVER))
+        return LK_FOREVER;
+    if (exact > 0) {
+        const auto whole = static_cast<int64_t>(exact);
+        return lk_after(static_cast<long double>(whole) < exact ? whole + 1 : whole);
+    }
+    return 0;
+}
+
+template <class Clock, class Duration>
+wide_nanoseconds time_left(const std::chrono::time_point<Clock, Duration> &time)
+{
+    return wide_nanoseconds(time.time_since_epoch()) -
+           wide_nanoseconds(Clock::now().time_since_epoch());
+}
+
+template <class Clock, class Duration>
+bool is_ahead(const std::chrono::time_point<Clock, Duration> &time)
+{
+    return time_left(time).count() > 0;
+}
+
+/* Calls one of the C `_until` functions, with the deadline last. The time may be on a clock that
+ * runs slow or is set back, so a timeout stands only once that clock agrees. */
+template <class Time, class Function, class... Arguments>
+bool succeeds_by(const Time &time, Function until, Arguments... arguments)
+{
+    int result;
+    do {
+        result = until(arguments..., deadline_after(time_left(time)));
+    } while (result == ETIMEDOUT && is_ahead(time));
+    return result == 0;
+}
+
+} // namespace detail
+
+} // namespace lk
+
+#endif

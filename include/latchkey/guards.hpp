@@ -1,0 +1,45 @@
+/* Guards that Clang's -Wthread-safety can follow. The standard ones work with our locks too, but
+ * libstdc++ does not annotate them. */
+#ifndef LATCHKEY_GUARDS_HPP
+#define LATCHKEY_GUARDS_HPP
+
+#include "annotations.h"
+
+#include <mutex>
+
+namespace lk
+{
+
+template <class Lock>
+class LK_SCOPED_CAPABILITY lock_guard
+{
+public:
+    explicit lock_guard(Lock &lock) LK_ACQUIRES(lock) : lock_(lock) { lock.lock(); }
+    lock_guard(Lock &lock, std::adopt_lock_t) noexcept LK_REQUIRES(lock) : lock_(lock) {}
+    ~lock_guard() LK_RELEASES() { lock_.unlock(); }
+
+    lock_guard(const lock_guard &) = delete;
+    lock_guard &operator=(const lock_guard &) = delete;
+
+private:
+    Lock &lock_;
+};
+
+template <class Lock>
+class LK_SCOPED_CAPABILITY shared_guard
+{
+public:
+    explicit shared_guard(Lock &lock) LK_ACQUIRES_SHARED(lock) : lock_(lock) { lock.lock_shared(); }
+    shared_guard(Lock &lock, std::adopt_lock_t) noexcept LK_REQUIRES_SHARED(lock) : lock_(lock) {}
+    ~shared_guard() LK_RELEASES() { lock_.unlock_shared(); }
+
+    shared_guard(const shared_guard &) = delete;
+    shared_guard &operator=(const shared_guard &) = delete;
+
+private:
+    Lock &lock_;
+};
+
+} // namespace lk
+
+#endif
