@@ -1,0 +1,47 @@
+# The measuring program that run.py drives. packages.txt lists the Debian packages it needs.
+
+find_package(absl CONFIG REQUIRED)
+find_package(TBB CONFIG REQUIRED)
+find_library(NSYNC_LIBRARY nsync_cpp REQUIRED)
+find_path(CK_INCLUDE_DIR ck_backoff.h REQUIRED)
+add_subdirectory(rust)
+
+add_executable(measure
+  harness/crowd.cpp
+  harness/histogram.cpp
+  harness/main.cpp
+  harness/request.cpp
+  harness/syscalls.cpp
+  harness/team.cpp
+  harness/threads.cpp
+  harness/work.cpp
+  impls/abseil.cpp
+  impls/ck.cpp
+  impls/glibc.cpp
+  impls/latchkey.cpp
+  impls/nsync.cpp
+  impls/parking_lot.cpp
+  impls/tbb.cpp
+  $<TARGET_OBJECTS:measure_cxx20>)
+target_include_directories(measure PRIVATE .)
+target_include_directories(measure SYSTEM PRIVATE ${CK_INCLUDE_DIR})
+target_link_libraries(measure PRIVATE
+  latchkey::latchkey absl::synchronization TBB::tbb ${NSYNC_LIBRARY} rust_peers)
+add_dependencies(measure rust_peers_build)
+
+# std::counting_semaphore is the one peer that needs C++20.
+add_library(measure_cxx20 OBJECT impls/libstdcxx.cpp)
+target_include_directories(measure_cxx20 PRIVATE .)
+set_target_properties(measure_cxx20 PROPERTIES CXX_STANDARD 20)
+
+foreach(target measure measure_cxx20)
+  # A loop's speed should not depend on where the linker happens to put it.
+  target_compile_options(${target} PRIVATE -falign-functions=64)
+endforeach()
+
+# run.py records this with its results.
+file(GENERATE OUTPUT build.json CONTENT "{
+  \"latchkey\": \"${PROJECT_VERSION}\",
+  \"compiler\": \"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\",
+  \"build_type\": \"$<CONFIG>\"
+}\n")

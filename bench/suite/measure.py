@@ -1,0 +1,120 @@
+"""Runs the measuring programs, one process for each sample.
+
+A program is called as
+
+    PROGRAM WORKLOAD IMPLEMENTATION pass=speed|waits|syscalls ms=N rounds_per_ms=N NAME=NUMBER...
+
+and prints one JSON object with ops and elapsed_ns. It may add cpu_ns; syscalls and membarriers, or
+why_no_syscalls; wait_p50_ns, wait_p99_ns, wait_p999_ns and wait_max_ns; and starved. It checks its
+own result, and exits with 3 if the implementation hung and with another status if it was wrong.
+"""
+
+from __future__ import annotations
+
+import json
+import shlex
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .results import BenchError, Figures, Results
+from .rows import OURS, PEERS, Row, WaitWithin
+
+HUNG = 3
+PATIENCE_SECONDS = 120
+
+
+class Hang(BenchError):
+    pass
+
+
+@dataclass(frozen=True)
+class Plan:
+    build: Path
+    rows: list[Row]
+    implementations: set[str]
+    reps: int
+    ms: int
+    detail: bool  # whether to run the waits and syscalls passes
+    detail_for_all: bool  # for every peer, not only the best
+
+
+def _call(command: list[str], ms: int) -> dict[str, Any]:
+    shown = shlex.join(command)
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=PATIENCE_SECONDS + ms / 500
+        )
+    except subprocess.TimeoutExpired as error:
+        raise Hang(f"{shown}\ndid not end within {error.timeout:.0f} s") from error
+    except FileNotFoundError as error:
+        raise BenchError(f"{command[0]} is missing; `make bench` builds it") from error
+    if done.returncode != 0:
+        failure = Hang if done.returncode == HUNG else BenchError
+        raise failure(f"{shown}\nended with status {done.returncode}: {done.stderr.strip()}")
+    try:
+        return dict(json.loads(done.stdout))
+    except (ValueError, TypeError) as error:
+        raise BenchError(f"{shown}\nprinted {done.stdout!r}, not a JSON object") from error
+
+
+def calibrate(build: Path) -> int:
+    """Rounds of the work loop in a millisecond. One figure serves the whole run."""
+    return int(_call([str(build / PEERS[OURS].program), "calibrate"], 0)["rounds_per_ms"])
+
+
+def _sample(plan: Plan, results: Results, row: Row, name: str, kind: str) -> None:
+    ms = plan.ms * row.stretch
+    words = {"pass": kind, "ms": ms, "rounds_per_ms": results.settings["rounds_per_ms"]}
+    command = [str(plan.build / PEERS[name].program), row.workload, name]
+    command += [f"{key}={value}" for key, value in {**words, **row.parameters}.items()]
+    figures = results.rows[row.name][name]
+    try:
+        sample = _call(command, ms)
+    except Hang:
+        if name == OURS:
+            raise
+        figures.hangs += 1
+        return
+    if why := sample.pop("why_no_syscalls", None):
+        results.note(f"System calls were not counted: {why}.")
+    getattr(figures, kind).append(sample)
+
+
+def _measure_row(plan: Plan, results: Results, row: Row) -> None:
+    names = [name for name in row.implementations if name in plan.implementations]
+    results.rows[row.name] = {name: Figures() for name in names}
+    for rep in range(plan.reps):
+        # In turn, and starting with a different one each time, so that drift favours nobody.
+        for turn in range(len(names)):
+            name = names[(rep + turn) % len(names)]
+            if name == OURS or rep < (row.peer_reps or plan.reps):
+                _sample(plan, results, row, name, "speed")
+    if not plan.detail:
+        return
+    for name in names:
+        if plan.detail_for_all or name in (OURS, results.best_peer(row)):
+            # Timing the waits is the whole of a WaitWithin row, and a crowd's mean nothing.
+            if not isinstance(row.target, WaitWithin) and "parked" not in row.parameters:
+                _sample(plan, results, row, name, "waits")
+            _sample(plan, results, row, name, "syscalls")
+
+
+def run(plan: Plan, results: Results) -> None:
+    """Adds each row to the results, with a line of progress. An unfinished row is left out."""
+    start = time.monotonic()
+    for number, row in enumerate(plan.rows, 1):
+        elapsed = time.monotonic() - start
+        progress = f"[{number:2}/{len(plan.rows)} {elapsed:3.0f} s] {row.name:28}"
+        print(progress, end="", file=sys.stderr, flush=True)
+        try:
+            _measure_row(plan, results, row)
+        except BaseException:
+            results.rows.pop(row.name, None)
+            print(file=sys.stderr)
+            raise
+        ratio = results.ratio(row)
+        print("" if ratio is None else f"{ratio:6.2f}x", file=sys.stderr)

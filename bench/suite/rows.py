@@ -1,0 +1,170 @@
+"""Every row of the benchmark, with its peers and its target.
+
+To add a row, write its workload in workloads/, offer it from the files in impls/, and list it in
+ROWS. To add a peer that is a program of its own, name the program in PEERS; it takes the command
+line, and prints the JSON, that measure.py describes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Iterator
+
+OURS = "latchkey"
+
+
+@dataclass(frozen=True)
+class Peer:
+    title: str
+    package: str  # the Debian package whose version is recorded
+    program: str = "bench/measure"  # within the build directory
+
+
+PEERS = {
+    OURS: Peer("Latchkey", ""),
+    "glibc": Peer("glibc", "libc6"),
+    "nsync": Peer("nsync", "libnsync-dev"),
+    "abseil": Peer("Abseil", "libabsl-dev"),
+    "tbb": Peer("oneTBB", "libtbb-dev"),
+    "parking_lot": Peer("parking_lot", "librust-parking-lot-dev"),
+    "libstdc++": Peer("libstdc++", "libstdc++6"),
+    "ck_fas": Peer("CK fas", "libck-dev"),
+    "ck_fas_backoff": Peer("CK fas+back-off", "libck-dev"),
+    "ck_cas": Peer("CK cas", "libck-dev"),
+    "ck_cas_backoff": Peer("CK cas+back-off", "libck-dev"),
+    "ck_ticket": Peer("CK ticket", "libck-dev"),
+    "ck_mcs": Peer("CK MCS", "libck-dev"),
+    "ck_clh": Peer("CK CLH", "libck-dev"),
+}
+
+CONDS = ("glibc", "nsync", "abseil", "parking_lot")
+LOCKS = (*CONDS, "tbb")
+SPINS = ("glibc", "tbb", "ck_fas", "ck_fas_backoff", "ck_cas", "ck_cas_backoff")
+QUEUE_SPINS = ("tbb", "ck_ticket", "ck_mcs", "ck_clh")
+SEMS = ("glibc", "libstdc++")
+
+
+@dataclass(frozen=True)
+class Faster:
+    """At least this many times the best peer's throughput."""
+
+    ratio: float
+
+
+@dataclass(frozen=True)
+class WaitWithin:
+    """99% of waits take at most this long."""
+
+    nanoseconds: int
+
+
+@dataclass(frozen=True)
+class NoDearer:
+    """An operation costs no more than in the row named, give or take the noise between runs."""
+
+    than: str
+    allowance: float = 1.2
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str  # GROUP/REST; a group is one table
+    label: str
+    workload: str
+    peers: tuple[str, ...]
+    target: Faster | WaitWithin | NoDearer | None
+    parameters: dict[str, int] = field(default_factory=dict)
+    stretch: int = 1  # runs this many times as long as other rows
+    peer_reps: int | None = None  # a limit, for slow rows whose target does not involve the peers
+
+    @property
+    def group(self) -> str:
+        return self.name.split("/")[0]
+
+    @property
+    def implementations(self) -> tuple[str, ...]:
+        return (OURS, *self.peers)
+
+
+THREADS = (2, 8, 64)
+GRID_NS = (20, 100, 500, 5000)
+PARKED = (0, 1000, 10000)
+
+
+def grid_name(threads: int, inside: int, outside: int) -> str:
+    return f"grid/t{threads}/in{inside}/out{outside}"
+
+
+def _mutex(name: str, label: str, ratio: float, **parameters: int) -> Row:
+    return Row(name, f"mutex, {label}", "mutex", LOCKS, Faster(ratio), parameters)
+
+
+def _paced(name: str, threads: int, inside: int, outside: int) -> Row:
+    label = f"{threads} threads, {inside} ns in, {outside} out"
+    return _mutex(name, label, 1, threads=threads, inside=inside, outside=outside)
+
+
+def _mutex_rows() -> Iterator[Row]:
+    yield _mutex("mutex/uncontended", "uncontended", 1.7)
+    for n in THREADS:
+        yield _mutex(f"mutex/empty/t{n}", f"empty section, {n} threads", 1.5, threads=n)
+    yield _paced("mutex/short/t8", 8, 30, 60)
+    for n in THREADS:
+        yield _mutex(f"mutex/random/t{n}", f"1,000 locks, {n} threads", 1, threads=n, locks=1000)
+    for n in THREADS:
+        for inside in GRID_NS:
+            for outside in GRID_NS:
+                yield _paced(grid_name(n, inside, outside), n, inside, outside)
+    label = "wait beside a 100 µs hog"
+    yield Row("hog/100us", label, "hog", LOCKS, WaitWithin(2_000_000), {"hold": 100_000}, 10)
+
+
+def _rwlock_rows() -> Iterator[Row]:
+    for threads, percent, ratio in (2, 0, 4), (2, 0.1, 2), (8, 0.1, 2), (2, 10, 1), (8, 10, 1):
+        mix = f"{percent}% writes" if percent else "reads only"
+        parameters = {"threads": threads, "writes_per_million": round(percent * 10_000)}
+        label = f"rwlock, {threads} threads, {mix}"
+        name = f"rwlock/t{threads}/w{percent}"
+        yield Row(name, label, "rwlock", LOCKS, Faster(ratio), parameters)
+
+
+def _spin_rows() -> Iterator[Row]:
+    for workload, title, peers in (
+        ("spin", "spin lock", SPINS),
+        ("queue_spin", "FIFO spin lock", QUEUE_SPINS),
+    ):
+        for n, who in (1, "uncontended"), (2, "2 threads"):
+            label = f"{title}, {who}"
+            yield Row(f"spin/{workload}/t{n}", label, workload, peers, Faster(1), {"threads": n})
+
+
+def _sem_rows() -> Iterator[Row]:
+    pool = {"threads": 8, "permits": 2, "inside": 100, "outside": 100}
+    yield Row("sem/alone", "semaphore, uncontended", "sem_alone", SEMS, Faster(1))
+    yield Row("sem/round_trip", "semaphore, round trip", "sem_round_trip", SEMS, Faster(1))
+    yield Row("sem/pool", "semaphore, 8 threads, pool of 2", "sem_pool", SEMS, Faster(1), pool)
+
+
+def _scale_rows(
+    workload: str, label: str, peers: tuple[str, ...], counts: tuple[int, ...], **parameters: int
+) -> Iterator[Row]:
+    """Rows that differ only in how many threads are parked share a label and a line of a table."""
+    name = f"scale/{workload}/p"
+    for n in counts:
+        target = NoDearer(f"{name}{PARKED[-2]}") if n == PARKED[-1] else None
+        given = {**parameters, "parked": n}
+        yield Row(f"{name}{n}", label, workload, peers, target, given, peer_reps=3)
+
+
+ROWS = (
+    *_mutex_rows(),
+    *_rwlock_rows(),
+    Row("cond/round_trip", "condition variable, round trip", "cond", CONDS, Faster(2)),
+    *_spin_rows(),
+    *_sem_rows(),
+    *_scale_rows("mutex", "lock and unlock, 1,000 other mutexes", LOCKS, PARKED, locks=1000),
+    *_scale_rows("cond", "round trip on another condition", CONDS, PARKED),
+    *_scale_rows("drain", "wake each from one mutex", LOCKS, PARKED[1:]),
+    *_scale_rows("broadcast", "wake each by one broadcast", CONDS, PARKED[1:]),
+)
+GROUPS = {row.group: [other for other in ROWS if other.group == row.group] for row in ROWS}

@@ -1,0 +1,273 @@
+"""Turns results into tables, and tables into terminal text or Markdown."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Callable
+
+from .results import Figures, Results
+from .rows import (
+    GRID_NS,
+    GROUPS,
+    OURS,
+    PARKED,
+    PEERS,
+    ROWS,
+    THREADS,
+    Faster,
+    NoDearer,
+    Row,
+    WaitWithin,
+    grid_name,
+)
+
+MISSED = "MISSED"
+LEGEND = "A pair is Latchkey / best peer. CPU time and calls are for one operation."
+STARVED = (
+    "Starved: one wait lasted over a quarter of the run. The hog stops when the run ends, "
+    "which cuts the longest waits short."
+)
+
+
+@dataclass
+class Table:
+    head: list[str]
+    lines: list[list[str]]
+
+    def text(self) -> str:
+        lines = [self.head, *self.lines]
+        widths = [max(map(len, column)) for column in zip(*lines)]
+        lines.insert(1, ["-" * width for width in widths])
+        return "\n".join(
+            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+            for line in lines
+        )
+
+    def markdown(self) -> str:
+        rule = ["---"] + ["--:"] * (len(self.head) - 1)
+        return "\n".join(f"| {' | '.join(line)} |" for line in (self.head, rule, *self.lines))
+
+
+def _scaled(value: float | None, units: tuple[str, ...]) -> str:
+    if value is None:
+        return "-"
+    step = 0
+    while value >= 999.5 and step < len(units) - 1:
+        value, step = value / 1000, step + 1
+    return f"{value:.3g} {units[step]}"
+
+
+def _time(nanoseconds: float | None) -> str:
+    return _scaled(nanoseconds, ("ns", "µs", "ms", "s"))
+
+
+def _rate(figures: Figures) -> str:
+    return _scaled(figures.rate, ("/s", "k/s", "M/s", "G/s"))
+
+
+def _count(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0e}".replace("e-0", "e-") if 0 < value < 0.001 else f"{value:.2g}"
+
+
+def times(ratio: float | None) -> str:
+    """Rounded down, so that a miss never reads as the target."""
+    if ratio is None:
+        return "-"
+    return f"{math.floor(ratio * 100) / 100:.2f}x" if ratio < 100 else f"{ratio:.0f}x"
+
+
+def _target(row: Row) -> str:
+    if isinstance(row.target, Faster):
+        return f"{row.target.ratio:g}x"
+    if isinstance(row.target, WaitWithin):
+        return f"p99 ≤ {_time(row.target.nanoseconds)}"
+    return f"≤ {row.target.allowance:g}" if isinstance(row.target, NoDearer) else ""
+
+
+def _verdict(results: Results, row: Row) -> str:
+    return _target(row) + {True: " met", False: f" {MISSED}", None: ""}[results.met(row)]
+
+
+Column = Callable[[Figures], str]
+
+COSTS: dict[str, Column] = {
+    "CPU": lambda figures: _time(figures.cpu),
+    "syscalls": lambda figures: _count(figures.calls("syscalls")),
+    "membarriers": lambda figures: _count(figures.calls("membarriers")),
+}
+WAITS: dict[str, Column] = {
+    "p50 wait": lambda figures: _time(figures.wait("p50")),
+    "p99 wait": lambda figures: _time(figures.wait("p99")),
+    "p99.9 wait": lambda figures: _time(figures.wait("p999")),
+    "max wait": lambda figures: _time(figures.wait("max")),
+}
+COLUMNS = {**COSTS, **WAITS}
+
+
+def _cell(column: Column, figures: Figures | None) -> str:
+    return column(figures) if figures else "-"
+
+
+def _pair(results: Results, row: Row, title: str, peer: str | None) -> str:
+    """Ours and the peer's. No peer calls membarrier, so that column is ours alone."""
+    names = (OURS,) if title == "membarriers" else (OURS, peer)
+    cells = [_cell(COLUMNS[title], results.figures(row, name)) for name in names]
+    return "-" if set(cells) == {"-"} else " / ".join(cells)
+
+
+def _titled(peer: str | None, cell: str) -> str:
+    return f"{PEERS[peer].title} {cell}" if peer else "-"
+
+
+def _ratios(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    table = Table(["work", "Latchkey", "best peer", "ratio", "target", *extras], [])
+    for row in rows:
+        peer = results.best_peer(row)
+        table.lines.append(
+            [
+                row.label,
+                _cell(_rate, results.figures(row)),
+                _titled(peer, _cell(_rate, results.figures(row, peer))),
+                times(results.ratio(row)),
+                _verdict(results, row),
+                *(_pair(results, row, title, peer) for title in extras),
+            ]
+        )
+    return table
+
+
+def _grid(results: Results) -> Table:
+    """The ratios alone, with misses in bold."""
+    rows = {row.name: row for row in GROUPS["grid"]}
+    table = Table(["threads", "inside", *(f"outside {_time(ns)}" for ns in GRID_NS)], [])
+    for threads in THREADS:
+        for inside in GRID_NS:
+            line = [str(threads), _time(inside)]
+            for outside in GRID_NS:
+                row = rows[grid_name(threads, inside, outside)]
+                cell = times(results.ratio(row))
+                line.append(f"**{cell}**" if results.met(row) is False else cell)
+            table.lines.append(line)
+    return table
+
+
+def _waits(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    titles = ["p50 wait", "p99 wait", "max wait", *extras]
+    table = Table([rows[0].label, *titles, "acquisitions", "starved", "target"], [])
+    for row in rows:
+        for name in (OURS, *results.ranking(row)):
+            if figures := results.figures(row, name):
+                runs = f"{figures.starved} of {len(figures.speed)} runs"
+                table.lines.append(
+                    [
+                        PEERS[name].title,
+                        *(COLUMNS[title](figures) for title in titles),
+                        _rate(figures),
+                        runs if figures.starved else "no",
+                        _verdict(results, row) if name == OURS else "",
+                    ]
+                )
+    return table
+
+
+def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    """Our cost of an operation by the number parked; the rest is for the largest number."""
+    growth_title = f"{PARKED[-1]:,} : {PARKED[-2]:,}"
+    head = ["threads parked", *(f"{n:,}" for n in PARKED), growth_title, "target"]
+    table = Table([*head, f"best peer at {PARKED[-1]:,}", "its growth", *extras], [])
+
+    def cost(row: Row | None, name: str | None = OURS) -> str:
+        figures = results.figures(row, name) if row else None
+        return _time(figures.cost) if figures else "-"
+
+    def growth(row: Row, name: str | None = OURS) -> str:
+        value = results.growth(row, name)
+        return "-" if value is None else f"{math.ceil(value * 100) / 100:.2f}"
+
+    for label in dict.fromkeys(row.label for row in rows):
+        series = {row.parameters["parked"]: row for row in ROWS if row.label == label}
+        largest = series[PARKED[-1]]
+        peer = results.best_peer(largest)
+        table.lines.append(
+            [
+                label,
+                *(cost(series.get(n)) for n in PARKED),
+                growth(largest),
+                _verdict(results, largest),
+                _titled(peer, cost(largest, peer)),
+                growth(largest, peer),
+                *(_pair(results, largest, title, peer) for title in extras),
+            ]
+        )
+    return table
+
+
+# Groups that are not a list of ratios.
+LAYOUTS = {"hog": _waits, "scale": _scale}
+
+
+def _everyone(results: Results, row: Row) -> Table:
+    table = Table([row.name, "throughput", "each", "spread", *COLUMNS], [])
+    for name in (OURS, *results.ranking(row)):
+        if figures := results.figures(row, name):
+            rates = [sample["ops"] * 1e9 / sample["elapsed_ns"] for sample in figures.speed]
+            spread = f"{(max(rates) - min(rates)) / (figures.rate or 1):.0%}"
+            cells = [column(figures) for column in COLUMNS.values()]
+            table.lines.append([name, _rate(figures), _time(figures.cost), spread, *cells])
+    return table
+
+
+def setting(results: Results) -> str:
+    """One paragraph on where and how the figures were taken."""
+    machine, settings = results.machine, results.settings
+    peers = ", ".join(f"{package} {version}" for package, version in results.peers.items())
+    return (
+        f"Measured on {machine['date']}: {machine['cpu']}, {machine['cores']} cores, "
+        f"Linux {machine['kernel']}, {machine['compiler'].replace('GNU', 'gcc')}. "
+        f"Medians of {settings['reps']} runs of {settings['ms']} ms. Peers: {peers}."
+    )
+
+
+def _notes(results: Results, rows: list[Row]) -> list[str]:
+    every = [(row, *entry) for row in rows for entry in results.rows[row.name].items()]
+    notes = [
+        f"{PEERS[name].title} hung in {figures.hangs} of its runs of {row.name}; they are left out."
+        for row, name, figures in every
+        if figures.hangs
+    ]
+    for group, reps in {row.group: row.peer_reps for row in rows}.items():
+        if reps and reps < results.settings["reps"]:
+            notes.append(f"In the {group} rows the peers' figures are medians of {reps} runs.")
+    return notes + [STARVED] * any(figures.starved for _, _, figures in every)
+
+
+def markdown(results: Results, group: str) -> str:
+    rows = GROUPS[group]
+    if group == "grid":
+        table = _grid(results)
+    elif group in LAYOUTS:
+        table = LAYOUTS[group](results, rows, [])
+    else:
+        table = _ratios(results, rows, ["CPU", "syscalls", "p99.9 wait"])
+    text = table.markdown().replace(MISSED, "**missed**")
+    return "\n\n".join([text, *_notes(results, rows)])
+
+
+def report(results: Results, verbose: bool) -> str:
+    rows = [row for row in ROWS if row.name in results.rows]
+    detailed = any(figures.syscalls for row in rows for figures in results.rows[row.name].values())
+    costs = list(COSTS) if detailed else ["CPU"]
+    tables = [_everyone(results, row) for row in rows] if verbose else []
+    if plain := [row for row in rows if row.group not in LAYOUTS]:
+        tables.append(_ratios(results, plain, costs + ["p99.9 wait", "max wait"] * detailed))
+    for group, layout in LAYOUTS.items():
+        if members := [row for row in rows if row.group == group]:
+            tables.append(layout(results, members, costs))
+
+    verdicts = [met for row in rows if (met := results.met(row)) is not None]
+    summary = [LEGEND, setting(results), *results.notes, *_notes(results, rows)]
+    summary.append(f"{sum(verdicts)} of {len(verdicts)} targets met.")
+    return "\n\n".join([*(table.text() for table in tables), "\n".join(summary)])
