@@ -2,8 +2,12 @@
 
 # Builds with -ffreestanding, and reaches the platform only through port/port.h.
 set(core_sources
-  spin/queue_spin.c
+  base/backoff.c
+  base/names.c
+  base/report.c
+  base/task.c
   spin/spin.c
+  state.c
   sync/await.c
   sync/barrier.c
   sync/clock.c
@@ -13,14 +17,12 @@ set(core_sources
   sync/once.c
   sync/read_slots.c
   sync/rwlock.c
+  sync/rwlock_read.c
+  sync/rwlock_write.c
   sync/sem.c
   wait/deadlock.c
   wait/line.c
-  wait/names.c
   wait/parker.c
-  wait/release.c
-  wait/report.c
-  wait/state.c
   wait/table.c)
 set(linux_sources
   sync/pi_mutex.c
@@ -33,22 +35,29 @@ set(linux_sources
   port/linux/services.c
   port/linux/state.c)
 
+set(arch ${CMAKE_SYSTEM_PROCESSOR})
+if(NOT IS_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/arch/${arch})
+  set(arch generic)
+endif()
+
 add_library(latchkey_objects OBJECT ${core_sources} ${linux_sources})
 set_target_properties(latchkey_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   C_VISIBILITY_PRESET hidden)
 target_include_directories(latchkey_objects PRIVATE
-  ${PROJECT_SOURCE_DIR}/include . port/linux)
+  ${PROJECT_SOURCE_DIR}/include . port/linux arch/${arch})
 target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition)
-if(NOT LATCHKEY_SANITIZE)
+if(LATCHKEY_SANITIZE)
+  target_compile_definitions(latchkey_objects PRIVATE LK_INSTRUMENTED)
+else()
   # Under a parent project's ThreadSanitizer the locks describe themselves to it. Their own
   # atomics would add orderings that hide real races.
   target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
 endif()
 
 # These mark symbols as unique in the process, which only the GNU assembler can do for C.
-set_source_files_properties(wait/state.c port/linux/state.c PROPERTIES
-  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as;-g0>")
+set_source_files_properties(state.c port/linux/state.c PROPERTIES
+  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-g0>")
 
 add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects>)
 set_target_properties(latchkey_shared PROPERTIES

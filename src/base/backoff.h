@@ -1,0 +1,34 @@
+/* Spinning on a budget of time. */
+#ifndef LK_BASE_BACKOFF_H
+#define LK_BASE_BACKOFF_H
+
+#include "base/task.h"
+
+/* In nanoseconds. The gap between polls doubles from `first_gap` to `last_gap`. */
+struct lk_spin_plan {
+    int32_t first_gap;
+    int32_t last_gap;
+    int32_t budget;
+};
+
+struct lk_backoff {
+    lk_time now; /* as of the latest call */
+    lk_time end;
+    int32_t gap;
+    int32_t last_gap;
+};
+
+/* The budget is nothing on a single processor, and never runs past the deadline. */
+struct lk_backoff lk_backoff_start(const struct lk_spin_plan *plan, lk_time deadline);
+
+/* Lets one gap pass, touching no shared memory. False, at once, when the budget is spent. */
+bool lk_backoff_pause(struct lk_backoff *backoff);
+
+/* A lock's owner is usually about to release it, but a signal may be hours away. So a task spins
+ * for signals only while that pays: each failure in a row doubles the number of waits that skip
+ * the spin, up to a limit. */
+bool lk_should_spin_for_signal(struct lk_task *task);
+void lk_spun_for_signal(struct lk_task *task, bool paid);
+extern const struct lk_spin_plan lk_signal_plan;
+
+#endif

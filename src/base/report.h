@@ -1,0 +1,34 @@
+/* Misuse reports. Each call returns only if the program has a handler and that returns. */
+#ifndef LK_BASE_REPORT_H
+#define LK_BASE_REPORT_H
+
+#include "latchkey/debug.h"
+
+LK_API extern lk_misuse_handler lk_current_handler;
+
+/* "THREAD <action> LOCK, which it <holding>" */
+void lk_report_relock(const void *lock, const char *action, const char *holding);
+
+/* "THREAD <action> LOCK, which OWNER holds". An owner of 0 is nobody. */
+void lk_report_not_owner(const void *lock, const char *action, uint32_t owner);
+
+/* "THREAD <action> LOCK, which it does not hold <how>" */
+void lk_report_not_held(const void *lock, const char *action, const char *how);
+
+enum {
+    LK_CYCLE_SHOWN = 12
+};
+
+/* Each member waits for a lock that the next one holds. */
+struct lk_cycle {
+    size_t length;
+    struct {
+        uint32_t id;
+        const void *lock;
+    } members[LK_CYCLE_SHOWN];
+    const void *last_lock; /* the one that the first member holds */
+};
+
+void lk_report_deadlock(const struct lk_cycle *cycle);
+
+#endif

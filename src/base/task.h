@@ -1,0 +1,83 @@
+/* What the library keeps for each thread. Only that thread touches it. */
+#ifndef LK_BASE_TASK_H
+#define LK_BASE_TASK_H
+
+#include "latchkey/self.h"
+#include "port/port.h"
+
+/* A task's id is the port's, shifted to leave room for hints in a lock word. */
+enum {
+    LK_ID_SHIFT = 4
+};
+#define LK_ID_MASK (UINT32_MAX << LK_ID_SHIFT)
+
+/* Beside an id in a lock word: this owner will release with an atomic read-modify-write, so its
+ * waiters need no heavy fence. Never set wrongly; when it is missing a waiter pays for the fence.
+ */
+#define LK_CAREFUL 2U
+
+enum {
+    LK_READ_HOLDS = 8
+};
+
+struct lk_read_hold {
+    const void *lock;
+    uint32_t again; /* how many more times it has been taken */
+    uint32_t slot;  /* the read slot that announces it, or LK_NO_SLOT */
+};
+
+struct lk_task {
+    uint32_t id;           /* 0 until lk_current() is first called */
+    uint32_t tag;          /* id, with or without LK_CAREFUL */
+    uint32_t careful_left; /* releases until LK_CAREFUL goes; 0 if it is absent or stays */
+    bool observed;         /* lk_port_observed() */
+
+    /* Whether spinning for another thread's signal has paid; see backoff.h. */
+    uint8_t spin_failures;
+    uint16_t spins_to_skip;
+
+    /* Read-write locks. */
+    uint32_t slot_hint; /* LK_CAREFUL or 0, for read slots */
+    uint32_t slot_row;
+    uint32_t reads_since_write;
+    uint32_t unlisted_holds; /* read locks that did not fit in `holds` */
+    uint32_t hold_count;
+    struct lk_read_hold holds[LK_READ_HOLDS];
+};
+
+LK_API extern LK_THREAD_LOCAL struct lk_task lk_task;
+
+void lk_task_start(struct lk_task *task);
+
+static inline struct lk_task *lk_current(void)
+{
+    struct lk_task *task = &lk_task;
+    if (LK_UNLIKELY(!task->id))
+        lk_task_start(task);
+    return task;
+}
+
+/* Makes the task's next few releases careful. Called where threads are being put to sleep, which
+ * tends to recur: those releases together cost less than the one heavy fence that they may save. */
+void lk_task_take_care(struct lk_task *task);
+void lk_task_end_care(struct lk_task *task);
+
+static inline void lk_task_count_careful_release(struct lk_task *task)
+{
+    if (task->careful_left && --task->careful_left == 0)
+        lk_task_end_care(task);
+}
+
+static inline void lk_observe(const struct lk_task *task, enum lk_event event, const void *object)
+{
+    if (LK_UNLIKELY(task->observed))
+        lk_port_observe(event, object);
+}
+
+/* The event for taking a lock exclusively in a call that had this deadline. */
+static inline enum lk_event lk_locked_event(lk_time deadline)
+{
+    return deadline == LK_FOREVER ? LK_EVENT_LOCKED : LK_EVENT_TRY_LOCKED;
+}
+
+#endif

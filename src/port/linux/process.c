@@ -1,0 +1,117 @@
+/* Thread ids, processors and fork.
+ *
+ * An id is the kernel's thread id, which is below 2^22, under the low bits of the fork generation.
+ * The kernel recycles it, so a thread needs no clean-up when it ends. The thread that forks keeps
+ * its id, and the generation keeps the child's new threads from ever sharing it. */
+#include "linux.h"
+
+#include <fcntl.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+enum {
+    TID_BITS = 22,
+    TID_MASK = (1 << TID_BITS) - 1,
+    GENERATIONS = 32
+};
+
+uint32_t lk_linux_tid(void)
+{
+    if (!lk_linux_thread.tid)
+        lk_linux_thread.tid = (uint32_t)gettid();
+    return lk_linux_thread.tid;
+}
+
+uint32_t lk_port_generation(void)
+{
+    return lk_linux_process.generation;
+}
+
+uint32_t lk_port_new_id(void)
+{
+    lk_linux_thread.id = (lk_port_generation() % GENERATIONS) << TID_BITS | lk_linux_tid();
+    return lk_linux_thread.id;
+}
+
+static void start_generation(void)
+{
+    uint32_t id = lk_linux_thread.id;
+    lk_linux_process.survivor_id = id;
+    lk_linux_thread.tid = 0;
+    if (++lk_linux_process.generation % GENERATIONS == id >> TID_BITS)
+        ++lk_linux_process.generation;
+}
+
+void lk_port_at_fork(void (*in_child)(void))
+{
+    if (pthread_atfork(NULL, NULL, in_child) != 0)
+        lk_port_panic("latchkey: no memory to register a fork handler\n");
+}
+
+void lk_port_wipe_on_fork(void *start, size_t size)
+{
+    if (((uintptr_t)start | size) % (size_t)getpagesize() == 0)
+        lk_linux_call(SYS_madvise, (long)start, (long)size, MADV_WIPEONFORK, 0, 0, 0);
+}
+
+LK_AT_START static void start(void)
+{
+    lk_port_at_fork(start_generation);
+    lk_port_cpu_count(); /* before the program pins its threads */
+}
+
+/* Leaves `name` alone if the thread has ended or /proc is missing. */
+static void read_thread_name(uint32_t tid, char *name, size_t size)
+{
+    char path[48];
+    (void)snprintf(path, sizeof path, "/proc/self/task/%u/comm", tid);
+    long file = lk_linux_call(SYS_openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC, 0, 0, 0);
+    if (file < 0)
+        return;
+    long length = lk_linux_call(SYS_read, file, (long)name, (long)size, 0, 0, 0);
+    if (length > 0)
+        name[length - 1] = '\0'; /* was a newline */
+    lk_linux_call(SYS_close, file, 0, 0, 0, 0, 0);
+}
+
+void lk_port_describe(uint32_t id, char *text, size_t size)
+{
+    int saved = errno;
+    bool survivor = id == lk_linux_process.survivor_id;
+    uint32_t tid = survivor ? (uint32_t)getpid() : id & TID_MASK;
+    char name[32] = "";
+    read_thread_name(tid, name, sizeof name);
+    if (name[0])
+        (void)snprintf(text, size, "\"%s\" (thread %u)", name, tid);
+    else if (!survivor && id >> TID_BITS != lk_port_generation() % GENERATIONS)
+        (void)snprintf(text, size, "thread %u of the process that forked this one", tid);
+    else if (lk_linux_call(SYS_tgkill, getpid(), tid, 0, 0, 0, 0) == -ESRCH)
+        (void)snprintf(text, size, "thread %u, which has ended", tid);
+    else
+        (void)snprintf(text, size, "thread %u", tid);
+    errno = saved;
+}
+
+unsigned lk_port_cpu_count(void)
+{
+    uint32_t count = lk_load(&lk_linux_process.cpu_count, LK_RELAXED);
+    if (LK_LIKELY(count))
+        return count;
+    cpu_set_t set;
+    CPU_ZERO(&set);
+    long size = lk_linux_call(SYS_sched_getaffinity, 0, sizeof set, (long)&set, 0, 0, 0);
+    uint32_t found = size > 0 ? (uint32_t)CPU_COUNT(&set) : LK_MAX_CPUS;
+    return lk_cas(&lk_linux_process.cpu_count, &count, found, LK_RELAXED) ? found : count;
+}
+
+unsigned lk_port_cpu(void)
+{
+    int saved = errno;
+    int cpu = sched_getcpu();
+    errno = saved;
+    return cpu < 0 ? lk_linux_tid() : (unsigned)cpu;
+}

@@ -1,0 +1,97 @@
+/* The port boundary: all that the locks ask of a platform. No function here changes errno.
+ *
+ * A port also supplies port_types.h, with:
+ *   - the errno constants;
+ *   - struct lk_guard, unlocked when zero;
+ *   - LK_TABLE_BITS and LK_TABLE_ALIGN, for the wait table, and LK_MAX_CPUS, for the read slots;
+ *   - LK_THREAD_LOCAL, LK_AT_START and LK_PROCESS_WIDE(name), explained in the Linux one. */
+#ifndef LK_PORT_H
+#define LK_PORT_H
+
+#include "latchkey/clock.h"
+#include "port_types.h"
+
+/* Identity */
+
+/* An id for the calling thread: from 1 to 2^27 - 1, and no other live thread's. Asked once. */
+uint32_t lk_port_new_id(void);
+
+/* Writes what a report should call that thread, which may have ended. */
+void lk_port_describe(uint32_t id, char *text, size_t size);
+
+/* How many processors can run threads, at least 1, and a small number for the caller's. Both are
+ * hints. The count never changes. */
+unsigned lk_port_cpu_count(void);
+unsigned lk_port_cpu(void);
+
+/* Guards: locks on a few steps of the library's own state. They do not nest, and their holder
+ * never blocks. Unlocking releases and locking acquires. */
+
+void lk_port_guard_lock(struct lk_guard *guard);
+void lk_port_guard_unlock(struct lk_guard *guard);
+
+/* False unless the caller is a signal handler that has interrupted a thread inside a guard, where
+ * taking another could deadlock. Then that thread will call work(key) once it is out, or
+ * work(NULL) if it has been left several keys. Every caller passes the same `work`. */
+bool lk_port_postpone(void (*work)(const void *key), const void *key);
+
+/* Blocking */
+
+/* Sleeps if *word == value, in one step with that test, until lk_port_wake(word) or for no reason.
+ * Returns false only once the deadline has passed. */
+bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline);
+
+/* Wakes the thread blocked on this address, if any. The memory there may be gone. */
+void lk_port_wake(uint32_t *word);
+
+/* Lets another thread have this processor. */
+void lk_port_yield(void);
+
+lk_time lk_port_now(void);
+
+/* Fences */
+
+/* Whether lk_port_heavy_fence() is cheap enough to rely on. May turn false, and then stays so. */
+bool lk_port_has_heavy_fence(void);
+
+/* Acts as a full fence in the caller and, at some point during the call, in every other thread.
+ * Needed only where lk_port_has_heavy_fence() has ever been true. */
+void lk_port_heavy_fence(void);
+
+/* Fork. A port without it does nothing, and stays in generation 0. */
+
+/* Differs between a parent and its child. */
+uint32_t lk_port_generation(void);
+
+void lk_port_at_fork(void (*in_child)(void));
+
+/* Asks that a child find this memory zeroed, even before any handler runs. May be ignored. */
+void lk_port_wipe_on_fork(void *start, size_t size);
+
+/* Services */
+
+/* Zeroed memory, or NULL. Never called while locking. */
+void *lk_port_alloc(size_t size);
+void lk_port_free(void *memory);
+
+/* Shows the message and stops the program. */
+_Noreturn void lk_port_panic(const char *message);
+
+/* Tools */
+
+enum lk_event {
+    LK_EVENT_LOCKED,     /* after a call that could have waited for ever */
+    LK_EVENT_TRY_LOCKED, /* after a try or timed call */
+    LK_EVENT_UNLOCKING,
+    LK_EVENT_READ_LOCKED,
+    LK_EVENT_READ_TRY_LOCKED,
+    LK_EVENT_READ_UNLOCKING,
+    LK_EVENT_SENDING, /* what the caller did so far is about to be published through the object */
+    LK_EVENT_RECEIVED
+};
+
+/* Whether a tool wants to hear of every operation. Never changes. */
+bool lk_port_observed(void);
+void lk_port_observe(enum lk_event event, const void *object);
+
+#endif

@@ -1,0 +1,82 @@
+/* The condition variable. A signal moves a waiter, still asleep, to its mutex's line, which wakes
+ * one thread at a time.
+ *
+ * The word says whether anyone is queued, and is written under the guard. It is stale only after a
+ * fork. Reading it needs no ordering: a waiter sets it before releasing the mutex, so whoever has
+ * changed the condition under that mutex sees it. A waiter that has been signalled never touches
+ * the condition variable again. */
+#include "latchkey/cond.h"
+#include "sync/mutex.h"
+
+struct cond_waiter {
+    struct lk_waiter entry;
+    struct lk_mutex_waiter waiter;
+};
+
+static void unlock_queue(lk_cond *cond, const struct lk_queue *queue)
+{
+    lk_store(&cond->word, lk_queue_first(queue) != NULL, LK_RELAXED);
+    lk_queue_unlock(queue);
+}
+
+int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_NO_ANALYSIS
+{
+    struct lk_task *task = lk_current();
+    if (!lk_mutex_check_held(mutex, task, "waits on a condition variable with"))
+        return EPERM;
+
+    struct cond_waiter self;
+    self.entry = lk_waiter_for(cond, LK_QUEUE_COND, &self.waiter.line.parker);
+    lk_mutex_waiter_init(&self.waiter, mutex, task->id);
+    struct lk_queue queue = lk_queue_lock_for(&self.entry);
+    lk_queue_push(&queue, &self.entry);
+    unlock_queue(cond, &queue);
+    lk_mutex_unlock(mutex);
+
+    lk_mutex_expect_requeue(&self.waiter, deadline);
+    uint32_t events = lk_park_in_queue(&self.entry, deadline, &queue);
+    if (!events) {
+        lk_queue_remove(&queue, &self.entry);
+        unlock_queue(cond, &queue);
+        lk_mutex_requeue(&self.waiter, task);
+    }
+    lk_mutex_reacquire(&self.waiter, events);
+    return events ? 0 : ETIMEDOUT;
+}
+
+void lk_cond_wait(lk_cond *cond, lk_mutex *mutex)
+{
+    (void)lk_cond_wait_until(cond, mutex, LK_FOREVER);
+}
+
+static void requeue(struct lk_waiter *entry)
+{
+    lk_mutex_requeue(&((struct cond_waiter *)entry)->waiter, lk_current());
+}
+
+void lk_cond_signal(lk_cond *cond)
+{
+    if (!lk_load(&cond->word, LK_RELAXED))
+        return;
+    struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    if (first)
+        lk_queue_remove(&queue, first);
+    unlock_queue(cond, &queue);
+    if (first)
+        requeue(first);
+}
+
+void lk_cond_broadcast(lk_cond *cond)
+{
+    if (!lk_load(&cond->word, LK_RELAXED))
+        return;
+    struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
+    struct lk_waiter *list = lk_queue_remove_all(&queue);
+    unlock_queue(cond, &queue);
+    while (list) {
+        struct lk_waiter *entry = list;
+        list = list->next;
+        requeue(entry);
+    }
+}

@@ -1,0 +1,280 @@
+/* The mutex's slow paths. The fast ones are in latchkey/mutex.h, and the word in mutex.h. */
+#include "sync/mutex.h"
+#include "base/report.h"
+#include "wait/release.h"
+
+/* A mutex that has been handed to a sleeper is idle until that thread runs. Spacing timed
+ * hand-offs keeps a long queue, in which everyone is overdue, from becoming a convoy. */
+enum {
+    CALM_NS = LK_PATIENCE_NS / 2
+};
+
+static const struct lk_spin_plan plan = {.first_gap = 2000, .last_gap = 8000, .budget = 20000};
+
+static uint32_t owner_of(uint32_t word)
+{
+    return word & LK_ID_MASK;
+}
+
+static struct lk_mutex_waiter *waiter_of(void *line_or_entry)
+{
+    return line_or_entry;
+}
+
+/* Takes the mutex if `word`, its latest known value, is free. Otherwise updates `word`. */
+static bool take(lk_mutex *mutex, const struct lk_task *task, uint32_t *word)
+{
+    while (!owner_of(*word)) {
+        /* free -> ours. Pairs with the release in every kind of unlock. */
+        if (lk_cas(&mutex->word, word, *word | task->tag, LK_ACQUIRE))
+            return true;
+    }
+    return false;
+}
+
+/* Waiting in line */
+
+static bool take_as_first(struct lk_line_waiter *line)
+{
+    lk_mutex *mutex = line->object;
+    const struct lk_task *task = lk_current();
+    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
+    /* If it has been handed to us, the guard that we take to leave the line is what acquires. */
+    return take(mutex, task, &word) || owner_of(word) == task->id;
+}
+
+static bool mark(struct lk_line_waiter *line)
+{
+    lk_mutex *mutex = line->object;
+    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
+    if (word & LK_MUTEX_QUEUED)
+        return true;
+    /* owned -> owned and queued. Relaxed: the owner finds us through the guard. */
+    if (!owner_of(word) || !lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED))
+        return false;
+    if (word & (LK_CAREFUL | LK_MUTEX_AWAITED))
+        return true;
+    lk_fence_out_releases();
+    return lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_QUEUED;
+}
+
+static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
+{
+    if (!next)
+        return false;
+    waiter_of(next)->calm_until = waiter_of(line)->calm_until;
+    if (taken) /* an owner's own mark needs no fence */
+        lk_fetch_or(&((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, LK_RELAXED);
+    return !taken;
+}
+
+static void before_sleep(struct lk_line_waiter *line)
+{
+    struct lk_stall *stall = &waiter_of(line)->stall;
+    if (lk_load(&stall->blocked, LK_RELAXED))
+        lk_stall_begin(stall);
+}
+
+static const struct lk_line_rules rules = {&plan, take_as_first, mark, pass_on, before_sleep};
+
+void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex, uint32_t id)
+{
+    lk_line_waiter_init(&waiter->line, mutex, LK_QUEUE_MUTEX);
+    lk_stall_init(&waiter->stall, id, mutex, &mutex->word);
+    waiter->id = id;
+    waiter->calm_until = 0;
+}
+
+/* Locking */
+
+/* Gives up as soon as someone sleeps: that waiter has already spun in vain. */
+static bool spin(lk_mutex *mutex, const struct lk_task *task, uint32_t word, lk_time deadline)
+{
+    struct lk_backoff backoff = lk_backoff_start(&plan, deadline);
+    while (!(word & LK_MUTEX_QUEUED) && lk_backoff_pause(&backoff)) {
+        word = lk_load(&mutex->word, LK_RELAXED);
+        if (take(mutex, task, &word))
+            return true;
+    }
+    return false;
+}
+
+static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
+{
+    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
+    if (take(mutex, task, &word))
+        return 0;
+    if (owner_of(word) == task->id) {
+        lk_report_relock(mutex, "locks", "already holds");
+        return EDEADLK;
+    }
+    if (spin(mutex, task, word, deadline))
+        return 0;
+
+    struct lk_mutex_waiter waiter;
+    lk_mutex_waiter_init(&waiter, mutex, task->id);
+    if (deadline == LK_FOREVER)
+        lk_stall_block(&waiter.stall);
+    lk_task_take_care(task);
+    int result = lk_line_wait(&waiter.line, &rules, deadline);
+    lk_stall_end(&waiter.stall);
+    return result;
+}
+
+int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
+{
+    struct lk_task *task = lk_current();
+    int result = acquire(mutex, task, deadline);
+    if (result == 0)
+        lk_observe(task, lk_locked_event(deadline), mutex);
+    return result;
+}
+
+void lk_mutex_lock_slow(lk_mutex *mutex)
+{
+    (void)lk_mutex_lock_until(mutex, LK_FOREVER);
+}
+
+bool lk_mutex_trylock_slow(lk_mutex *mutex)
+{
+    struct lk_task *task = lk_current();
+    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
+    if (!take(mutex, task, &word))
+        return false;
+    lk_observe(task, LK_EVENT_TRY_LOCKED, mutex);
+    return true;
+}
+
+/* Unlocking */
+
+/* Gives the mutex to the first waiter without letting it fall free, so no newcomer can overtake.
+ * Called with the queue's guard held. */
+static struct lk_wakeup hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue,
+                                 lk_time now)
+{
+    struct lk_mutex_waiter *first = waiter_of(lk_queue_first(queue));
+    lk_queue_remove(queue, &first->line.entry);
+    struct lk_mutex_waiter *next = waiter_of(lk_queue_first(queue));
+    if (next) {
+        next->calm_until = now + CALM_NS;
+        kept |= LK_MUTEX_QUEUED;
+    }
+    /* ours -> theirs. Relaxed: they acquire through the parker or the guard. */
+    lk_store(&mutex->word, first->id | LK_CAREFUL | kept, LK_RELAXED);
+    return lk_notify(&first->line.parker, LK_GRANTED);
+}
+
+/* The stores here can erase only the first waiter's mark, and that waiter is notified. */
+static void release_to_queue(lk_mutex *mutex, struct lk_task *task, bool fair)
+{
+    uint32_t kept = lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_AWAITED;
+    lk_time now = lk_port_now();
+    struct lk_wakeup wakeup = {0};
+    struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_MUTEX);
+    struct lk_mutex_waiter *first = waiter_of(lk_queue_first(&queue));
+    if (first && (fair || (now >= first->line.due && now >= first->calm_until))) {
+        wakeup = hand_off(mutex, kept, &queue, now);
+    } else {
+        lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */
+        if (first)
+            wakeup = lk_notify(&first->line.parker, LK_CALLED);
+    }
+    lk_queue_unlock(&queue);
+    lk_wake(wakeup);
+    if (first)
+        lk_task_take_care(task);
+}
+
+void lk_mutex_release(lk_mutex *mutex, struct lk_task *task)
+{
+    lk_observe(task, LK_EVENT_UNLOCKING, mutex);
+    uint32_t word = lk_load(&mutex->word, LK_RELAXED) & ~LK_MUTEX_QUEUED;
+    /* ours -> free, unless it is marked. */
+    if (lk_cas(&mutex->word, &word, word & LK_MUTEX_AWAITED, LK_RELEASE))
+        lk_task_count_careful_release(task);
+    else
+        release_to_queue(mutex, task, false);
+}
+
+bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action)
+{
+    uint32_t owner = owner_of(lk_load(&mutex->word, LK_RELAXED));
+    if (LK_UNLIKELY(owner != task->id))
+        lk_report_not_owner(mutex, action, owner);
+    return owner == task->id;
+}
+
+static bool begin_unlock(lk_mutex *mutex, const struct lk_task *task)
+{
+    if (!lk_mutex_check_held(mutex, task, "unlocks"))
+        return false;
+    if (lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_AWAITED)
+        lk_await_requeue_ready(mutex, task);
+    return true;
+}
+
+void lk_mutex_unlock_slow(lk_mutex *mutex)
+{
+    struct lk_task *task = lk_current();
+    if (begin_unlock(mutex, task))
+        lk_mutex_release(mutex, task);
+}
+
+void lk_mutex_unlock_fair(lk_mutex *mutex)
+{
+    struct lk_task *task = lk_current();
+    if (!begin_unlock(mutex, task))
+        return;
+    lk_observe(task, LK_EVENT_UNLOCKING, mutex);
+    release_to_queue(mutex, task, true); /* the word is unmarked while the first waiter is awake */
+}
+
+void lk_mutex_unlock_raced(const void *address)
+{
+    lk_task_take_care(lk_current());
+    lk_call_first(address, LK_QUEUE_MUTEX);
+}
+
+void lk_mutex_assert_held(const lk_mutex *mutex)
+{
+    lk_mutex_check_held(mutex, lk_current(), "asserts that it holds");
+}
+
+/* Taking the mutex back after a wait */
+
+void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task)
+{
+    lk_mutex *mutex = waiter->line.object;
+    uint32_t id = waiter->id;
+    bool ours = owner_of(lk_load(&mutex->word, LK_RELAXED)) == task->id;
+    if (!waiter->line.due)
+        waiter->line.due = lk_port_now() + LK_PATIENCE_NS;
+    lk_stall_block(&waiter->stall);
+
+    struct lk_wakeup wakeup = {0};
+    struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
+    bool first = lk_queue_push(&queue, &waiter->line.entry);
+    if (first && ours)
+        lk_fetch_or(&mutex->word, LK_MUTEX_QUEUED, LK_RELAXED);
+    else if (first)
+        wakeup = lk_notify(&waiter->line.parker, LK_CALLED);
+    lk_queue_unlock(&queue);
+    lk_wake(wakeup);
+
+    /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
+    if (!first && !ours)
+        lk_check_for_deadlock(id);
+}
+
+void lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
+{
+    if (!lk_parker_spin(&waiter->line.parker, deadline))
+        lk_stall_begin(&waiter->stall);
+}
+
+void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
+{
+    lk_line_resume(&waiter->line, &rules, events);
+    lk_stall_end(&waiter->stall);
+    lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
+}

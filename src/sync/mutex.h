@@ -1,0 +1,49 @@
+/* What the mutex shares with the waits that give it up and take it back. */
+#ifndef LK_SYNC_MUTEX_H
+#define LK_SYNC_MUTEX_H
+
+#include "latchkey/mutex.h"
+#include "wait/deadlock.h"
+#include "wait/line.h"
+
+/* The word is the owner's id, 0 if there is none, and these hints. Any hint sends the owner's
+ * unlock out of line.
+ *
+ *   LK_MUTEX_QUEUED   The next release must call the first waiter. Only beside an owner. It may
+ *                     outlast the waiters. It is missing only while the first waiter is awake or
+ *                     about to be called; see wait/line.h and wait/release.h.
+ *   LK_CAREFUL        Only beside an owner; see base/task.h.
+ *   LK_MUTEX_AWAITED  Releases must test predicates. Stays while the mutex is free, and only an
+ *                     owner changes it. Never missing, and stale only after a fork. */
+#define LK_MUTEX_QUEUED 1U
+#define LK_MUTEX_AWAITED 4U
+
+struct lk_mutex_waiter {
+    struct lk_line_waiter line;
+    struct lk_stall stall;
+    uint32_t id;
+    lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
+};
+
+void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex, uint32_t id);
+
+/* True if the task holds the mutex. Otherwise reports that it "<action>" the mutex. */
+bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action);
+
+/* Unlocks a mutex that the task holds, without testing predicates. */
+void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
+
+/* Puts a waiter that has given up its mutex in line for it, waking it only if someone must be.
+ * The caller may be any thread, and must not touch the waiter afterwards. */
+void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task);
+
+/* Spins for a signal and, failing that, gets ready to sleep for it. */
+void lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);
+
+/* Takes the mutex back, for a waiter that is being requeued and has had these events, if any. */
+void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events);
+
+/* For an owner that is about to release: requeues the first awaiter whose predicate is true. */
+void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task);
+
+#endif

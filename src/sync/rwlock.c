@@ -1,0 +1,42 @@
+/* How readers and writers wait. They share one line, in the order of arrival. */
+#include "sync/rwlock.h"
+
+/* Where writes are frequent every operation needs the word's cache line, and the lock is fastest
+ * when one thread keeps that for a while. */
+const struct lk_spin_plan lk_rw_patient_plan = {
+    .first_gap = 4000, .last_gap = 8000, .budget = 20000};
+
+/* Where they are rare, readers run side by side, and each moment that one waits is lost. */
+static const struct lk_spin_plan eager_plan = {.first_gap = 200, .last_gap = 2000, .budget = 20000};
+
+const struct lk_spin_plan *lk_rw_plan(uint64_t word)
+{
+    return word & LK_RW_SLOTS ? &eager_plan : &lk_rw_patient_plan;
+}
+
+static bool is_writer(const struct lk_line_waiter *waiter)
+{
+    return ((const struct lk_rw_waiter *)waiter)->writer;
+}
+
+bool lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
+{
+    lk_rwlock *lock = waiter->object;
+    if (!taken) {
+        lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION), LK_RELAXED);
+        return true;
+    }
+    if (!next || !(is_writer(waiter) || is_writer(next)))
+        return true; /* a reader brings in the reader behind it */
+    lk_fetch_or(&lock->word, LK_RW_QUEUED, LK_RELAXED);
+    return false;
+}
+
+int lk_rw_wait_in_line(lk_rwlock *lock, bool writer, const struct lk_line_rules *rules,
+                       lk_time deadline)
+{
+    struct lk_rw_waiter waiter;
+    lk_line_waiter_init(&waiter.line, lock, LK_QUEUE_RWLOCK);
+    waiter.writer = writer;
+    return lk_line_wait(&waiter.line, rules, deadline);
+}

@@ -1,0 +1,122 @@
+/* The semaphore. Its word has the count in the upper half, and in the lower:
+ *
+ *   QUEUED          The next post must call the first waiter; see wait/line.h. May be stale.
+ *   LK_RESERVATION  The first waiter is overdue, and newcomers must leave it a unit. */
+#include "latchkey/sem.h"
+#include "wait/line.h"
+
+#define QUEUED UINT64_C(1)
+#define UNIT (UINT64_C(1) << 32)
+
+int lk_sem_init(lk_sem *sem, unsigned count)
+{
+    if (count > LK_SEM_MAX)
+        return EINVAL;
+    sem->word = count * UNIT;
+    return 0;
+}
+
+static inline bool take(lk_sem *sem, bool first)
+{
+    uint64_t word = lk_load(&sem->word, LK_RELAXED);
+    while (word >= (first || !lk_reserved(word) ? UNIT : 2 * UNIT)) {
+        /* Pairs with the release in lk_sem_post(). */
+        if (lk_cas(&sem->word, &word, (first ? word & ~LK_RESERVATION : word) - UNIT, LK_ACQUIRE))
+            return true;
+    }
+    return false;
+}
+
+static bool take_as_first(struct lk_line_waiter *waiter)
+{
+    return take(waiter->object, true);
+}
+
+static bool mark(struct lk_line_waiter *waiter)
+{
+    lk_sem *sem = waiter->object;
+    uint64_t word = lk_load(&sem->word, LK_RELAXED);
+    return word < UNIT &&
+           lk_cas(&sem->word, &word, lk_reserve_if_due(waiter, word) | QUEUED, LK_RELAXED);
+}
+
+/* Posts that came while the first waiter was awake called nobody, so it passes their units on. */
+static bool pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
+{
+    (void)taken;
+    lk_sem *sem = waiter->object;
+    uint64_t word = lk_load(&sem->word, LK_RELAXED);
+    uint64_t hints;
+    do
+        hints = next && word < UNIT ? QUEUED : 0;
+    while (!lk_cas(&sem->word, &word, (word & ~(UNIT - 1)) | hints, LK_RELAXED));
+    return word >= UNIT;
+}
+
+static const struct lk_spin_plan plan = {.first_gap = 500, .last_gap = 2000, .budget = 4000};
+static const struct lk_line_rules rules = {&plan, take_as_first, mark, pass_on, NULL};
+
+static bool spin(lk_sem *sem, struct lk_task *task, lk_time deadline)
+{
+    if ((lk_load(&sem->word, LK_RELAXED) & QUEUED) || !lk_should_spin_for_signal(task))
+        return false;
+    struct lk_backoff backoff = lk_backoff_start(&lk_signal_plan, deadline);
+    bool taken = false;
+    while (!taken && lk_backoff_pause(&backoff))
+        taken = take(sem, false);
+    lk_spun_for_signal(task, taken);
+    return taken;
+}
+
+__attribute__((noinline)) static int wait_for_unit(lk_sem *sem, lk_time deadline)
+{
+    if (spin(sem, lk_current(), deadline))
+        return 0;
+    struct lk_line_waiter waiter;
+    lk_line_waiter_init(&waiter, sem, LK_QUEUE_SEM);
+    return lk_line_wait(&waiter, &rules, deadline);
+}
+
+int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
+{
+    int result = take(sem, false) ? 0 : wait_for_unit(sem, deadline);
+    if (result == 0)
+        lk_observe(lk_current(), LK_EVENT_RECEIVED, sem);
+    return result;
+}
+
+void lk_sem_wait(lk_sem *sem)
+{
+    (void)lk_sem_wait_until(sem, LK_FOREVER);
+}
+
+bool lk_sem_trywait(lk_sem *sem)
+{
+    if (!take(sem, false))
+        return false;
+    lk_observe(lk_current(), LK_EVENT_RECEIVED, sem);
+    return true;
+}
+
+static void call_first(const void *sem_or_null)
+{
+    if (sem_or_null)
+        lk_call_first(sem_or_null, LK_QUEUE_SEM);
+    else
+        lk_call_every_first(LK_QUEUE_SEM);
+}
+
+int lk_sem_post(lk_sem *sem)
+{
+    /* Not lk_current(), whose set-up is no work for a signal handler. */
+    if (LK_UNLIKELY(!lk_task.id || lk_task.observed) && lk_port_observed())
+        lk_port_observe(LK_EVENT_SENDING, sem);
+    uint64_t word = lk_load(&sem->word, LK_RELAXED);
+    do {
+        if (word / UNIT == LK_SEM_MAX)
+            return EOVERFLOW;
+    } while (!lk_cas(&sem->word, &word, (word + UNIT) & ~QUEUED, LK_RELEASE));
+    if ((word & QUEUED) && !lk_port_postpone(call_first, sem))
+        call_first(sem);
+    return 0;
+}

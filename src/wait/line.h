@@ -1,0 +1,81 @@
+/* Waiting in line for something that newcomers may also take: a mutex, a read-write lock, a unit
+ * of a semaphore.
+ *
+ * Only the first waiter competes, and it keeps its place while it does. It is always awake, or has
+ * been called, or has marked the object so that the next release will call it. That release clears
+ * the mark, so the running threads use their fast paths again however many sleep, and nobody is
+ * woken while a woken waiter is on its way. A first waiter that leaves passes this duty on. */
+#ifndef LK_WAIT_LINE_H
+#define LK_WAIT_LINE_H
+
+#include "base/backoff.h"
+#include "wait/table.h"
+
+/* How long newcomers may overtake a waiter. */
+enum {
+    LK_PATIENCE_NS = 1000000
+};
+
+struct lk_line_waiter {
+    struct lk_waiter entry;
+    struct lk_parker parker;
+    void *object;
+    lk_time due; /* when overtaking must stop. Under the guard if others read it. */
+};
+
+/* What the line needs to know of a primitive. */
+struct lk_line_rules {
+    /* How the first waiter spins when it has been called and the object is taken again. */
+    const struct lk_spin_plan *plan;
+
+    /* Takes the object, if the first waiter can. */
+    bool (*take)(struct lk_line_waiter *waiter);
+
+    /* Makes sure that a release will call the first waiter. False if it is worth trying again. */
+    bool (*mark)(struct lk_line_waiter *waiter);
+
+    /* The first waiter is leaving, with the object or not. Called under the guard. Returns true to
+     * have `next`, which may be NULL, called, and otherwise must have marked the object for it. */
+    bool (*pass_on)(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
+
+    /* Optional: called before each sleep. */
+    void (*before_sleep)(struct lk_line_waiter *waiter);
+};
+
+void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind);
+
+static inline struct lk_line_waiter *lk_line_waiter_of(struct lk_waiter *entry)
+{
+    return (struct lk_line_waiter *)entry;
+}
+
+/* Joins the line and waits. Returns 0 with the object, or ETIMEDOUT; out of the line either way. */
+int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
+                 lk_time deadline);
+
+/* The same for a waiter that another thread has put in line, and that has had these events. */
+int lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
+                   uint32_t events);
+
+/* A first waiter that is overdue can reserve a 64-bit word against newcomers by putting this value
+ * in its LK_RESERVATION field. It names the process, so a reservation is void in a forked child,
+ * where nobody would come to claim it. */
+#define LK_RESERVATION UINT64_C(0xff00)
+
+static inline uint64_t lk_reservation(void)
+{
+    return (uint64_t)(lk_port_generation() % 255 + 1) << 8;
+}
+
+static inline bool lk_reserved(uint64_t word)
+{
+    return (word & LK_RESERVATION) && (word & LK_RESERVATION) == lk_reservation();
+}
+
+/* The word, reserved if this waiter is overdue. */
+static inline uint64_t lk_reserve_if_due(const struct lk_line_waiter *waiter, uint64_t word)
+{
+    return lk_port_now() < waiter->due ? word : (word & ~LK_RESERVATION) | lk_reservation();
+}
+
+#endif

@@ -1,0 +1,38 @@
+/* Where one thread sleeps, and others leave it events. An event that comes first is kept, so the
+ * sleeper can give up its queue's guard before it sleeps and lose nothing. */
+#ifndef LK_WAIT_PARKER_H
+#define LK_WAIT_PARKER_H
+
+#include "base/task.h"
+
+enum {
+    LK_CALLED = 1, /* you are first in line: look at the object */
+    LK_GRANTED = 2 /* you have what you waited for, and are out of the queue */
+};
+
+/* Starts as zero. */
+struct lk_parker {
+    uint32_t word;
+};
+
+/* The dear half of a notification, to be done once the guard is released. May be empty. */
+struct lk_wakeup {
+    uint32_t *word;
+};
+
+/* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
+struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event);
+
+static inline void lk_wake(struct lk_wakeup wakeup)
+{
+    if (wakeup.word)
+        lk_port_wake(wakeup.word);
+}
+
+/* Sleeps until there are events, and takes them. Returns none once the deadline has passed. */
+uint32_t lk_park(struct lk_parker *parker, lk_time deadline);
+
+/* Spins for a little, if that has paid lately. True if lk_park() would now return at once. */
+bool lk_parker_spin(struct lk_parker *parker, lk_time deadline);
+
+#endif

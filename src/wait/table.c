@@ -1,0 +1,163 @@
+/* A bucket's queues form a digital search tree: the hash bits after those that chose the bucket
+ * steer left or right. That keeps a search logarithmic with no rebalancing. */
+#include "wait/table.h"
+#include "base/hash.h"
+#include "latchkey/debug.h"
+
+enum {
+    BUCKETS = 1 << LK_TABLE_BITS
+};
+
+/* Every waiter, and every holder of a guard, is a thread that the child does not have. */
+static void empty_in_child(void)
+{
+    if (lk_wait_table.buckets[0].in_use) {
+        for (size_t i = 0; i < BUCKETS; i++)
+            lk_wait_table.buckets[i] = (struct lk_bucket){0};
+    }
+    lk_wait_table.buckets[0].in_use = true;
+}
+
+LK_AT_START static void start(void)
+{
+    if (lk_wait_table.buckets[0].in_use) /* by another module's copy of the library */
+        return;
+    lk_wait_table.buckets[0].in_use = true;
+    lk_port_wipe_on_fork(&lk_wait_table, sizeof lk_wait_table);
+    lk_port_at_fork(empty_in_child);
+}
+
+struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
+{
+    uint64_t hash = lk_hash(key);
+    struct lk_bucket *bucket = &lk_wait_table.buckets[hash >> (63 - LK_TABLE_BITS) >> 1];
+    lk_port_guard_lock(&bucket->guard);
+
+    struct lk_waiter **link = &bucket->root;
+    for (hash <<= LK_TABLE_BITS; *link && ((*link)->key != key || (*link)->kind != kind);
+         hash <<= 1)
+        link = &(*link)->children[hash >> 63];
+    return (struct lk_queue){bucket, link};
+}
+
+bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
+{
+    struct lk_waiter *first = *queue->link;
+    waiter->next = NULL;
+    if (first) {
+        waiter->serial = first->serial;
+        waiter->prev = first->prev;
+        first->prev->next = waiter;
+        first->prev = waiter;
+        return false;
+    }
+    waiter->serial = ++queue->bucket->queues_made;
+    waiter->prev = waiter;
+    waiter->children[0] = waiter->children[1] = NULL;
+    *queue->link = waiter;
+    return true;
+}
+
+static void replace_in_tree(struct lk_waiter **link, struct lk_waiter *successor)
+{
+    successor->children[0] = (*link)->children[0];
+    successor->children[1] = (*link)->children[1];
+    *link = successor;
+}
+
+struct lk_waiter *lk_queue_remove_all(struct lk_queue *queue)
+{
+    struct lk_waiter *first = *queue->link;
+    if (first) {
+        /* Any leaf below this place has the hash bits that lead to it, so it can move up. */
+        struct lk_waiter **leaf_link = queue->link;
+        struct lk_waiter *leaf = first;
+        while (leaf->children[0] || leaf->children[1]) {
+            leaf_link = &leaf->children[leaf->children[0] ? 0 : 1];
+            leaf = *leaf_link;
+        }
+        *leaf_link = NULL;
+        if (leaf != first)
+            replace_in_tree(queue->link, leaf);
+    }
+    queue->link = NULL;
+    return first;
+}
+
+void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter)
+{
+    struct lk_waiter *first = *queue->link;
+    waiter->serial = 0;
+    if (waiter != first) {
+        waiter->prev->next = waiter->next;
+        (waiter->next ? waiter->next : first)->prev = waiter->prev;
+    } else if (waiter->next) {
+        waiter->next->prev = waiter->prev;
+        replace_in_tree(queue->link, waiter->next);
+    } else {
+        lk_queue_remove_all(queue);
+    }
+}
+
+void lk_grant_all(struct lk_waiter *list)
+{
+    while (list) {
+        struct lk_parker *parker = list->parker;
+        list = list->next;
+        lk_wake(lk_notify(parker, LK_GRANTED));
+    }
+}
+
+uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue)
+{
+    uint32_t events = lk_park(waiter->parker, deadline);
+    if (events)
+        return events;
+    *queue = lk_queue_lock_for(waiter);
+    if (lk_queue_holds(queue, waiter))
+        return 0;
+    /* The waker won the race, and has yet to tell us. */
+    lk_queue_unlock(queue);
+    return lk_park(waiter->parker, LK_FOREVER);
+}
+
+void lk_call_first(const void *object, enum lk_queue_kind kind)
+{
+    struct lk_queue queue = lk_queue_lock((uintptr_t)object, kind);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    struct lk_wakeup wakeup = first ? lk_notify(first->parker, LK_CALLED) : (struct lk_wakeup){0};
+    lk_queue_unlock(&queue);
+    lk_wake(wakeup);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
+static void call_subtree(struct lk_waiter *first, enum lk_queue_kind kind)
+{
+    for (; first; first = first->children[1]) {
+        if (first->kind == kind)
+            lk_wake(lk_notify(first->parker, LK_CALLED));
+        call_subtree(first->children[0], kind);
+    }
+}
+
+void lk_call_every_first(enum lk_queue_kind kind)
+{
+    for (size_t i = 0; i < BUCKETS; i++) {
+        struct lk_bucket *bucket = &lk_wait_table.buckets[i];
+        lk_port_guard_lock(&bucket->guard);
+        call_subtree(bucket->root, kind);
+        lk_port_guard_unlock(&bucket->guard);
+    }
+}
+
+size_t lk_waiter_count(const void *object)
+{
+    size_t count = 0;
+    for (enum lk_queue_kind kind = 0; kind < LK_QUEUE_STALL; kind++) {
+        struct lk_queue queue = lk_queue_lock((uintptr_t)object, kind);
+        for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter; waiter = waiter->next)
+            count++;
+        lk_queue_unlock(&queue);
+    }
+    return count;
+}

@@ -1,0 +1,112 @@
+/* The wait table: first-in, first-out queues keyed by address.
+ *
+ * A key hashes to a bucket, whose guard covers all its queues. The table owns no memory: a queue
+ * is a list of records on its waiters' stacks, and the first of them also stands for the queue in
+ * the bucket's tree. Keys are never dereferenced, so a release may look for waiters after the
+ * object has been freed. It may then find those of a new object, and must do them no harm. */
+#ifndef LK_WAIT_TABLE_H
+#define LK_WAIT_TABLE_H
+
+#include "wait/parker.h"
+
+/* Queues of different kinds at one address are apart, so each knows the type of its records. */
+enum lk_queue_kind {
+    LK_QUEUE_MUTEX,
+    LK_QUEUE_AWAIT,
+    LK_QUEUE_COND,
+    LK_QUEUE_RWLOCK,
+    LK_QUEUE_SEM,
+    LK_QUEUE_ONCE,
+    LK_QUEUE_BARRIER,
+    LK_QUEUE_STALL /* keyed by thread id; see deadlock.h. Must be last. */
+};
+
+/* A waiter's record lives until its call returns. The call cannot return while the record is in a
+ * queue without taking the guard, nor after someone else has removed it without that thread's
+ * notification. So a record may be touched under the guard, or by its remover until it notifies. */
+struct lk_waiter {
+    /* Set before joining. */
+    uintptr_t key;
+    enum lk_queue_kind kind;
+    struct lk_parker *parker;
+
+    /* Under the guard. */
+    uint64_t serial;        /* of its queue; 0 once removed singly */
+    struct lk_waiter *next; /* NULL in the last */
+    struct lk_waiter *prev; /* the last, in the first */
+    struct lk_waiter *children[2];
+};
+
+struct lk_bucket {
+    _Alignas(64) struct lk_guard guard;
+    struct lk_waiter *root;
+    uint64_t queues_made;
+    bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
+};
+
+struct lk_wait_table {
+    _Alignas(LK_TABLE_ALIGN) struct lk_bucket buckets[1 << LK_TABLE_BITS];
+};
+
+LK_API extern struct lk_wait_table lk_wait_table;
+
+/* A queue, perhaps empty, whose guard the caller holds. */
+struct lk_queue {
+    struct lk_bucket *bucket;
+    struct lk_waiter *
+        *link; /* where its first waiter is in the tree, or would be; NULL once gone */
+};
+
+static inline struct lk_waiter lk_waiter_for(const void *object, enum lk_queue_kind kind,
+                                             struct lk_parker *parker)
+{
+    return (struct lk_waiter){.key = (uintptr_t)object, .kind = kind, .parker = parker};
+}
+
+struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind);
+
+static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
+{
+    return lk_queue_lock(waiter->key, waiter->kind);
+}
+
+static inline void lk_queue_unlock(const struct lk_queue *queue)
+{
+    lk_port_guard_unlock(&queue->bucket->guard);
+}
+
+static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
+{
+    return queue->link ? *queue->link : NULL;
+}
+
+/* Whether nobody has removed a waiter that joined this queue. */
+static inline bool lk_queue_holds(const struct lk_queue *queue, const struct lk_waiter *waiter)
+{
+    const struct lk_waiter *first = lk_queue_first(queue);
+    return first && first->serial == waiter->serial;
+}
+
+/* Returns whether the waiter is the first. */
+bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter);
+
+/* These two may only be followed by lk_queue_first() and lk_queue_unlock(). */
+void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter);
+/* Takes constant time, and returns the waiters as a list. */
+struct lk_waiter *lk_queue_remove_all(struct lk_queue *queue);
+
+/* Grants each waiter of a list from lk_queue_remove_all(). Called without the guard. */
+void lk_grant_all(struct lk_waiter *list);
+
+/* For a queued waiter that is woken only by whoever removes it. Parks, and returns its events.
+ * At the deadline, if it is still queued, returns none with `queue` locked: the caller removes it.
+ */
+uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue);
+
+/* Calls the first waiter at this address, if there is one. */
+void lk_call_first(const void *object, enum lk_queue_kind kind);
+
+/* Calls the first waiter of every queue of this kind. Slow. */
+void lk_call_every_first(enum lk_queue_kind kind);
+
+#endif
