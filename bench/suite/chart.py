@@ -49,7 +49,7 @@ def _bars(axes: Any, results: Results, ratios: list[tuple[Row, float]]) -> None:
             axes.axhline(place - 0.5, color="#e6e9ec", linewidth=0.6)
     low, high = min(reach) - 0.1, max(*reach, 1) + 0.1
     doublings = range(math.ceil(low), math.floor(high) + 1)
-    axes.set_xticks(doublings, [f"{2.0**doubling:g}x" for doubling in doublings])
+    axes.set_xticks(doublings, [f"{2**n}x" if n >= 0 else f"1/{2**-n}" for n in doublings])
     axes.set_yticks(range(len(ratios)), [row.label for row, _ in ratios])
     axes.set(xlim=(low, high), ylim=(len(ratios) - 0.5, -0.5), axisbelow=True)
     axes.grid(axis="x", color="#d8dee4", linewidth=0.6)
