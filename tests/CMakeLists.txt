@@ -1,0 +1,84 @@
+# Cases register themselves in C (support/test.h). After each link, list_cases.cmake asks the
+# program for their names and makes each a CTest test.
+
+set(skip_status 77)
+set(time_limit 60)
+set(membarrier_modes refused revoked off)
+
+# These two use no libc, and reach the platform only through support/test.h.
+add_library(test_support OBJECT
+  support/helpers.c
+  support/kinds.c
+  support/lock_kinds.c
+  support/wait_kinds.c)
+add_library(conformance_cases OBJECT
+  conformance/await.c
+  conformance/barrier.c
+  conformance/cond.c
+  conformance/deadlines.c
+  conformance/locks.c
+  conformance/misuse.c
+  conformance/once.c
+  conformance/races.c
+  conformance/rwlock.c
+  conformance/sem.c)
+foreach(portable test_support conformance_cases)
+  target_compile_options(${portable} PRIVATE -ffreestanding)
+  target_include_directories(${portable} PUBLIC support)
+  target_link_libraries(${portable} PUBLIC latchkey::latchkey)
+endforeach()
+
+add_library(test_host OBJECT
+  linux/support/children.c
+  linux/support/everything.c
+  linux/support/pi_kinds.c
+  linux/support/sandbox.c
+  linux/support/threads.c)
+target_compile_definitions(test_host PRIVATE TEST_SKIP_STATUS=${skip_status})
+target_include_directories(test_host PUBLIC linux/support)
+target_link_libraries(test_host PUBLIC test_support)
+
+# Cases whose names match RERUN also run in each of the membarrier modes.
+function(add_case_program program)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" RERUN SOURCES)
+  add_executable(${program} linux/support/main.c ${arg_SOURCES})
+  target_link_libraries(${program} PRIVATE test_host test_support)
+  set(script ${CMAKE_CURRENT_SOURCE_DIR}/list_cases.cmake)
+  set(cases ${CMAKE_CURRENT_BINARY_DIR}/${program}_cases.cmake)
+  set(command ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:${program}>)
+  set_property(TARGET ${program} PROPERTY LINK_DEPENDS ${script})
+  add_custom_command(TARGET ${program} POST_BUILD
+    COMMAND ${CMAKE_COMMAND} "-Dcommand=${command}" "-Drerun=${arg_RERUN}"
+      "-Dmodes=${membarrier_modes}" -Dskip_status=${skip_status} -Dtime_limit=${time_limit}
+      -Doutput=${cases} -P ${script}
+    BYPRODUCTS ${cases}
+    VERBATIM)
+  set(loader ${CMAKE_CURRENT_BINARY_DIR}/${program}_loader.cmake)
+  file(WRITE ${loader}
+    "include([[${cases}]] OPTIONAL RESULT_VARIABLE found)\n"
+    "if(NOT found)\n  add_test(${program}_is_built ${program}_is_not_built)\nendif()\n")
+  set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${loader})
+endfunction()
+
+add_case_program(conformance_tests RERUN . SOURCES $<TARGET_OBJECTS:conformance_cases>)
+add_case_program(linux_tests RERUN "^(idle|lifetime)[.]" SOURCES
+  linux/deadlock.c
+  linux/fork.c
+  linux/idle.c
+  linux/inversion.c
+  linux/lifetime.c
+  linux/messages.c
+  linux/signals.c
+  linux/system_calls.c)
+add_case_program(no_setup_tests SOURCES linux/no_setup.c)
+
+add_executable(torture torture/main.c torture/ordeals.c)
+target_link_libraries(torture PRIVATE test_host test_support)
+add_test(NAME torture COMMAND torture --seconds 2 --seed 1)
+set_tests_properties(torture PROPERTIES TIMEOUT ${time_limit})
+foreach(mode IN LISTS membarrier_modes)
+  add_test(NAME membarrier_${mode}.torture COMMAND torture --seconds 1 --seed 2 --membarrier ${mode})
+  set_tests_properties(membarrier_${mode}.torture PROPERTIES
+    TIMEOUT ${time_limit} SKIP_RETURN_CODE ${skip_status})
+endforeach()
+set_tests_properties(membarrier_off.torture PROPERTIES ENVIRONMENT LATCHKEY_MEMBARRIER=0)

@@ -1,0 +1,159 @@
+/* Promise 5: the child of a fork owns what the forking thread held, and inherits no waiter. */
+#include <unistd.h>
+
+#include "host.h"
+
+static void need_threads_in_child(void)
+{
+    if (UNDER_TSAN)
+        test_skip("ThreadSanitizer cannot start threads after a multi-threaded fork");
+}
+
+/* Forks while a thread that is due for a hand-off waits at the gate. */
+static void fork_with_waiter(const struct wait_kind *kind, void (*in_child)(struct gate *))
+{
+    struct gate gate;
+    gate_init(&gate, kind, NULL);
+    gate_close(&gate);
+    gate_send(&gate, LK_FOREVER);
+    test_sleep(3 * MS);
+    pid_t child = fork_child();
+    if (child == 0) {
+        in_child(&gate);
+        _exit(0);
+    }
+    check_child_passed(child);
+    CHECK(!gate.returned);
+    gate_open(&gate);
+    CHECK_EQ(gate_result(&gate), 0);
+}
+
+static void open_and_pass(struct gate *gate)
+{
+    if (gate->kind->variant.traits & QUEUED)
+        CHECK_EQ(gate->kind->waiters(gate), 0);
+    gate_open(gate);
+    CHECK_EQ(gate_pass(gate, 0), 0);
+    CHECK_EQ(gate_pass(gate, LK_FOREVER), 0);
+    use_everything_alone();
+}
+
+TEST_WAITS(child_releases_and_retakes_what_a_parent_thread_waits_for, SELF_OPENED)
+{
+    fork_with_waiter(kind, open_and_pass);
+}
+
+static void wake_a_new_thread(struct gate *gate)
+{
+    gate_send(gate, LK_FOREVER);
+    test_sleep(3 * MS);
+    CHECK(!gate->returned);
+    gate_open(gate);
+    CHECK_EQ(gate_result(gate), 0);
+    gate_cycle(gate);
+}
+
+TEST_WAITS(child_wakes_its_own_waiter_not_the_parents, SELF_OPENED)
+{
+    need_threads_in_child();
+    fork_with_waiter(kind, wake_a_new_thread);
+}
+
+TEST(child_can_set_up_again_what_parent_threads_were_inside)
+{
+    need_threads_in_child();
+    fork_with_waiter(&barrier_wait_kind, gate_cycle);
+}
+
+TEST_LOCKS(child_unlocks_what_the_forking_thread_held, 0)
+{
+    struct lock held, unused;
+    lock_init(&held, kind);
+    lock_init(&unused, kind);
+    lock_acquire(&held);
+    pid_t child = fork_child();
+    CHECK(!lock_is_free(&held));
+    lock_release(&held);
+    CHECK(lock_is_free(&held));
+    CHECK(lock_is_free(&unused));
+    if (child == 0)
+        _exit(0);
+    check_child_passed(child);
+}
+
+struct forking_once {
+    lk_once once;
+    struct crew crew;
+    pid_t child;
+    int runs;
+};
+
+static void fork_inside_once(void *arg);
+
+static void call_once(void *arg)
+{
+    struct forking_once *forking = arg;
+    lk_once_call(&forking->once, fork_inside_once, forking);
+    CHECK_EQ(forking->runs, 1);
+}
+
+static void fork_inside_once(void *arg)
+{
+    struct forking_once *forking = arg;
+    forking->runs++;
+    crew_add_queued(&forking->crew, &forking->once, call_once, forking);
+    forking->child = fork_child();
+}
+
+TEST(child_finishes_the_once_that_it_forked_in)
+{
+    struct forking_once forking = {0};
+    call_once(&forking);
+    call_once(&forking);
+    if (forking.child == 0)
+        _exit(0);
+    check_child_passed(forking.child);
+    crew_join(&forking.crew);
+}
+
+struct bustle {
+    struct lock lock;
+    lk_sem sem;
+    atomic_bool done;
+};
+
+static void keep_the_queues_busy(void *arg)
+{
+    struct bustle *bustle = arg;
+    while (!bustle->done) {
+        lock_pass_through(&bustle->lock);
+        CHECK_EQ(lk_sem_wait_until(&bustle->sem, lk_after(US)), ETIMEDOUT);
+        for (int i = 0; i < 100; i++)
+            CHECK_LE(lk_waiter_count(&bustle->sem) + lk_waiter_count(&bustle->lock.object), 8);
+    }
+}
+
+/* The other threads are caught spinning, queueing, waking and holding the guards of queues. */
+TEST_LOCKS(fork_may_catch_other_threads_inside_the_library, TIMED)
+{
+    struct bustle bustle = {0};
+    struct crew crew = {0};
+    lock_init(&bustle.lock, kind);
+    crew_add(&crew, 3, keep_the_queues_busy, &bustle);
+    REPEAT_FOR (80 * MS) {
+        lock_acquire(&bustle.lock);
+        pid_t child = fork_child();
+        lock_release(&bustle.lock);
+        if (child == 0) {
+            CHECK(lock_try(&bustle.lock));
+            lock_release(&bustle.lock);
+            CHECK_EQ(lk_sem_wait_until(&bustle.sem, lk_after(10 * US)), ETIMEDOUT);
+            CHECK_EQ(lk_sem_post(&bustle.sem), 0);
+            CHECK(lk_sem_trywait(&bustle.sem));
+            _exit(0);
+        }
+        check_child_passed(child);
+    }
+    bustle.done = true;
+    crew_join(&crew);
+}
