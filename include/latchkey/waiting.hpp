@@ -128,9 +128,11 @@ class semaphore : public detail::wrapper<lk_sem>
 public:
     constexpr semaphore() noexcept = default;
 
-    /* With nobody waiting, the word is the count. */
+    /* With nobody waiting, the word is just the count, in its upper half. */
     constexpr explicit semaphore(std::ptrdiff_t count)
-        : wrapper({detail::in_range(count, 0, max(), "a semaphore's count is out of range")})
+        : wrapper(
+              {uint64_t{detail::in_range(count, 0, max(), "a semaphore's count is out of range")}
+               << 32})
     {
     }
 
