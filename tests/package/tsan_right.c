@@ -50,7 +50,9 @@ static void with_readers(int thread)
         bump();
         int seen = shared;
         lk_rwlock_downgrade(&rwlock);
+        lk_rwlock_rdlock(&rwlock);
         CHECK(shared == seen);
+        lk_rwlock_rdunlock(&rwlock);
         lk_rwlock_rdunlock(&rwlock);
         for (int read = 0; read < (round % 100 == 0 ? 2000 : 2); read++) {
             if (!(thread == 0 && lk_rwlock_tryrdlock(&rwlock)) &&
