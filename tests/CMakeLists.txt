@@ -5,6 +5,15 @@ set(skip_status 77)
 set(time_limit 60)
 set(membarrier_modes refused revoked off)
 
+# Processes are slow to start under these, so only the torture program goes through every mode.
+if(CMAKE_CROSSCOMPILING_EMULATOR)
+  set(case_modes off) # the one that needs no seccomp
+elseif(LATCHKEY_SANITIZE)
+  set(case_modes revoked)
+else()
+  set(case_modes ${membarrier_modes})
+endif()
+
 # These two use no libc, and reach the platform only through support/test.h.
 add_library(test_support OBJECT
   support/helpers.c
@@ -38,7 +47,7 @@ target_compile_definitions(test_host PRIVATE TEST_SKIP_STATUS=${skip_status})
 target_include_directories(test_host PUBLIC linux/support)
 target_link_libraries(test_host PUBLIC test_support)
 
-# Cases whose names match RERUN also run in each of the membarrier modes.
+# Cases whose names match RERUN also run in each of case_modes.
 function(add_case_program program)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" RERUN SOURCES)
   add_executable(${program} linux/support/main.c ${arg_SOURCES})
@@ -49,7 +58,7 @@ function(add_case_program program)
   set_property(TARGET ${program} PROPERTY LINK_DEPENDS ${script})
   add_custom_command(TARGET ${program} POST_BUILD
     COMMAND ${CMAKE_COMMAND} "-Dcommand=${command}" "-Drerun=${arg_RERUN}"
-      "-Dmodes=${membarrier_modes}" -Dskip_status=${skip_status} -Dtime_limit=${time_limit}
+      "-Dmodes=${case_modes}" -Dskip_status=${skip_status} -Dtime_limit=${time_limit}
       -Doutput=${cases} -P ${script}
     BYPRODUCTS ${cases}
     VERBATIM)
@@ -61,14 +70,17 @@ function(add_case_program program)
 endfunction()
 
 add_case_program(conformance_tests RERUN . SOURCES $<TARGET_OBJECTS:conformance_cases>)
-add_case_program(linux_tests RERUN "^(idle|lifetime)[.]" SOURCES
+add_case_program(linux_tests RERUN "^(fence|idle|lifetime)[.]" SOURCES
+  linux/crowd.c
   linux/deadlock.c
+  linux/fence.c
   linux/fork.c
   linux/idle.c
   linux/inversion.c
   linux/lifetime.c
   linux/messages.c
   linux/signals.c
+  linux/starvation.c
   linux/system_calls.c)
 add_case_program(no_setup_tests SOURCES linux/no_setup.c)
 

@@ -106,6 +106,7 @@ TEST_LOCKS(unlock_wakes_a_thread_that_is_just_falling_asleep, 0)
     lock_init(&duel.lock, kind);
     struct test_thread *other = test_spawn(answer_invitations, &duel);
     REPEAT_FOR (40 * MS) {
+        forget_contention();
         lock_acquire(&duel.lock);
         duel.arriving = false;
         CHECK_EQ(lk_sem_post(&duel.invited), 0);
@@ -212,7 +213,6 @@ TEST_LOCKS(one_unlock_drains_a_long_queue, QUEUED)
     CHECK_EQ(lk_waiter_count(&lock.object), 0);
 }
 
-/* With this many, some locks are likely to share a slot of the wait table. */
 TEST_LOCKS(unlock_wakes_only_the_waiters_of_its_own_lock, QUEUED)
 {
     struct lock locks[CREW_MAX];

@@ -32,7 +32,7 @@ static struct test_thread *line_up(struct race *race)
     return patient;
 }
 
-TEST_WAITS(waiter_that_times_out_passes_on_its_wake_up, STAYS_OPEN)
+static void check_patient_waiter_gets_through(const struct wait_kind *kind, bool overtake)
 {
     struct race race = {.random = 2};
     gate_init(&race.gate, kind, NULL);
@@ -40,11 +40,26 @@ TEST_WAITS(waiter_that_times_out_passes_on_its_wake_up, STAYS_OPEN)
         gate_close(&race.gate);
         struct test_thread *patient = line_up(&race);
         gate_open(&race.gate);
+        if (overtake)
+            gate_close(&race.gate);
         int result = gate_result(&race.gate);
         CHECK(result == 0 || result == ETIMEDOUT);
+        if (overtake)
+            gate_open(&race.gate);
         test_join(patient);
         CHECK_EQ(gate_pass(&race.gate, 0), 0);
     }
+}
+
+TEST_WAITS(waiter_that_times_out_passes_on_its_wake_up, STAYS_OPEN)
+{
+    check_patient_waiter_gets_through(kind, false);
+}
+
+/* The hasty waiter is woken in vain, and leaves. The next release must reach the other. */
+TEST_WAITS(waiter_that_is_overtaken_and_times_out_strands_nobody, BOUNDED)
+{
+    check_patient_waiter_gets_through(kind, true);
 }
 
 /* Waits for one signal or one post, which lets a single waiter through. */

@@ -32,7 +32,9 @@ static void read_once(void *arg)
 {
     struct table *table = arg;
     LK_SCOPED_RDLOCK(&table->lock);
-    CHECK_EQ(table->writes, table->copy);
+    int writes = table->writes;
+    busy_until(lk_after(US));
+    CHECK_EQ(table->copy, writes);
     atomic_fetch_add_explicit(&table->reads, 1, memory_order_relaxed);
 }
 

@@ -15,7 +15,7 @@ static struct member {
 } members[50];
 
 static size_t ring_size;
-static lk_barrier all_hold;
+static atomic_size_t holding;
 static struct crew crew;
 
 static atomic_int report_count;
@@ -47,7 +47,8 @@ static void hold_and_want_next(void *arg)
     struct lock *next = &members[(size_t)(member - members + 1) % ring_size].lock;
     introduce(member);
     lock_acquire(&member->lock);
-    lk_barrier_wait(&all_hold);
+    holding++;
+    YIELD_UNTIL(holding == ring_size); /* unlike a barrier, lets them go at the same moment */
     if (member->patience)
         CHECK_EQ(lock_acquire_until(next, lk_after(member->patience)), ETIMEDOUT);
     else
@@ -59,7 +60,6 @@ static void hold_and_want_next(void *arg)
 static void prepare_ring(size_t size, size_t inheriting)
 {
     ring_size = size;
-    CHECK_EQ(lk_barrier_init(&all_hold, (unsigned)size), 0);
     for (size_t i = 0; i < size; i++) {
         char name[32];
         (void)snprintf(name, sizeof(name), "lock-%zu", i);
@@ -143,6 +143,21 @@ TEST(thread_that_queues_behind_a_cycle_adds_no_report)
     CHECK_EQ(report_count, 1);
 }
 
+TEST(cycle_that_two_threads_close_together_is_reported_once)
+{
+    REPEAT_FOR (300 * MS) {
+        pid_t child = fork_child();
+        if (child == 0) {
+            lk_set_misuse_handler(keep_report);
+            prepare_ring(2, 0);
+            start_ring();
+            check_reported_once(2 * MS);
+            _exit(0);
+        }
+        check_child_passed(child);
+    }
+}
+
 static void deadlock_two(const void *arg)
 {
     (void)arg;
@@ -151,7 +166,6 @@ static void deadlock_two(const void *arg)
     crew_join(&crew);
 }
 
-/* The two threads close the cycle at the same moment, which must not hide it or double it. */
 TEST(cycle_aborts_with_one_message)
 {
     REPEAT_FOR (150 * MS) {
@@ -163,7 +177,11 @@ TEST(cycle_aborts_with_one_message)
 }
 
 static lk_cond cond;
-static bool signal_first;
+static enum ending {
+    OWN_SIGNAL,
+    THIRD_THREADS_SIGNAL,
+    TIMEOUT
+} ending;
 
 /* Keeps lock 0 while it waits on a condition with lock 1. */
 static void wait_holding_outer_lock(void *arg)
@@ -172,7 +190,10 @@ static void wait_holding_outer_lock(void *arg)
     introduce(&members[0]);
     lock_acquire(&members[0].lock);
     lock_acquire(&members[1].lock);
-    lk_cond_wait(&cond, &members[1].lock.object.mutex);
+    for (;;) {
+        lk_time deadline = ending == TIMEOUT ? lk_after(5 * MS) : LK_FOREVER;
+        (void)lk_cond_wait_until(&cond, &members[1].lock.object.mutex, deadline);
+    }
 }
 
 static void signal_then_want_outer_lock(void *arg)
@@ -180,19 +201,19 @@ static void signal_then_want_outer_lock(void *arg)
     (void)arg;
     introduce(&members[1]);
     lock_acquire(&members[1].lock);
-    if (signal_first)
+    if (ending == OWN_SIGNAL)
         lk_cond_signal(&cond);
     lock_acquire(&members[0].lock);
 }
 
-static void check_reacquire_is_reported(bool signal_before_locking)
+static void check_reacquire_is_reported(enum ending how)
 {
     lk_set_misuse_handler(keep_report);
     prepare_ring(2, 0);
-    signal_first = signal_before_locking;
+    ending = how;
     crew_add_queued(&crew, &cond, wait_holding_outer_lock, NULL);
     crew_add_queued(&crew, &members[0].lock.object, signal_then_want_outer_lock, NULL);
-    if (!signal_first) {
+    if (ending == THIRD_THREADS_SIGNAL) {
         test_sleep(20 * MS);
         CHECK_EQ(report_count, 0);
         lk_cond_signal(&cond);
@@ -202,12 +223,17 @@ static void check_reacquire_is_reported(bool signal_before_locking)
 
 TEST(cycle_through_a_condition_reacquire_is_reported)
 {
-    check_reacquire_is_reported(true);
+    check_reacquire_is_reported(OWN_SIGNAL);
 }
 
 TEST(cycle_closed_by_a_third_threads_signal_is_reported)
 {
-    check_reacquire_is_reported(false);
+    check_reacquire_is_reported(THIRD_THREADS_SIGNAL);
+}
+
+TEST(cycle_closed_by_a_condition_timeout_is_reported)
+{
+    check_reacquire_is_reported(TIMEOUT);
 }
 
 static void check_ring_with_deadline_dissolves(size_t inheriting, int64_t patience)
@@ -234,7 +260,7 @@ TEST(long_chain_that_ends_at_a_running_thread_is_not_reported)
     lock_acquire(&members[0].lock);
     for (size_t i = 1; i < ring_size; i++)
         crew_add(&crew, 1, hold_and_want_next, &members[i]);
-    lk_barrier_wait(&all_hold);
+    holding++;
     for (size_t i = 2; i <= ring_size; i++)
         lock_await_waiters(&members[i % ring_size].lock, 1);
     test_sleep(50 * MS);

@@ -1,12 +1,34 @@
 /* Promise 5: the child of a fork owns what the forking thread held, and inherits no waiter. */
+#include <pthread.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "host.h"
 
+static void read_to_end(void *descriptor)
+{
+    char byte;
+    CHECK_EQ(read(*(int *)descriptor, &byte, 1), 0);
+}
+
+/* Tries it with no lock involved: ThreadSanitizer refuses, and some versions of qemu-user crash. */
 static void need_threads_in_child(void)
 {
-    if (UNDER_TSAN)
-        test_skip("ThreadSanitizer cannot start threads after a multi-threaded fork");
+    int ends[2];
+    int status;
+    CHECK_EQ(pipe(ends), 0);
+    struct test_thread *bystander = test_spawn(read_to_end, &ends[0]);
+    await_asleep(bystander);
+    pid_t child = fork_child();
+    close(ends[1]);
+    if (child == 0) {
+        run_threads(1, read_to_end, &ends[0]);
+        _exit(0);
+    }
+    CHECK_EQ(waitpid(child, &status, 0), child);
+    test_join(bystander);
+    if (status != 0)
+        test_skip("the child of a multi-threaded fork cannot start threads here");
 }
 
 /* Forks while a thread that is due for a hand-off waits at the gate. */
@@ -59,7 +81,7 @@ TEST_WAITS(child_wakes_its_own_waiter_not_the_parents, SELF_OPENED)
     fork_with_waiter(kind, wake_a_new_thread);
 }
 
-TEST(child_can_set_up_again_what_parent_threads_were_inside)
+TEST(child_can_initialise_and_use_a_barrier_that_had_a_waiter)
 {
     need_threads_in_child();
     fork_with_waiter(&barrier_wait_kind, gate_cycle);
@@ -79,6 +101,33 @@ TEST_LOCKS(child_unlocks_what_the_forking_thread_held, 0)
     if (child == 0)
         _exit(0);
     check_child_passed(child);
+}
+
+static struct lock fork_lock;
+static struct crew fork_crew;
+
+static void lock_for_fork(void)
+{
+    lock_acquire(&fork_lock);
+    crew_add(&fork_crew, 1, lock_pass_through, &fork_lock);
+    lock_await_waiters(&fork_lock, 1);
+}
+
+static void unlock_after_fork(void)
+{
+    lock_release(&fork_lock);
+}
+
+TEST_LOCKS(atfork_handlers_may_lock_and_unlock, TIMED)
+{
+    lock_init(&fork_lock, kind);
+    CHECK_EQ(pthread_atfork(lock_for_fork, unlock_after_fork, unlock_after_fork), 0);
+    pid_t child = fork_child();
+    lock_pass_through(&fork_lock);
+    if (child == 0)
+        _exit(0);
+    check_child_passed(child);
+    crew_join(&fork_crew);
 }
 
 struct forking_once {

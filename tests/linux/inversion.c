@@ -65,12 +65,8 @@ static void high(void *arg)
     lock_release(&play->lock);
 }
 
-static void take_one_processor(void)
+static void become_director(void)
 {
-    cpu_set_t one;
-    CPU_ZERO(&one);
-    CPU_SET((size_t)sched_getcpu(), &one);
-    CHECK_EQ(sched_setaffinity(0, sizeof(one), &one), 0);
     int result = set_priority(DIRECTOR);
     if (result == EPERM)
         test_skip("SCHED_FIFO needs CAP_SYS_NICE or an RLIMIT_RTPRIO of at least 4");
@@ -88,6 +84,7 @@ static bool inverts(const struct lock_kind *kind, lk_time deadline)
     for (size_t i = 0; i < COUNT_OF(sems); i++)
         CHECK_EQ(sem_init(sems[i], 0, 0), 0);
     take_one_processor();
+    become_director();
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
         crew_add(&crew, 1, parts[i], &play);
         CHECK_EQ(sem_wait(&play.ready), 0);

@@ -150,3 +150,12 @@ TEST(huge_name_does_not_crowd_out_the_rest)
     CHECK(strstr(message, "nnnnnnnn"));
     CHECK(strstr(message, "\"culprit\""));
 }
+
+TEST(name_cannot_forge_a_line_or_drive_the_terminal)
+{
+    CHECK_EQ(lk_set_name(&lock.object, "accounts\n\033[2J"), 0);
+    const char *message = relock_message();
+    check_names_the_culprit(message);
+    CHECK_EQ(occurrences(message, "\n"), 1);
+    CHECK_EQ(occurrences(message, "\033"), 0);
+}

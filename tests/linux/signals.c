@@ -128,7 +128,7 @@ static void stay_busy(void *arg)
     uint64_t random = 5;
     while (!relay.done) {
         lk_sem *sem = &relay.sems[random_below(&random, (uint32_t)relay.count)];
-        for (int i = 0; i < 50; i++)
+        for (int i = 0; i < 1000; i++)
             CHECK_LE(lk_waiter_count(sem), 1);
         if (lk_sem_wait_until(sem, lk_after(random_below(&random, 8) * US)) == 0)
             CHECK_EQ(lk_sem_post(sem), 0);

@@ -66,6 +66,14 @@ bool misuse_was(lk_misuse_kind kind, const void *lock)
     return matches;
 }
 
+void forget_contention(void)
+{
+    lk_mutex mutex = LK_INIT;
+    for (int i = 0; i < 300; i++) {
+        LK_SCOPED_LOCK(&mutex);
+    }
+}
+
 void make_read_mostly(lk_rwlock *lock)
 {
     for (int i = 0; i < 5000; i++) {

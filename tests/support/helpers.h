@@ -36,6 +36,10 @@ void record_misuse(void);
 /* True if there was exactly one report since the last call, and it was this one. */
 bool misuse_was(lk_misuse_kind kind, const void *lock);
 
+/* A thread that has met contention lately unlocks by a slower and safer route. This locks and
+ * unlocks alone until it is back on the fastest. */
+void forget_contention(void);
+
 /* Reads often enough, with no write, that the lock treats itself as read-mostly. */
 void make_read_mostly(lk_rwlock *lock);
 

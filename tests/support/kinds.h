@@ -10,7 +10,7 @@ enum trait {
     TIMED = 1 << 2,      /* a lock with an _until form */
     OWNED = 1 << 3,      /* a lock that knows its holder, and so reports misuse */
     QUEUED = 1 << 4,     /* lk_waiter_count() sees its waiters */
-    BOUNDED = 1 << 5,    /* a lock whose waiters cannot be overtaken for ever */
+    BOUNDED = 1 << 5,    /* its waiters can be overtaken for a while at most */
     FIFO = 1 << 6,       /* a lock whose waiters are never overtaken */
     STAYS_OPEN = 1 << 7, /* a wait that, once opened, lets any number through without blocking */
     SELF_OPENED = 1 << 8 /* a wait that one thread can open with no other taking part */
@@ -83,7 +83,7 @@ struct wait_kind {
     const struct lock_kind *lock; /* for the waits that are built on one */
 };
 
-extern const struct wait_kind mutex_wait_kind, barrier_wait_kind, once_wait_kind;
+extern const struct wait_kind mutex_wait_kind, write_after_many_reads_wait_kind, barrier_wait_kind;
 
 /* Something to wait at. One thread closes and opens it, and another passes. */
 struct gate {

@@ -10,9 +10,9 @@ static size_t queued(struct gate *gate)
     return lk_waiter_count(gate->object);
 }
 
-WAIT_KIND(mutex, STAYS_OPEN | SELF_OPENED, LOCK_GATE(mutex_lock_kind));
-WAIT_KIND(fair_mutex, STAYS_OPEN | SELF_OPENED, LOCK_GATE(fair_mutex_lock_kind));
-WAIT_KIND(write_after_write, STAYS_OPEN | SELF_OPENED, LOCK_GATE(rwlock_lock_kind));
+WAIT_KIND(mutex, STAYS_OPEN | SELF_OPENED | BOUNDED, LOCK_GATE(mutex_lock_kind));
+WAIT_KIND(fair_mutex, STAYS_OPEN | SELF_OPENED | BOUNDED, LOCK_GATE(fair_mutex_lock_kind));
+WAIT_KIND(write_after_write, STAYS_OPEN | SELF_OPENED | BOUNDED, LOCK_GATE(rwlock_lock_kind));
 
 static void read_close(struct gate *gate)
 {
@@ -43,12 +43,12 @@ static int read_pass(struct gate *gate, lk_time deadline)
     return result;
 }
 
-WAIT_KIND(write_after_read, STAYS_OPEN | SELF_OPENED, read_close, lock_gate_pass, read_open, queued,
-          &rwlock_lock_kind);
-WAIT_KIND(write_after_many_reads, STAYS_OPEN | SELF_OPENED, read_mostly_close, lock_gate_pass,
+WAIT_KIND(write_after_read, STAYS_OPEN | SELF_OPENED | BOUNDED, read_close, lock_gate_pass,
           read_open, queued, &rwlock_lock_kind);
-WAIT_KIND(read_after_write, STAYS_OPEN | SELF_OPENED, lock_gate_close, read_pass, lock_gate_open,
-          queued, &rwlock_lock_kind);
+WAIT_KIND(write_after_many_reads, STAYS_OPEN | SELF_OPENED | BOUNDED, read_mostly_close,
+          lock_gate_pass, read_open, queued, &rwlock_lock_kind);
+WAIT_KIND(read_after_write, STAYS_OPEN | SELF_OPENED | BOUNDED, lock_gate_close, read_pass,
+          lock_gate_open, queued, &rwlock_lock_kind);
 
 static void sem_close(struct gate *gate)
 {
@@ -73,7 +73,7 @@ static int sem_pass(struct gate *gate, lk_time deadline)
     return result;
 }
 
-WAIT_KIND(sem, STAYS_OPEN | SELF_OPENED, sem_close, sem_pass, sem_open, queued, NULL);
+WAIT_KIND(sem, STAYS_OPEN | SELF_OPENED | BOUNDED, sem_close, sem_pass, sem_open, queued, NULL);
 
 static void monitor_set(struct monitor *monitor, bool open, void (*notify)(lk_cond *))
 {
@@ -140,7 +140,8 @@ static int await_pass(struct gate *gate, lk_time deadline)
     return result;
 }
 
-WAIT_KIND(await, STAYS_OPEN | SELF_OPENED, monitor_close, await_pass, await_open, queued, NULL);
+WAIT_KIND(await, STAYS_OPEN | SELF_OPENED | BOUNDED, monitor_close, await_pass, await_open, queued,
+          NULL);
 
 static void stay_until_dismissed(void *arg)
 {

@@ -49,6 +49,8 @@ static void play_round(struct worker *worker, uint64_t round)
     uint32_t chosen[2];
     for (size_t i = 0; i < COUNT_OF(chosen); i++)
         chosen[i] = random_below(&plan, ordeal_count);
+    if (random_below(&random, 2))
+        forget_contention();
     for (uint32_t i = 0; worker->number < players && i < steps; i++) {
         const struct ordeal *ordeal = &ordeals[mixed ? random_below(&random, ordeal_count)
                                                      : chosen[random_below(&random, 2)]];

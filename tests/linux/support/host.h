@@ -36,6 +36,9 @@ void handle_signal(int number, void (*handler)(int));
 void signal_thread(struct test_thread *thread, int number);
 void name_this_thread(const char *name);
 
+/* Keeps this thread, and those that it starts, on the processor that it is on. */
+void take_one_processor(void);
+
 struct usage {
     int64_t processor_time;
     int64_t sleeps; /* voluntary context switches */

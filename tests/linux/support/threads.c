@@ -89,6 +89,14 @@ void name_this_thread(const char *name)
     CHECK_EQ(pthread_setname_np(pthread_self(), name), 0);
 }
 
+void take_one_processor(void)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET((size_t)sched_getcpu(), &one);
+    CHECK_EQ(sched_setaffinity(0, sizeof(one), &one), 0);
+}
+
 /* What follows `label` in the thread's status file. Valid until the next call. */
 static const char *status_field(struct test_thread *thread, const char *label)
 {
