@@ -6,11 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum {
-    TELLERS = 4,
-    TRANSFERS = 100000,
-    AUDIT_EVERY = 100
-};
+enum { TELLERS = 4, TRANSFERS = 100000, AUDIT_EVERY = 100 };
 
 struct teller {
     pthread_t thread;

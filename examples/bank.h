@@ -5,10 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum {
-    ACCOUNTS = 4,
-    OPENING_BALANCE = 1000
-};
+enum { ACCOUNTS = 4, OPENING_BALANCE = 1000 };
 
 void bank_open(void);
 

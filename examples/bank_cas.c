@@ -7,10 +7,7 @@
 
 #include <stdatomic.h>
 
-enum {
-    BITS = 64 / ACCOUNTS,
-    LARGEST = (1 << BITS) - 1
-};
+enum { BITS = 64 / ACCOUNTS, LARGEST = (1 << BITS) - 1 };
 _Static_assert(LARGEST >= ACCOUNTS * OPENING_BALANCE, "one account must be able to hold it all");
 
 static _Atomic uint64_t ledger;

@@ -5,12 +5,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-enum {
-    CAPACITY = 64,
-    PRODUCERS = 3,
-    CONSUMERS = 2,
-    ITEMS = 10000
-};
+enum { CAPACITY = 64, PRODUCERS = 3, CONSUMERS = 2, ITEMS = 10000 };
 
 struct buffer {
     lk_mutex lock; /* guards the rest */

@@ -14,11 +14,7 @@ namespace bench
 {
 
 // suite/measure.py knows these.
-enum class Exit {
-    failed = 1,
-    usage = 2,
-    hung = 3
-};
+enum class Exit { failed = 1, usage = 2, hung = 3 };
 
 [[noreturn]] void quit(Exit status, const std::string &why);
 
@@ -26,11 +22,7 @@ enum class Exit {
 void expect_equal(const char *what, uint64_t found, uint64_t expected);
 
 // Timing each wait and tracing system calls both disturb a lock, so each has a run of its own.
-enum class Pass {
-    speed,
-    waits,
-    syscalls
-};
+enum class Pass { speed, waits, syscalls };
 
 // The NAME=VALUE words of the command line.
 class Request

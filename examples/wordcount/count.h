@@ -4,9 +4,7 @@
 
 #include "table.h"
 
-enum {
-    MOST_LOCKS = 1024
-};
+enum { MOST_LOCKS = 1024 };
 
 struct job {
     struct span text;

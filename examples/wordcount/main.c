@@ -10,12 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum {
-    DEFAULT_THREADS = 8,
-    WORDS_TO_TIME = 4000000,
-    BYTES_TO_TIME = 100000000,
-    RUNS = 3
-};
+enum { DEFAULT_THREADS = 8, WORDS_TO_TIME = 4000000, BYTES_TO_TIME = 100000000, RUNS = 3 };
 
 static const char usage[] = "usage: wordcount [--threads N] [--passes N] [FILE...]";
 

@@ -4,10 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    TEXT_PER_BUCKET = 32,
-    FEWEST_BUCKETS = 1024
-};
+enum { TEXT_PER_BUCKET = 32, FEWEST_BUCKETS = 1024 };
 
 struct table table_new(size_t text_length)
 {

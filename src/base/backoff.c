@@ -1,9 +1,7 @@
 #include "base/backoff.h"
 #include "arch.h"
 
-enum {
-    MOST_SPIN_FAILURES = 8
-};
+enum { MOST_SPIN_FAILURES = 8 };
 
 /* The budget covers waking a sleeping thread, or two threads that answer each other and have both
  * gone to sleep could never get back to spinning. */

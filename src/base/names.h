@@ -4,9 +4,7 @@
 
 #include "port/port.h"
 
-enum {
-    LK_NAME_CHAIN_BITS = LK_TABLE_BITS
-};
+enum { LK_NAME_CHAIN_BITS = LK_TABLE_BITS };
 
 struct lk_names {
     struct lk_guard guard;

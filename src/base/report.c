@@ -2,10 +2,7 @@
 #include "base/names.h"
 #include "base/task.h"
 
-enum {
-    LABEL_SIZE = 96,
-    LINE_SIZE = 3 * LABEL_SIZE + 64
-};
+enum { LABEL_SIZE = 96, LINE_SIZE = 3 * LABEL_SIZE + 64 };
 
 /* A message being put together. What does not fit is dropped. */
 struct text {

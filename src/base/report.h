@@ -15,9 +15,7 @@ void lk_report_not_owner(const void *lock, const char *action, uint32_t owner);
 /* "THREAD <action> LOCK, which it does not hold <how>" */
 void lk_report_not_held(const void *lock, const char *action, const char *how);
 
-enum {
-    LK_CYCLE_SHOWN = 12
-};
+enum { LK_CYCLE_SHOWN = 12 };
 
 /* Each member waits for a lock that the next one holds. */
 struct lk_cycle {

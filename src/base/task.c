@@ -1,8 +1,6 @@
 #include "base/task.h"
 
-enum {
-    CAREFUL_RELEASES = 128
-};
+enum { CAREFUL_RELEASES = 128 };
 
 static void set_tag(struct lk_task *task, uint32_t hint)
 {

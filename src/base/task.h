@@ -6,9 +6,7 @@
 #include "port/port.h"
 
 /* A task's id is the port's, shifted to leave room for hints in a lock word. */
-enum {
-    LK_ID_SHIFT = 4
-};
+enum { LK_ID_SHIFT = 4 };
 #define LK_ID_MASK (UINT32_MAX << LK_ID_SHIFT)
 
 /* Beside an id in a lock word: this owner will release with an atomic read-modify-write, so its
@@ -16,9 +14,7 @@ enum {
  */
 #define LK_CAREFUL 2U
 
-enum {
-    LK_READ_HOLDS = 8
-};
+enum { LK_READ_HOLDS = 8 };
 
 struct lk_read_hold {
     const void *lock;

@@ -11,9 +11,7 @@ static const struct lk_spin_plan unordered_plan = {
 static const struct lk_spin_plan next_in_line_plan = {.budget = 20000};
 
 /* No hand-over between processors is quicker than this. */
-enum {
-    TURN_NS = 50
-};
+enum { TURN_NS = 50 };
 
 /* Past the budget, whoever we wait for has probably lost its processor, and may need ours. */
 static void pause_or_yield(struct lk_backoff *backoff)

@@ -3,11 +3,7 @@
 #include "latchkey/barrier.h"
 #include "wait/table.h"
 
-enum outcome {
-    COMPLETED,
-    RELEASED,
-    WITHDREW
-};
+enum outcome { COMPLETED, RELEASED, WITHDREW };
 
 int lk_barrier_init(lk_barrier *barrier, unsigned count)
 {

@@ -5,9 +5,7 @@
 
 /* A mutex that has been handed to a sleeper is idle until that thread runs. Spacing timed
  * hand-offs keeps a long queue, in which everyone is overdue, from becoming a convoy. */
-enum {
-    CALM_NS = LK_PATIENCE_NS / 2
-};
+enum { CALM_NS = LK_PATIENCE_NS / 2 };
 
 static const struct lk_spin_plan plan = {.first_gap = 2000, .last_gap = 8000, .budget = 20000};
 

@@ -5,9 +5,7 @@
 
 /* The wait table's guards do not inherit priority, so a waiter stays clear of them until it has
  * waited so long that it has no real-time deadline left to miss. */
-enum {
-    CHECK_FOR_DEADLOCK_AFTER_NS = 1000000000
-};
+enum { CHECK_FOR_DEADLOCK_AFTER_NS = 1000000000 };
 
 static void own(lk_pi_mutex *mutex, const struct lk_task *task, enum lk_event event)
 {

@@ -13,10 +13,7 @@
 #define LK_NO_SLOT UINT32_MAX
 
 /* Rows are two cache lines apart, since processors fetch lines in pairs. */
-enum {
-    LK_SLOTS_IN_ROW = 8,
-    LK_ROW_STRIDE = 16
-};
+enum { LK_SLOTS_IN_ROW = 8, LK_ROW_STRIDE = 16 };
 
 struct lk_read_slots {
     _Alignas(128) uintptr_t slots[LK_MAX_CPUS * LK_ROW_STRIDE];

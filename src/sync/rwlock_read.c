@@ -4,9 +4,7 @@
 #include "sync/rwlock.h"
 
 /* How often a task checks which processor it is on. */
-enum {
-    READS_PER_ROW_CHECK = 256
-};
+enum { READS_PER_ROW_CHECK = 256 };
 
 /* What keeps a reader out, besides a writer that holds the lock. */
 enum manners {

@@ -12,9 +12,7 @@
 #include "wait/table.h"
 
 /* How long newcomers may overtake a waiter. */
-enum {
-    LK_PATIENCE_NS = 1000000
-};
+enum { LK_PATIENCE_NS = 1000000 };
 
 struct lk_line_waiter {
     struct lk_waiter entry;

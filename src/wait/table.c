@@ -4,9 +4,7 @@
 #include "base/hash.h"
 #include "latchkey/debug.h"
 
-enum {
-    BUCKETS = 1 << LK_TABLE_BITS
-};
+enum { BUCKETS = 1 << LK_TABLE_BITS };
 
 /* Every waiter, and every holder of a guard, is a thread that the child does not have. */
 static void empty_in_child(void)

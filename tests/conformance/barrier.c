@@ -1,10 +1,7 @@
 /* The barrier. */
 #include "helpers.h"
 
-enum {
-    THREADS = 5,
-    ROUNDS = 100
-};
+enum { THREADS = 5, ROUNDS = 100 };
 
 struct team {
     lk_barrier barrier;

@@ -144,10 +144,7 @@ TEST(cond_can_be_used_with_another_mutex_later)
     CHECK_EQ(room.left, 1);
 }
 
-enum {
-    PRODUCERS = 3,
-    ITEMS_EACH = 300
-};
+enum { PRODUCERS = 3, ITEMS_EACH = 300 };
 
 /* A buffer of one, so that every item needs a wake-up in each direction. */
 struct mailbox {

@@ -1,9 +1,7 @@
 /* So many parked threads, each on its own object, that they must share slots of the wait table. */
 #include "host.h"
 
-enum {
-    CROWD = UNDER_ASAN || UNDER_TSAN ? 300 : 1500
-};
+enum { CROWD = UNDER_ASAN || UNDER_TSAN ? 300 : 1500 };
 
 static void take(void *sem)
 {

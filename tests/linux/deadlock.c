@@ -177,11 +177,7 @@ TEST(cycle_aborts_with_one_message)
 }
 
 static lk_cond cond;
-static enum ending {
-    OWN_SIGNAL,
-    THIRD_THREADS_SIGNAL,
-    TIMEOUT
-} ending;
+static enum ending { OWN_SIGNAL, THIRD_THREADS_SIGNAL, TIMEOUT } ending;
 
 /* Keeps lock 0 while it waits on a condition with lock 1. */
 static void wait_holding_outer_lock(void *arg)

@@ -39,9 +39,7 @@ TEST(long_wait_uses_no_processor_and_does_not_poll)
         check_stayed_idle(&gates[i], before[i]);
 }
 
-enum {
-    HERD = 16
-};
+enum { HERD = 16 };
 
 struct herd {
     struct monitor monitor;

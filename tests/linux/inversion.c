@@ -6,12 +6,7 @@
 
 #include "host.h"
 
-enum priority {
-    LOW = 1,
-    MIDDLE,
-    HIGH,
-    DIRECTOR
-};
+enum priority { LOW = 1, MIDDLE, HIGH, DIRECTOR };
 
 /* The cues are POSIX semaphores, so that only the lock is on trial. */
 struct play {

@@ -213,9 +213,7 @@ TEST(locks_work_in_a_constructor)
 }
 
 /* ThreadSanitizer takes a thread apart in the last round of destructors. */
-enum {
-    DESTRUCTOR_ROUNDS = PTHREAD_DESTRUCTOR_ITERATIONS - UNDER_TSAN
-};
+enum { DESTRUCTOR_ROUNDS = PTHREAD_DESTRUCTOR_ITERATIONS - UNDER_TSAN };
 
 static pthread_key_t exit_key;
 static _Thread_local int exit_rounds;

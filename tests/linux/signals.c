@@ -66,9 +66,7 @@ TEST_WAITS(signals_do_not_stretch_a_wait, 0)
     gate_open(&gate);
 }
 
-enum {
-    UNTOUCHED = 12345
-};
+enum { UNTOUCHED = 12345 };
 
 static void wait_watching_errno(void *arg)
 {

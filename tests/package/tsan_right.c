@@ -3,9 +3,7 @@
 
 #include <sched.h>
 
-enum {
-    ROUNDS = 200
-};
+enum { ROUNDS = 200 };
 
 static int shared;
 static struct any_lock any;

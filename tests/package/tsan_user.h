@@ -9,14 +9,7 @@
 #include <pthread.h>
 
 /* Every kind of exclusive lock, behind one interface. */
-enum kind {
-    MUTEX,
-    RWLOCK,
-    PI_MUTEX,
-    SPIN,
-    QUEUE_SPIN,
-    KINDS
-};
+enum kind { MUTEX, RWLOCK, PI_MUTEX, SPIN, QUEUE_SPIN, KINDS };
 
 struct any_lock {
     enum kind kind;
@@ -28,19 +21,12 @@ struct any_lock {
 };
 
 /* Calls the plain, try or timed function of the lock's kind. The last two may return false. */
-enum way {
-    PLAIN,
-    TRY,
-    TIMED,
-    WAYS
-};
+enum way { PLAIN, TRY, TIMED, WAYS };
 bool any_acquire(struct any_lock *lock, enum way way);
 void any_release(struct any_lock *lock);
 
 /* Runs body(0), body(1), ... on THREADS threads at once. */
-enum {
-    THREADS = 3
-};
+enum { THREADS = 3 };
 void on_threads(void (*body)(int));
 
 #endif

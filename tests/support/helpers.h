@@ -4,9 +4,7 @@
 
 #include "test.h"
 
-enum {
-    CREW_MAX = 64
-};
+enum { CREW_MAX = 64 };
 
 /* Threads that are joined together. Starts zeroed. */
 struct crew {

@@ -2,11 +2,7 @@
  * it, so that ThreadSanitizer checks the ordering. */
 #include "torture.h"
 
-enum {
-    ACCOUNTS_MAX = 32,
-    OPENING_BALANCE = 1000,
-    TOKENS = 2
-};
+enum { ACCOUNTS_MAX = 32, OPENING_BALANCE = 1000, TOKENS = 2 };
 
 static struct account {
     struct lock lock;

@@ -8,9 +8,7 @@
 
 /* Thousands of times longer than a store waits in a processor's buffer, and no shorter than a
  * timer tick, whose interrupt empties it. */
-enum {
-    DRAIN_NS = 10000000
-};
+enum { DRAIN_NS = 10000000 };
 
 static bool membarrier(int command)
 {

@@ -3,16 +3,10 @@
 #include "arch.h"
 #include "linux.h"
 
-enum {
-    FREE,
-    HELD,
-    HELD_WITH_SLEEPERS
-};
+enum { FREE, HELD, HELD_WITH_SLEEPERS };
 
 /* Several times what a running holder needs, cache misses included. */
-enum {
-    SPIN_NS = 4000
-};
+enum { SPIN_NS = 4000 };
 
 /* Stands in `postponed_key` for more than one key. */
 static const void *several_keys(void)

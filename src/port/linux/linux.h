@@ -6,15 +6,9 @@
 
 #include <time.h>
 
-enum {
-    LK_NS_PER_SECOND = 1000000000
-};
+enum { LK_NS_PER_SECOND = 1000000000 };
 
-enum lk_linux_fence {
-    LK_FENCE_UNTRIED,
-    LK_FENCE_WORKS,
-    LK_FENCE_REFUSED
-};
+enum lk_linux_fence { LK_FENCE_UNTRIED, LK_FENCE_WORKS, LK_FENCE_REFUSED };
 
 /* Atomic, or written only in a child that has one thread. */
 struct lk_linux_process {

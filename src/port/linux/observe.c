@@ -11,10 +11,7 @@ WEAK void __tsan_mutex_post_lock(const void *address, unsigned flags, int recurs
 WEAK int __tsan_mutex_pre_unlock(const void *address, unsigned flags);
 WEAK void __tsan_mutex_post_unlock(const void *address, unsigned flags);
 /* NOLINTEND(*-reserved-identifier,cert-dcl*) */
-enum {
-    TSAN_READ_LOCK = 1 << 3,
-    TSAN_TRY_LOCK = 1 << 4
-};
+enum { TSAN_READ_LOCK = 1 << 3, TSAN_TRY_LOCK = 1 << 4 };
 
 bool lk_port_observed(void)
 {

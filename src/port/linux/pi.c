@@ -11,9 +11,7 @@
 
 /* The kernel refuses to queue a thread that would close a cycle. A member with a deadline can still
  * break it, and nothing announces that, so this is how often we ask again. */
-enum {
-    CYCLE_RETRY_NS = 10000000
-};
+enum { CYCLE_RETRY_NS = 10000000 };
 
 static void remember(lk_pi_mutex *mutex)
 {
