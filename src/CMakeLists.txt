@@ -15,6 +15,7 @@ set(core_sources
   sync/inline.c
   sync/mutex.c
   sync/once.c
+  sync/pace.c
   sync/read_slots.c
   sync/rwlock.c
   sync/rwlock_read.c

@@ -6,13 +6,17 @@
 #include "port/port.h"
 
 /* A task's id is the port's, shifted to leave room for hints in a lock word. */
-enum { LK_ID_SHIFT = 4 };
+enum { LK_ID_SHIFT = 5 };
 #define LK_ID_MASK (UINT32_MAX << LK_ID_SHIFT)
 
 /* Beside an id in a lock word: this owner will release with an atomic read-modify-write, so its
  * waiters need no heavy fence. Never set wrongly; when it is missing a waiter pays for the fence.
  */
 #define LK_CAREFUL 2U
+
+/* Beside an id in a lock word: this owner has been seen to lock again as soon as it unlocks. Only
+ * advice on how to spin, and the one hint that leaves the fast paths open. */
+#define LK_HASTY 8U
 
 enum { LK_READ_HOLDS = 8 };
 
@@ -24,9 +28,14 @@ struct lk_read_hold {
 
 struct lk_task {
     uint32_t id;           /* 0 until lk_current() is first called */
-    uint32_t tag;          /* id, with or without LK_CAREFUL */
+    uint32_t tag;          /* id and hints */
     uint32_t careful_left; /* releases until LK_CAREFUL goes; 0 if it is absent or stays */
     bool observed;         /* lk_port_observed() */
+
+    /* Now and then a task times its way back to a contended mutex; see sync/pace.h. */
+    const void *timed_mutex;
+    lk_time released_at; /* 0 until it has released that */
+    uint8_t contentions;
 
     /* Whether spinning for another thread's signal has paid; see backoff.h. */
     uint8_t spin_failures;
@@ -34,7 +43,8 @@ struct lk_task {
 
     /* Read-write locks. */
     uint32_t slot_hint; /* LK_CAREFUL or 0, for read slots */
-    uint32_t slot_row;
+    uint32_t slot_rows; /* in use; the same in every task */
+    uint32_t slot_row;  /* the first slot of its own */
     uint32_t reads_since_write;
     uint32_t unlisted_holds; /* read locks that did not fit in `holds` */
     uint32_t hold_count;
@@ -51,6 +61,15 @@ static inline struct lk_task *lk_current(void)
     if (LK_UNLIKELY(!task->id))
         lk_task_start(task);
     return task;
+}
+
+/* Changes the hints that the task's locks carry, and opens its fast paths. */
+void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on);
+
+/* Sends the task's next lock of a mutex out of line, until lk_task_set_hint() is called. */
+static inline void lk_task_divert_lock(void)
+{
+    lk_self.tag = 0;
 }
 
 /* Makes the task's next few releases careful. Called where threads are being put to sleep, which

@@ -13,7 +13,7 @@
 
 /* Identity */
 
-/* An id for the calling thread: from 1 to 2^27 - 1, and no other live thread's. Asked once. */
+/* An id for the calling thread: from 1 to 2^26 - 1, and no other live thread's. Asked once. */
 uint32_t lk_port_new_id(void);
 
 /* Writes what a report should call that thread, which may have ended. */
@@ -48,6 +48,9 @@ void lk_port_wake(uint32_t *word);
 void lk_port_yield(void);
 
 lk_time lk_port_now(void);
+
+/* Whether that time has come. Only fairness depends on it, so the explorer tries both answers. */
+bool lk_port_is_due(lk_time time);
 
 /* Fences */
 

@@ -1,5 +1,6 @@
 /* The contended and checking paths of both spin locks. */
 #include "latchkey/spin.h"
+#include "arch.h"
 #include "base/backoff.h"
 #include "base/report.h"
 
@@ -13,6 +14,8 @@ static const struct lk_spin_plan next_in_line_plan = {.budget = 20000};
 /* No hand-over between processors is quicker than this. */
 enum { TURN_NS = 50 };
 
+enum { QUICK_POLLS = 32 };
+
 /* Past the budget, whoever we wait for has probably lost its processor, and may need ours. */
 static void pause_or_yield(struct lk_backoff *backoff)
 {
@@ -23,7 +26,7 @@ static void pause_or_yield(struct lk_backoff *backoff)
 static bool check_unlock(const void *lock, const uint32_t *owner)
 {
     struct lk_task *task = lk_current();
-    uint32_t seen = lk_load(owner, LK_RELAXED);
+    uint32_t seen = lk_load(owner, LK_RELAXED) & LK_ID_MASK;
     if (seen != task->id) {
         lk_report_not_owner(lock, "unlocks", seen);
         return false;
@@ -51,7 +54,7 @@ void lk_spin_lock_slow(lk_spin *lock)
 {
     struct lk_task *task = lk_current();
     if (!take(lock, task)) {
-        if (lk_load(&lock->owner, LK_RELAXED) == task->id) {
+        if ((lk_load(&lock->owner, LK_RELAXED) & LK_ID_MASK) == task->id) {
             lk_report_relock(lock, "locks", "already holds");
             return;
         }
@@ -89,14 +92,8 @@ static void undo_relock(lk_queue_spin *lock, uint32_t ticket)
         lk_port_panic("latchkey: cannot go on after a relock of an lk_queue_spin with waiters\n");
 }
 
-void lk_queue_spin_lock_slow(lk_queue_spin *lock, uint32_t ticket)
+static void wait_for_ticket(lk_queue_spin *lock, uint32_t ticket)
 {
-    struct lk_task *task = lk_current();
-    if (lk_load(&lock->owner, LK_RELAXED) == task->id) {
-        lk_report_relock(lock, "locks", "already holds");
-        undo_relock(lock, ticket);
-        return;
-    }
     struct lk_backoff backoff = lk_backoff_start(&next_in_line_plan, LK_FOREVER);
     /* Pairs with the release in lk_queue_spin_serve_next(). */
     for (uint32_t ahead; (ahead = ticket - lk_load(&lock->serving, LK_ACQUIRE)) != 0;) {
@@ -107,6 +104,22 @@ void lk_queue_spin_lock_slow(lk_queue_spin *lock, uint32_t ticket)
         backoff.gap = (int32_t)(ahead - 1) * TURN_NS;
         pause_or_yield(&backoff);
     }
+}
+
+void lk_queue_spin_lock_slow(lk_queue_spin *lock, uint32_t ticket)
+{
+    struct lk_task *task = lk_current();
+    if ((lk_load(&lock->owner, LK_RELAXED) & LK_ID_MASK) == task->id) {
+        lk_report_relock(lock, "locks", "already holds");
+        undo_relock(lock, ticket);
+        return;
+    }
+    /* The usual wait is shorter than reading the clock is worth. */
+    for (int polls = 0; polls < QUICK_POLLS && lk_load(&lock->serving, LK_RELAXED) + 1 == ticket;
+         polls++)
+        lk_arch_relax();
+    if (lk_load(&lock->serving, LK_ACQUIRE) != ticket)
+        wait_for_ticket(lock, ticket);
     lk_store(&lock->owner, task->id, LK_RELAXED);
     lk_observe(task, LK_EVENT_LOCKED, lock);
 }

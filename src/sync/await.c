@@ -53,7 +53,7 @@ static void wait_once(struct awaiter *self, lk_mutex *mutex, struct lk_task *tas
 
     /* One that newcomers have robbed keeps its due time, and is then handed the mutex. */
     lk_time due = self->waiter.line.due;
-    lk_mutex_waiter_init(&self->waiter, mutex, task->id);
+    lk_mutex_waiter_init(&self->waiter, mutex, task);
     self->waiter.line.due = due;
     lk_store(&self->claimed, false, LK_RELAXED);
     lk_mutex_release(mutex, task);

@@ -27,7 +27,7 @@ int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_NO_A
 
     struct cond_waiter self;
     self.entry = lk_waiter_for(cond, LK_QUEUE_COND, &self.waiter.line.parker);
-    lk_mutex_waiter_init(&self.waiter, mutex, task->id);
+    lk_mutex_waiter_init(&self.waiter, mutex, task);
     struct lk_queue queue = lk_queue_lock_for(&self.entry);
     lk_queue_push(&queue, &self.entry);
     unlock_queue(cond, &queue);

@@ -1,13 +1,12 @@
 /* The mutex's slow paths. The fast ones are in latchkey/mutex.h, and the word in mutex.h. */
 #include "sync/mutex.h"
 #include "base/report.h"
+#include "sync/pace.h"
 #include "wait/release.h"
 
 /* A mutex that has been handed to a sleeper is idle until that thread runs. Spacing timed
  * hand-offs keeps a long queue, in which everyone is overdue, from becoming a convoy. */
 enum { CALM_NS = LK_PATIENCE_NS / 2 };
-
-static const struct lk_spin_plan plan = {.first_gap = 2000, .last_gap = 8000, .budget = 20000};
 
 static uint32_t owner_of(uint32_t word)
 {
@@ -20,11 +19,11 @@ static struct lk_mutex_waiter *waiter_of(void *line_or_entry)
 }
 
 /* Takes the mutex if `word`, its latest known value, is free. Otherwise updates `word`. */
-static bool take(lk_mutex *mutex, const struct lk_task *task, uint32_t *word)
+static bool take(lk_mutex *mutex, uint32_t tag, uint32_t *word)
 {
     while (!owner_of(*word)) {
         /* free -> ours. Pairs with the release in every kind of unlock. */
-        if (lk_cas(&mutex->word, word, *word | task->tag, LK_ACQUIRE))
+        if (lk_cas(&mutex->word, word, *word | tag, LK_ACQUIRE))
             return true;
     }
     return false;
@@ -38,7 +37,7 @@ static bool take_as_first(struct lk_line_waiter *line)
     const struct lk_task *task = lk_current();
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
     /* If it has been handed to us, the guard that we take to leave the line is what acquires. */
-    return take(mutex, task, &word) || owner_of(word) == task->id;
+    return take(mutex, task->tag, &word) || owner_of(word) == task->id;
 }
 
 static bool mark(struct lk_line_waiter *line)
@@ -48,7 +47,8 @@ static bool mark(struct lk_line_waiter *line)
     if (word & LK_MUTEX_QUEUED)
         return true;
     /* owned -> owned and queued. Relaxed: the owner finds us through the guard. */
-    if (!owner_of(word) || !lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED))
+    if (!owner_of(word) ||
+        !lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED | LK_MUTEX_STALLED, LK_RELAXED))
         return false;
     if (word & (LK_CAREFUL | LK_MUTEX_AWAITED))
         return true;
@@ -73,25 +73,33 @@ static void before_sleep(struct lk_line_waiter *line)
         lk_stall_begin(stall);
 }
 
-static const struct lk_line_rules rules = {&plan, take_as_first, mark, pass_on, before_sleep};
+static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
+{
+    const struct lk_task *task = lk_current();
+    (void)line;
+    return lk_pace_plan(task, task->tag);
+}
 
-void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex, uint32_t id)
+static const struct lk_line_rules rules = {plan, take_as_first, mark, pass_on, before_sleep};
+
+void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
+                          const struct lk_task *task)
 {
     lk_line_waiter_init(&waiter->line, mutex, LK_QUEUE_MUTEX);
-    lk_stall_init(&waiter->stall, id, mutex, &mutex->word);
-    waiter->id = id;
+    lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
+    waiter->tag = task->tag;
     waiter->calm_until = 0;
 }
 
 /* Locking */
 
-/* Gives up as soon as someone sleeps: that waiter has already spun in vain. */
-static bool spin(lk_mutex *mutex, const struct lk_task *task, uint32_t word, lk_time deadline)
+static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time deadline)
 {
-    struct lk_backoff backoff = lk_backoff_start(&plan, deadline);
-    while (!(word & LK_MUTEX_QUEUED) && lk_backoff_pause(&backoff)) {
+    uint32_t tag = task->tag | lk_pace_contended(task, mutex);
+    struct lk_backoff backoff = lk_backoff_start(lk_pace_plan(task, word), deadline);
+    while (!(word & LK_MUTEX_STALLED) && lk_backoff_pause(&backoff)) {
         word = lk_load(&mutex->word, LK_RELAXED);
-        if (take(mutex, task, &word))
+        if (take(mutex, tag, &word))
             return true;
     }
     return false;
@@ -100,7 +108,7 @@ static bool spin(lk_mutex *mutex, const struct lk_task *task, uint32_t word, lk_
 static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
 {
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    if (take(mutex, task, &word))
+    if (take(mutex, task->tag, &word))
         return 0;
     if (owner_of(word) == task->id) {
         lk_report_relock(mutex, "locks", "already holds");
@@ -110,7 +118,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
         return 0;
 
     struct lk_mutex_waiter waiter;
-    lk_mutex_waiter_init(&waiter, mutex, task->id);
+    lk_mutex_waiter_init(&waiter, mutex, task);
     if (deadline == LK_FOREVER)
         lk_stall_block(&waiter.stall);
     lk_task_take_care(task);
@@ -122,6 +130,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
 int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
 {
     struct lk_task *task = lk_current();
+    lk_pace_locking(task, mutex);
     int result = acquire(mutex, task, deadline);
     if (result == 0)
         lk_observe(task, lk_locked_event(deadline), mutex);
@@ -136,8 +145,9 @@ void lk_mutex_lock_slow(lk_mutex *mutex)
 bool lk_mutex_trylock_slow(lk_mutex *mutex)
 {
     struct lk_task *task = lk_current();
+    lk_pace_locking(task, mutex);
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    if (!take(mutex, task, &word))
+    if (!take(mutex, task->tag, &word))
         return false;
     lk_observe(task, LK_EVENT_TRY_LOCKED, mutex);
     return true;
@@ -147,31 +157,35 @@ bool lk_mutex_trylock_slow(lk_mutex *mutex)
 
 /* Gives the mutex to the first waiter without letting it fall free, so no newcomer can overtake.
  * Called with the queue's guard held. */
-static struct lk_wakeup hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue,
-                                 lk_time now)
+static struct lk_wakeup hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue)
 {
     struct lk_mutex_waiter *first = waiter_of(lk_queue_first(queue));
     lk_queue_remove(queue, &first->line.entry);
     struct lk_mutex_waiter *next = waiter_of(lk_queue_first(queue));
     if (next) {
-        next->calm_until = now + CALM_NS;
+        next->calm_until = lk_port_now() + CALM_NS;
         kept |= LK_MUTEX_QUEUED;
     }
     /* ours -> theirs. Relaxed: they acquire through the parker or the guard. */
-    lk_store(&mutex->word, first->id | LK_CAREFUL | kept, LK_RELAXED);
+    lk_store(&mutex->word, first->tag | LK_CAREFUL | kept, LK_RELAXED);
     return lk_notify(&first->line.parker, LK_GRANTED);
+}
+
+static bool is_overdue(const struct lk_mutex_waiter *first)
+{
+    return lk_port_is_due(first->line.due > first->calm_until ? first->line.due
+                                                              : first->calm_until);
 }
 
 /* The stores here can erase only the first waiter's mark, and that waiter is notified. */
 static void release_to_queue(lk_mutex *mutex, struct lk_task *task, bool fair)
 {
     uint32_t kept = lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_AWAITED;
-    lk_time now = lk_port_now();
     struct lk_wakeup wakeup = {0};
     struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_MUTEX);
     struct lk_mutex_waiter *first = waiter_of(lk_queue_first(&queue));
-    if (first && (fair || (now >= first->line.due && now >= first->calm_until))) {
-        wakeup = hand_off(mutex, kept, &queue, now);
+    if (first && (fair || is_overdue(first))) {
+        wakeup = hand_off(mutex, kept, &queue);
     } else {
         lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */
         if (first)
@@ -214,8 +228,10 @@ static bool begin_unlock(lk_mutex *mutex, const struct lk_task *task)
 void lk_mutex_unlock_slow(lk_mutex *mutex)
 {
     struct lk_task *task = lk_current();
-    if (begin_unlock(mutex, task))
-        lk_mutex_release(mutex, task);
+    if (!begin_unlock(mutex, task))
+        return;
+    lk_mutex_release(mutex, task);
+    lk_pace_released(task, mutex);
 }
 
 void lk_mutex_unlock_fair(lk_mutex *mutex)
@@ -243,7 +259,7 @@ void lk_mutex_assert_held(const lk_mutex *mutex)
 void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task)
 {
     lk_mutex *mutex = waiter->line.object;
-    uint32_t id = waiter->id;
+    uint32_t id = owner_of(waiter->tag);
     bool ours = owner_of(lk_load(&mutex->word, LK_RELAXED)) == task->id;
     if (!waiter->line.due)
         waiter->line.due = lk_port_now() + LK_PATIENCE_NS;

@@ -6,26 +6,31 @@
 #include "wait/deadlock.h"
 #include "wait/line.h"
 
-/* The word is the owner's id, 0 if there is none, and these hints. Any hint sends the owner's
- * unlock out of line.
+/* The word is the owner's id, 0 if there is none, and these hints. All but LK_HASTY send
+ * the owner's unlock out of line.
  *
  *   LK_MUTEX_QUEUED   The next release must call the first waiter. Only beside an owner. It may
  *                     outlast the waiters. It is missing only while the first waiter is awake or
  *                     about to be called; see wait/line.h and wait/release.h.
+ *   LK_MUTEX_STALLED  Beside LK_MUTEX_QUEUED: a waiter has spun on this owner in vain, so newcomers
+ *                     need not. Only advice.
  *   LK_CAREFUL        Only beside an owner; see base/task.h.
+ *   LK_HASTY          Likewise.
  *   LK_MUTEX_AWAITED  Releases must test predicates. Stays while the mutex is free, and only an
  *                     owner changes it. Never missing, and stale only after a fork. */
 #define LK_MUTEX_QUEUED 1U
 #define LK_MUTEX_AWAITED 4U
+#define LK_MUTEX_STALLED 16U
 
 struct lk_mutex_waiter {
     struct lk_line_waiter line;
     struct lk_stall stall;
-    uint32_t id;
+    uint32_t tag;
     lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
 };
 
-void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex, uint32_t id);
+void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
+                          const struct lk_task *task);
 
 /* True if the task holds the mutex. Otherwise reports that it "<action>" the mutex. */
 bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action);

@@ -9,16 +9,10 @@ static bool names(uintptr_t entry, const void *lock)
     return (entry & ~(uintptr_t)(LK_SLOT_QUEUED | LK_CAREFUL)) == (uintptr_t)lock;
 }
 
-unsigned lk_slot_rows(void)
-{
-    unsigned cpus = lk_port_cpu_count();
-    return cpus < LK_MAX_CPUS ? cpus : LK_MAX_CPUS;
-}
-
 /* Other threads' slots would block the child's writers for ever, even on a lock made anew. */
 static void keep_own_slots(void)
 {
-    for (uint32_t slot = 0; slot < lk_slot_rows() * LK_ROW_STRIDE; slot++) {
+    for (uint32_t slot = 0; slot < lk_current()->slot_rows * LK_ROW_STRIDE; slot++) {
         bool own = false;
         for (uint32_t i = 0; i < lk_task.hold_count; i++)
             own = own || lk_task.holds[i].slot == slot;
@@ -34,7 +28,7 @@ LK_AT_START static void start(void)
 
 void lk_slot_choose_row(struct lk_task *task)
 {
-    task->slot_row = lk_port_cpu() % lk_slot_rows() * LK_ROW_STRIDE;
+    task->slot_row = lk_port_cpu() % task->slot_rows * LK_ROW_STRIDE;
 }
 
 uint32_t lk_slot_claim_any(struct lk_task *task, const void *lock)
@@ -61,7 +55,7 @@ void lk_slot_release_slow(struct lk_task *task, uintptr_t *slot, const void *loc
 
 uintptr_t *lk_slot_find(const void *lock)
 {
-    uintptr_t *end = lk_read_slots.slots + (size_t)lk_slot_rows() * LK_ROW_STRIDE;
+    uintptr_t *end = lk_read_slots.slots + (size_t)lk_current()->slot_rows * LK_ROW_STRIDE;
     for (uintptr_t *row = lk_read_slots.slots; row < end; row += LK_ROW_STRIDE) {
         for (size_t i = 0; i < LK_SLOTS_IN_ROW; i++) {
             if (names(lk_load(&row[i], LK_SEQ_CST), lock)) /* see lk_slot_try_claim() */

@@ -21,8 +21,6 @@ struct lk_read_slots {
 
 LK_API extern struct lk_read_slots lk_read_slots;
 
-unsigned lk_slot_rows(void);
-
 /* Moves the task to its processor's row. */
 void lk_slot_choose_row(struct lk_task *task);
 

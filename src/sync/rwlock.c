@@ -3,15 +3,20 @@
 
 /* Where writes are frequent every operation needs the word's cache line, and the lock is fastest
  * when one thread keeps that for a while. */
-const struct lk_spin_plan lk_rw_patient_plan = {
-    .first_gap = 4000, .last_gap = 8000, .budget = 20000};
+static const struct lk_spin_plan patient_plan = {
+    .first_gap = 16000, .last_gap = 16000, .budget = 48000};
 
 /* Where they are rare, readers run side by side, and each moment that one waits is lost. */
 static const struct lk_spin_plan eager_plan = {.first_gap = 200, .last_gap = 2000, .budget = 20000};
 
 const struct lk_spin_plan *lk_rw_plan(uint64_t word)
 {
-    return word & LK_RW_SLOTS ? &eager_plan : &lk_rw_patient_plan;
+    return word & LK_RW_SLOTS ? &eager_plan : &patient_plan;
+}
+
+const struct lk_spin_plan *lk_rw_plan_in_line(struct lk_line_waiter *waiter)
+{
+    return lk_rw_plan(lk_load(&((lk_rwlock *)waiter->object)->word, LK_RELAXED));
 }
 
 static bool is_writer(const struct lk_line_waiter *waiter)

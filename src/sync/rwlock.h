@@ -73,6 +73,6 @@ const struct lk_spin_plan *lk_rw_plan(uint64_t word);
 int lk_rw_wait_in_line(lk_rwlock *lock, bool writer, const struct lk_line_rules *rules,
                        lk_time deadline);
 bool lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
-extern const struct lk_spin_plan lk_rw_patient_plan;
+const struct lk_spin_plan *lk_rw_plan_in_line(struct lk_line_waiter *waiter);
 
 #endif

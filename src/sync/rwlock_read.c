@@ -34,8 +34,7 @@ static inline uint64_t with_reader(uint64_t word)
     if (word & (LK_RW_BIASED | LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION))
         return word + LK_RW_READER;
     uint64_t streak = (word & LK_RW_STREAK) / LK_RW_STREAK_ONE + 1;
-    if (LK_UNLIKELY(streak % LK_RW_READS_FOR_BIAS == 0) &&
-        streak / LK_RW_READS_FOR_BIAS >= lk_slot_rows())
+    if (LK_UNLIKELY(streak >= (uint64_t)LK_RW_READS_FOR_BIAS * lk_task.slot_rows))
         return ((word & ~LK_RW_STREAK) | LK_RW_BIASED | LK_RW_SLOTS) + LK_RW_READER;
     return word + LK_RW_READER + LK_RW_STREAK_ONE;
 }
@@ -57,12 +56,17 @@ static bool count_in_if_admitted(lk_rwlock *lock, enum manners manners)
     return false;
 }
 
+static inline bool is_still_biased(const lk_rwlock *lock)
+{
+    return lk_load(&lock->word, LK_SEQ_CST) & LK_RW_BIASED; /* see lk_slot_try_claim() */
+}
+
 static inline bool enter_by_slot(lk_rwlock *lock, struct lk_task *task)
 {
     uint32_t slot = task->hold_count < LK_READ_HOLDS ? lk_slot_claim(task, lock) : LK_NO_SLOT;
     if (slot == LK_NO_SLOT)
         return false;
-    if (LK_UNLIKELY(!(lk_load(&lock->word, LK_SEQ_CST) & LK_RW_BIASED))) {
+    if (LK_UNLIKELY(!is_still_biased(lock))) {
         lk_slot_release(task, slot, lock);
         return false;
     }
@@ -95,7 +99,7 @@ static bool mark(struct lk_line_waiter *waiter)
            lk_cas(&lock->word, &word, lk_reserve_if_due(waiter, word) | LK_RW_QUEUED, LK_RELAXED);
 }
 
-static const struct lk_line_rules rules = {&lk_rw_patient_plan, take_as_first, mark, lk_rw_pass_on,
+static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_as_first, mark, lk_rw_pass_on,
                                            NULL};
 
 __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_task *task,
@@ -119,17 +123,17 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
     return 0;
 }
 
-static inline bool read_again(lk_rwlock *lock, struct lk_task *task)
+static bool read_again(lk_rwlock *lock, struct lk_task *task)
 {
     struct lk_read_hold *hold = lk_rw_find_hold(task, lock);
     if (hold)
         hold->again++;
-    else if (LK_UNLIKELY(++task->reads_since_write % READS_PER_ROW_CHECK == 0))
+    else if (++task->reads_since_write % READS_PER_ROW_CHECK == 0)
         lk_slot_choose_row(task);
     return hold != NULL;
 }
 
-__attribute__((always_inline)) static inline int read_lock(lk_rwlock *lock, lk_time deadline)
+int lk_rwlock_rdlock_until(lk_rwlock *lock, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     if (read_again(lock, task))
@@ -142,14 +146,43 @@ __attribute__((always_inline)) static inline int read_lock(lk_rwlock *lock, lk_t
     return result;
 }
 
-void lk_rwlock_rdlock(lk_rwlock *lock)
+__attribute__((noinline)) static void read_after_all(lk_rwlock *lock, struct lk_task *task,
+                                                     uint32_t slot)
 {
-    (void)read_lock(lock, LK_FOREVER);
+    lk_slot_release(task, slot, lock);
+    (void)lk_rwlock_rdlock_until(lock, LK_FOREVER);
 }
 
-int lk_rwlock_rdlock_until(lk_rwlock *lock, lk_time deadline)
+/* The usual case of lk_rwlock_rdlock_until(), laid out so that it needs no stack frame: the task's
+ * only read lock, won at the first attempt. */
+void lk_rwlock_rdlock(lk_rwlock *lock)
 {
-    return read_lock(lock, deadline);
+    struct lk_task *task = &lk_task;
+    uint32_t reads = task->reads_since_write + 1;
+    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || task->hold_count ||
+                    reads % READS_PER_ROW_CHECK == 0)) {
+        (void)lk_rwlock_rdlock_until(lock, LK_FOREVER);
+        return;
+    }
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    uint32_t slot = LK_NO_SLOT;
+    if (word & LK_RW_BIASED) {
+        slot = task->slot_row;
+        if (LK_UNLIKELY(!lk_slot_try_claim(task, slot, lock))) {
+            (void)lk_rwlock_rdlock_until(lock, LK_FOREVER);
+            return;
+        }
+        if (LK_UNLIKELY(!is_still_biased(lock))) {
+            read_after_all(lock, task, slot);
+            return;
+        }
+    } else if (LK_UNLIKELY(!count_in(lock, &word, POLITE))) {
+        (void)wait_to_read(lock, task, word, LK_FOREVER);
+        return;
+    }
+    task->reads_since_write = reads;
+    task->hold_count = 1;
+    task->holds[0] = (struct lk_read_hold){lock, 0, slot};
 }
 
 bool lk_rwlock_tryrdlock(lk_rwlock *lock)
@@ -174,7 +207,7 @@ static inline void count_out(lk_rwlock *lock)
         lk_call_first(lock, LK_QUEUE_RWLOCK);
 }
 
-__attribute__((noinline)) static void unlock_unlisted(lk_rwlock *lock, struct lk_task *task)
+static void unlock_unlisted(lk_rwlock *lock, struct lk_task *task)
 {
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     if (!task->unlisted_holds || (word & LK_RW_WRITER) || !lk_rw_is_held(word)) {
@@ -186,7 +219,15 @@ __attribute__((noinline)) static void unlock_unlisted(lk_rwlock *lock, struct lk
     count_out(lock);
 }
 
-void lk_rwlock_rdunlock(lk_rwlock *lock)
+static inline void leave(lk_rwlock *lock, struct lk_task *task, uint32_t slot)
+{
+    if (slot == LK_NO_SLOT)
+        count_out(lock);
+    else
+        lk_slot_release(task, slot, lock);
+}
+
+__attribute__((noinline)) static void unlock_any(lk_rwlock *lock)
 {
     struct lk_task *task = lk_current();
     struct lk_read_hold *hold = lk_rw_find_hold(task, lock);
@@ -203,8 +244,17 @@ void lk_rwlock_rdunlock(lk_rwlock *lock)
     if (hold != last)
         *hold = *last;
     lk_observe(task, LK_EVENT_READ_UNLOCKING, lock);
-    if (slot == LK_NO_SLOT)
-        count_out(lock);
-    else
-        lk_slot_release(task, slot, lock);
+    leave(lock, task, slot);
+}
+
+void lk_rwlock_rdunlock(lk_rwlock *lock)
+{
+    struct lk_task *task = &lk_task;
+    if (LK_UNLIKELY(task->hold_count != 1 || task->holds[0].lock != lock || task->holds[0].again ||
+                    task->observed)) {
+        unlock_any(lock);
+        return;
+    }
+    task->hold_count = 0;
+    leave(lock, task, task->holds[0].slot);
 }

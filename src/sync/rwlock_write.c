@@ -81,7 +81,7 @@ static bool mark(struct lk_line_waiter *waiter)
     return slot && lk_slot_mark(slot, lock);
 }
 
-static const struct lk_line_rules rules = {&lk_rw_patient_plan, take_as_first, mark, lk_rw_pass_on,
+static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_as_first, mark, lk_rw_pass_on,
                                            NULL};
 
 __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_task *task,

@@ -53,8 +53,14 @@ static bool pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, 
     return word >= UNIT;
 }
 
-static const struct lk_spin_plan plan = {.first_gap = 500, .last_gap = 2000, .budget = 4000};
-static const struct lk_line_rules rules = {&plan, take_as_first, mark, pass_on, NULL};
+static const struct lk_spin_plan *plan(struct lk_line_waiter *waiter)
+{
+    static const struct lk_spin_plan brief = {.first_gap = 500, .last_gap = 2000, .budget = 4000};
+    (void)waiter;
+    return &brief;
+}
+
+static const struct lk_line_rules rules = {plan, take_as_first, mark, pass_on, NULL};
 
 static bool spin(lk_sem *sem, struct lk_task *task, lk_time deadline)
 {
@@ -68,26 +74,30 @@ static bool spin(lk_sem *sem, struct lk_task *task, lk_time deadline)
     return taken;
 }
 
-__attribute__((noinline)) static int wait_for_unit(lk_sem *sem, lk_time deadline)
+static int wait_for_unit(lk_sem *sem, struct lk_task *task, lk_time deadline)
 {
-    if (spin(sem, lk_current(), deadline))
+    if (take(sem, false) || spin(sem, task, deadline))
         return 0;
     struct lk_line_waiter waiter;
     lk_line_waiter_init(&waiter, sem, LK_QUEUE_SEM);
     return lk_line_wait(&waiter, &rules, deadline);
 }
 
-int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
+__attribute__((noinline)) int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
 {
-    int result = take(sem, false) ? 0 : wait_for_unit(sem, deadline);
+    struct lk_task *task = lk_current();
+    int result = wait_for_unit(sem, task, deadline);
     if (result == 0)
-        lk_observe(lk_current(), LK_EVENT_RECEIVED, sem);
+        lk_observe(task, LK_EVENT_RECEIVED, sem);
     return result;
 }
 
 void lk_sem_wait(lk_sem *sem)
 {
-    (void)lk_sem_wait_until(sem, LK_FOREVER);
+    uint64_t word = lk_load(&sem->word, LK_RELAXED);
+    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word < UNIT || (word & LK_RESERVATION) ||
+                    !lk_cas(&sem->word, &word, word - UNIT, LK_ACQUIRE)))
+        (void)lk_sem_wait_until(sem, LK_FOREVER);
 }
 
 bool lk_sem_trywait(lk_sem *sem)
@@ -106,10 +116,10 @@ static void call_first(const void *sem_or_null)
         lk_call_every_first(LK_QUEUE_SEM);
 }
 
-int lk_sem_post(lk_sem *sem)
+__attribute__((noinline)) static int post(lk_sem *sem)
 {
-    /* Not lk_current(), whose set-up is no work for a signal handler. */
-    if (LK_UNLIKELY(!lk_task.id || lk_task.observed) && lk_port_observed())
+    /* Not through lk_current(), whose set-up is no work for a signal handler. */
+    if (lk_port_observed())
         lk_port_observe(LK_EVENT_SENDING, sem);
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
     do {
@@ -118,5 +128,14 @@ int lk_sem_post(lk_sem *sem)
     } while (!lk_cas(&sem->word, &word, (word + UNIT) & ~QUEUED, LK_RELEASE));
     if ((word & QUEUED) && !lk_port_postpone(call_first, sem))
         call_first(sem);
+    return 0;
+}
+
+int lk_sem_post(lk_sem *sem)
+{
+    uint64_t word = lk_load(&sem->word, LK_RELAXED);
+    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word / UNIT == LK_SEM_MAX || (word & QUEUED) ||
+                    !lk_cas(&sem->word, &word, word + UNIT, LK_RELEASE)))
+        return post(sem);
     return 0;
 }

@@ -38,7 +38,7 @@ static bool take_or_mark(struct lk_line_waiter *waiter, const struct lk_line_rul
 
 static bool spin(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, lk_time deadline)
 {
-    struct lk_backoff backoff = lk_backoff_start(rules->plan, deadline);
+    struct lk_backoff backoff = lk_backoff_start(rules->plan(waiter), deadline);
     do {
         if (rules->take(waiter))
             return true;

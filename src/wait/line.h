@@ -24,7 +24,7 @@ struct lk_line_waiter {
 /* What the line needs to know of a primitive. */
 struct lk_line_rules {
     /* How the first waiter spins when it has been called and the object is taken again. */
-    const struct lk_spin_plan *plan;
+    const struct lk_spin_plan *(*plan)(struct lk_line_waiter *waiter);
 
     /* Takes the object, if the first waiter can. */
     bool (*take)(struct lk_line_waiter *waiter);
@@ -73,7 +73,7 @@ static inline bool lk_reserved(uint64_t word)
 /* The word, reserved if this waiter is overdue. */
 static inline uint64_t lk_reserve_if_due(const struct lk_line_waiter *waiter, uint64_t word)
 {
-    return lk_port_now() < waiter->due ? word : (word & ~LK_RESERVATION) | lk_reservation();
+    return lk_port_is_due(waiter->due) ? (word & ~LK_RESERVATION) | lk_reservation() : word;
 }
 
 #endif

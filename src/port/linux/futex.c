@@ -67,3 +67,8 @@ lk_time lk_port_now(void)
 {
     return lk_linux_clock(CLOCK_MONOTONIC);
 }
+
+bool lk_port_is_due(lk_time time)
+{
+    return lk_port_now() >= time;
+}

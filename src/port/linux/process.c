@@ -13,7 +13,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-enum { TID_BITS = 22, TID_MASK = (1 << TID_BITS) - 1, GENERATIONS = 32 };
+enum { TID_BITS = 22, TID_MASK = (1 << TID_BITS) - 1, GENERATIONS = 16 };
 
 uint32_t lk_linux_tid(void)
 {

@@ -1,0 +1,40 @@
+#include "sync/pace.h"
+
+/* About what moving a mutex and its data to another processor costs. */
+enum { HASTY_NS = 300 };
+
+enum { CONTENTIONS_PER_TIMING = 16 };
+
+/* The budget is about what going to sleep and being woken costs. */
+static const struct lk_spin_plan eager = {.first_gap = 20, .last_gap = 80, .budget = 20000};
+
+/* The gaps make a move cost a few per cent of the stretch that it ends. */
+static const struct lk_spin_plan patient = {
+    .first_gap = 16000, .last_gap = 64000, .budget = 160000};
+
+const struct lk_spin_plan *lk_pace_plan(const struct lk_task *task, uint32_t word)
+{
+    return task->tag & word & LK_HASTY ? &patient : &eager;
+}
+
+uint32_t lk_pace_contended(struct lk_task *task, const void *mutex)
+{
+    if (task->contentions++ % CONTENTIONS_PER_TIMING)
+        return 0;
+    task->timed_mutex = mutex;
+    return LK_CAREFUL; /* brings the unlock out of line */
+}
+
+void lk_pace_start_timing(struct lk_task *task)
+{
+    task->released_at = lk_port_now();
+    lk_task_divert_lock();
+}
+
+void lk_pace_end_timing(struct lk_task *task, const void *mutex)
+{
+    bool hasty = mutex == task->timed_mutex && lk_port_now() - task->released_at < HASTY_NS;
+    task->timed_mutex = NULL;
+    task->released_at = 0;
+    lk_task_set_hint(task, LK_HASTY, hasty);
+}
