@@ -23,7 +23,8 @@ typedef void (*lk_misuse_handler)(const lk_misuse *misuse);
 
 /* Replaces the message and the abort, and returns the previous handler; NULL is the default. If the
  * handler returns, the faulty call has no effect (an _until form returns EDEADLK for a relock and
- * EPERM for a lock not held), except that deadlocked threads go on waiting. */
+ * EPERM for a lock not held), except that deadlocked threads go on waiting, and relocking an
+ * lk_queue_spin that has waiters still aborts. */
 LK_API lk_misuse_handler lk_set_misuse_handler(lk_misuse_handler handler);
 
 /* Gives the lock at this address a name for reports. The name is copied into a side table, so this

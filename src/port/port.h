@@ -24,16 +24,17 @@ void lk_port_describe(uint32_t id, char *text, size_t size);
 unsigned lk_port_cpu_count(void);
 unsigned lk_port_cpu(void);
 
-/* Guards: locks on a few steps of the library's own state. They do not nest, and their holder
- * never blocks. Unlocking releases and locking acquires. */
+/* Guards: locks on a few steps of the library's own state. Their holder never blocks. Unlocking
+ * releases and locking acquires. */
 
 void lk_port_guard_lock(struct lk_guard *guard);
-void lk_port_guard_unlock(struct lk_guard *guard);
 
-/* False unless the caller is a signal handler that has interrupted a thread inside a guard, where
- * taking another could deadlock. Then that thread will call work(key) once it is out, or
- * work(NULL) if it has been left several keys. Every caller passes the same `work`. */
-bool lk_port_postpone(void (*work)(const void *key), const void *key);
+/* Never waits, so it is safe in a signal handler. If the guard is held, leaves a note for the
+ * holder and returns false. Leaving it releases, and whoever next locks the guard acquires. */
+bool lk_port_guard_lock_or_leave_note(struct lk_guard *guard);
+
+/* True if a note was left. */
+bool lk_port_guard_unlock(struct lk_guard *guard);
 
 /* Blocking */
 

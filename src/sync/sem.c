@@ -108,14 +108,6 @@ bool lk_sem_trywait(lk_sem *sem)
     return true;
 }
 
-static void call_first(const void *sem_or_null)
-{
-    if (sem_or_null)
-        lk_call_first(sem_or_null, LK_QUEUE_SEM);
-    else
-        lk_call_every_first(LK_QUEUE_SEM);
-}
-
 __attribute__((noinline)) static int post(lk_sem *sem)
 {
     /* Not through lk_current(), whose set-up is no work for a signal handler. */
@@ -126,8 +118,8 @@ __attribute__((noinline)) static int post(lk_sem *sem)
         if (word / UNIT == LK_SEM_MAX)
             return EOVERFLOW;
     } while (!lk_cas(&sem->word, &word, (word + UNIT) & ~QUEUED, LK_RELEASE));
-    if ((word & QUEUED) && !lk_port_postpone(call_first, sem))
-        call_first(sem);
+    if (word & QUEUED)
+        lk_call_first(sem, LK_QUEUE_SEM);
     return 0;
 }
 

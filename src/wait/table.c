@@ -25,17 +25,26 @@ LK_AT_START static void start(void)
     lk_port_at_fork(empty_in_child);
 }
 
+static struct lk_bucket *bucket_for(uintptr_t key)
+{
+    return &lk_wait_table.buckets[lk_hash(key) >> (63 - LK_TABLE_BITS) >> 1];
+}
+
+/* Needs the guard. */
+static struct lk_queue find(uintptr_t key, enum lk_queue_kind kind)
+{
+    struct lk_bucket *bucket = bucket_for(key);
+    struct lk_waiter **link = &bucket->root;
+    for (uint64_t path = lk_hash(key) << LK_TABLE_BITS;
+         *link && ((*link)->key != key || (*link)->kind != kind); path <<= 1)
+        link = &(*link)->children[path >> 63];
+    return (struct lk_queue){bucket, link};
+}
+
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
 {
-    uint64_t hash = lk_hash(key);
-    struct lk_bucket *bucket = &lk_wait_table.buckets[hash >> (63 - LK_TABLE_BITS) >> 1];
-    lk_port_guard_lock(&bucket->guard);
-
-    struct lk_waiter **link = &bucket->root;
-    for (hash <<= LK_TABLE_BITS; *link && ((*link)->key != key || (*link)->kind != kind);
-         hash <<= 1)
-        link = &(*link)->children[hash >> 63];
-    return (struct lk_queue){bucket, link};
+    lk_port_guard_lock(&bucket_for(key)->guard);
+    return find(key, kind);
 }
 
 bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
@@ -121,30 +130,36 @@ uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_
 
 void lk_call_first(const void *object, enum lk_queue_kind kind)
 {
-    struct lk_queue queue = lk_queue_lock((uintptr_t)object, kind);
+    if (!lk_port_guard_lock_or_leave_note(&bucket_for((uintptr_t)object)->guard))
+        return;
+    struct lk_queue queue = find((uintptr_t)object, kind);
     struct lk_waiter *first = lk_queue_first(&queue);
     struct lk_wakeup wakeup = first ? lk_notify(first->parker, LK_CALLED) : (struct lk_wakeup){0};
     lk_queue_unlock(&queue);
     lk_wake(wakeup);
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
-static void call_subtree(struct lk_waiter *first, enum lk_queue_kind kind)
+/* Puts off the last wake-up, which is usually the only one.
+ * NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
+static void call_subtree(struct lk_waiter *first, struct lk_wakeup *last)
 {
     for (; first; first = first->children[1]) {
-        if (first->kind == kind)
-            lk_wake(lk_notify(first->parker, LK_CALLED));
-        call_subtree(first->children[0], kind);
+        if (first->kind <= LK_QUEUE_LAST_CALLABLE) {
+            lk_wake(*last);
+            *last = lk_notify(first->parker, LK_CALLED);
+        }
+        call_subtree(first->children[0], last);
     }
 }
 
-void lk_call_every_first(enum lk_queue_kind kind)
+/* A note does not say which queue it is for, so this calls all that it might be. */
+void lk_bucket_answer_note(struct lk_bucket *bucket)
 {
-    for (size_t i = 0; i < BUCKETS; i++) {
-        struct lk_bucket *bucket = &lk_wait_table.buckets[i];
-        lk_port_guard_lock(&bucket->guard);
-        call_subtree(bucket->root, kind);
-        lk_port_guard_unlock(&bucket->guard);
+    for (bool note = true; note && lk_port_guard_lock_or_leave_note(&bucket->guard);) {
+        struct lk_wakeup last = {0};
+        call_subtree(bucket->root, &last);
+        note = lk_port_guard_unlock(&bucket->guard);
+        lk_wake(last);
     }
 }
 

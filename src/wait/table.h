@@ -11,11 +11,14 @@
 
 /* Queues of different kinds at one address are apart, so each knows the type of its records. */
 enum lk_queue_kind {
+    /* The first waiter of these may be called at any time, and checks for itself. */
     LK_QUEUE_MUTEX,
-    LK_QUEUE_AWAIT,
-    LK_QUEUE_COND,
     LK_QUEUE_RWLOCK,
     LK_QUEUE_SEM,
+    LK_QUEUE_LAST_CALLABLE = LK_QUEUE_SEM,
+
+    LK_QUEUE_AWAIT,
+    LK_QUEUE_COND,
     LK_QUEUE_ONCE,
     LK_QUEUE_BARRIER,
     LK_QUEUE_STALL /* keyed by thread id; see deadlock.h. Must be last. */
@@ -70,9 +73,13 @@ static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
     return lk_queue_lock(waiter->key, waiter->kind);
 }
 
+/* Stands in for each lk_call_first() that has found the bucket's guard held. */
+void lk_bucket_answer_note(struct lk_bucket *bucket);
+
 static inline void lk_queue_unlock(const struct lk_queue *queue)
 {
-    lk_port_guard_unlock(&queue->bucket->guard);
+    if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard)))
+        lk_bucket_answer_note(queue->bucket);
 }
 
 static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
@@ -103,10 +110,8 @@ void lk_grant_all(struct lk_waiter *list);
  */
 uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue);
 
-/* Calls the first waiter at this address, if there is one. */
+/* Calls the first waiter at this address, if there is one. Never waits, even for the guard, so it
+ * is safe in a signal handler. */
 void lk_call_first(const void *object, enum lk_queue_kind kind);
-
-/* Calls the first waiter of every queue of this kind. Slow. */
-void lk_call_every_first(enum lk_queue_kind kind);
 
 #endif

@@ -1,4 +1,8 @@
-/* Blocking, waking and the clock. */
+/* Blocking, waking and the clock.
+ *
+ * Since Linux 6.17 private futexes go in a hash of the process's own, with as few as 16 slots, so
+ * each sleeper makes every wake dearer. A process that has had a crowd asleep therefore changes for
+ * good to futexes without the private flag, which use the kernel's large global hash. */
 #include "linux.h"
 
 #include <linux/futex.h>
@@ -6,6 +10,8 @@
 #include <unistd.h>
 
 _Static_assert(sizeof(long) == 8, "the Linux port passes 64-bit times to the futex system call");
+
+enum { CROWD = 256 };
 
 long lk_linux_call(long number, long a, long b, long c, long d, long e, long f)
 {
@@ -24,24 +30,44 @@ long lk_linux_futex(uint32_t *word, int operation, uint32_t value, lk_time deadl
         when.tv_sec = deadline / LK_NS_PER_SECOND;
         when.tv_nsec = deadline % LK_NS_PER_SECOND;
     }
-    return lk_linux_call(SYS_futex, (long)word, operation | FUTEX_PRIVATE_FLAG, value,
+    return lk_linux_call(SYS_futex, (long)word, operation, value,
                          deadline == LK_FOREVER ? 0 : (long)&when, 0, FUTEX_BITSET_MATCH_ANY);
+}
+
+static bool is_crowded(void)
+{
+    return lk_load(&lk_linux_process.crowded, LK_SEQ_CST);
+}
+
+/* Unlike FUTEX_WAIT, this takes an absolute monotonic time, which a signal cannot stretch. */
+static long wait(uint32_t *word, uint32_t value, lk_time deadline)
+{
+    if (is_crowded())
+        return lk_linux_futex(word, FUTEX_WAIT_BITSET, value, deadline);
+    if (lk_fetch_add(&lk_linux_process.sleepers, 1, LK_RELAXED) >= CROWD)
+        lk_store(&lk_linux_process.crowded, true, LK_SEQ_CST);
+    long result = lk_linux_futex(word, FUTEX_WAIT_BITSET_PRIVATE, value, deadline);
+    lk_fetch_sub(&lk_linux_process.sleepers, 1, LK_RELAXED);
+    return result;
 }
 
 bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
 {
-    /* Unlike FUTEX_WAIT, this takes an absolute monotonic time, which a signal cannot stretch. */
-    long result = lk_linux_futex(word, FUTEX_WAIT_BITSET, value, deadline);
+    long result = wait(word, value, deadline);
     if (result < 0 && result != -EAGAIN && result != -EINTR && result != -ETIMEDOUT)
         lk_port_panic("latchkey: cannot sleep, because the futex system call is refused\n");
     return result != -ETIMEDOUT;
 }
 
+/* If the memory has gone, the call fails. If it has been reused, a new waiter wakes spuriously,
+ * which futex(2) tells every user to expect. */
 void lk_port_wake(uint32_t *word)
 {
-    /* For a private futex the kernel uses the address only as a key. If it has been reused, its
-     * new waiter wakes spuriously, which futex(2) tells every user to expect. */
-    lk_linux_futex(word, FUTEX_WAKE, 1, LK_FOREVER);
+    /* A sleeper that has seen the crowd, when we do not, will see the caller's change to the word.
+     */
+    if (!lk_fetch_or(&lk_linux_process.crowded, 0, LK_SEQ_CST) ||
+        lk_linux_futex(word, FUTEX_WAKE, 1, LK_FOREVER) <= 0)
+        lk_linux_futex(word, FUTEX_WAKE_PRIVATE, 1, LK_FOREVER);
 }
 
 void lk_linux_sleep_until(lk_time deadline)

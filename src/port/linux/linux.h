@@ -17,17 +17,16 @@ struct lk_linux_process {
     uint32_t generation;  /* of forks */
     uint32_t survivor_id; /* of the thread that forked this process; 0 if it had none */
     uint32_t panicking;
+
+    /* See futex.c. Written at every sleep, so kept apart from the rest. */
+    _Alignas(128) uint32_t sleepers;
+    uint32_t crowded;
 };
 
 struct lk_linux_thread {
     uint32_t id;  /* 0 until it is first asked for */
     uint32_t tid; /* the kernel's; 0 until it is first asked for */
     struct lk_pi_mutex *held_pi;
-
-    /* Shared with this thread's signal handlers, so atomic. */
-    uint32_t in_guard;
-    const void *postponed_key;
-    void (*postponed_work)(const void *key);
 };
 
 LK_API extern struct lk_linux_process lk_linux_process;
@@ -36,7 +35,7 @@ LK_API extern LK_THREAD_LOCAL struct lk_linux_thread lk_linux_thread;
 /* A system call that returns -errno, leaves errno alone and is not a cancellation point. */
 long lk_linux_call(long number, long a, long b, long c, long d, long e, long f);
 
-/* A private futex operation with an absolute deadline. */
+/* A futex operation with an absolute deadline. */
 long lk_linux_futex(uint32_t *word, int operation, uint32_t value, lk_time deadline);
 
 void lk_linux_sleep_until(lk_time deadline);

@@ -51,15 +51,15 @@ bool lk_port_pi_trylock(lk_pi_mutex *mutex)
 static long lock_in_kernel(lk_pi_mutex *mutex, lk_time deadline)
 {
     if (deadline == LK_FOREVER)
-        return lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI, 0, LK_FOREVER);
-    long result = lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI2, 0, deadline);
+        return lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI_PRIVATE, 0, LK_FOREVER);
+    long result = lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI2 | FUTEX_PRIVATE_FLAG, 0, deadline);
     if (result != -ENOSYS)
         return result;
     /* Before Linux 5.14 the deadline can only be on the wall clock. */
     lk_time wall;
     if (__builtin_add_overflow(deadline - lk_port_now(), lk_linux_clock(CLOCK_REALTIME), &wall))
         wall = LK_FOREVER;
-    return lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI, 0, wall);
+    return lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI_PRIVATE, 0, wall);
 }
 
 int lk_port_pi_lock(lk_pi_mutex *mutex, lk_time deadline)
@@ -90,6 +90,6 @@ void lk_port_pi_unlock(lk_pi_mutex *mutex)
         return;
     lk_fetch_or(&mutex->futex, 0, LK_RELEASE); /* pairs with the load in lk_port_pi_lock() */
     /* Refused only in a fork handler that runs before ours, where the waiters are the parent's. */
-    if (lk_linux_futex(&mutex->futex, FUTEX_UNLOCK_PI, 0, LK_FOREVER) == -EPERM)
+    if (lk_linux_futex(&mutex->futex, FUTEX_UNLOCK_PI_PRIVATE, 0, LK_FOREVER) == -EPERM)
         lk_store(&mutex->futex, 0, LK_RELEASE);
 }
