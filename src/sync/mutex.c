@@ -282,6 +282,7 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
 
 void lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 {
+    lk_pace_waiting(lk_current());
     if (!lk_parker_spin(&waiter->line.parker, deadline))
         lk_stall_begin(&waiter->stall);
 }

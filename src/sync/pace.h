@@ -19,6 +19,13 @@ uint32_t lk_pace_contended(struct lk_task *task, const void *mutex);
 void lk_pace_start_timing(struct lk_task *task);
 void lk_pace_end_timing(struct lk_task *task, const void *mutex);
 
+/* The task is about to wait for another, so it will leave the mutex alone and want it promptly. */
+static inline void lk_pace_waiting(struct lk_task *task)
+{
+    task->contentions = 1; /* and the lock that follows a wait says little */
+    lk_pace_end_timing(task, NULL);
+}
+
 /* After an unlock out of line, and before such a lock. */
 static inline void lk_pace_released(struct lk_task *task, const void *mutex)
 {
