@@ -27,7 +27,7 @@ demo:
 		"$(BUILD)/release/examples/wordcount" -- "$$@"
 
 test:
-	@$(need) scripts/packages/build.txt scripts/packages/deb.txt scripts/packages/test.txt
+	@$(need) scripts/packages/build.txt scripts/packages/deb.txt scripts/packages/test.txt scripts/packages/tools.txt
 	@$(build) "$(BUILD)/test"
 	@scripts/test.sh "$(BUILD)/test" $(ARGS)
 

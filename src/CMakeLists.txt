@@ -47,6 +47,9 @@ set_target_properties(latchkey_objects PROPERTIES
   C_VISIBILITY_PRESET hidden)
 target_include_directories(latchkey_objects PRIVATE
   ${PROJECT_SOURCE_DIR}/include . port/linux arch/${arch})
+set(portable_sources ${core_sources} sync/pi_mutex.c)
+list(TRANSFORM portable_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PORTABLE_SOURCES "${portable_sources}")
 target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition)
 if(LATCHKEY_SANITIZE)
   target_compile_definitions(latchkey_objects PRIVATE LK_INSTRUMENTED)

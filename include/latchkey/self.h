@@ -15,7 +15,11 @@ struct lk_self {
 };
 #define LK_SELF_SHUT UINT32_MAX
 
+#ifdef LK_PORTABLE_SELF /* under the explorer */
+LK_API extern __thread struct lk_self lk_self;
+#else
 LK_API extern __thread struct lk_self lk_self __attribute__((tls_model("initial-exec")));
+#endif
 
 /* Counts the heavy fences that waiters have issued; see lk_mutex_unlock(). Alone on its lines. */
 struct lk_fence_epoch {

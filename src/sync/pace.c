@@ -33,7 +33,8 @@ void lk_pace_start_timing(struct lk_task *task)
 
 void lk_pace_end_timing(struct lk_task *task, const void *mutex)
 {
-    bool hasty = mutex && mutex == task->timed_mutex && lk_port_now() - task->released_at < HASTY_NS;
+    bool hasty =
+        mutex && mutex == task->timed_mutex && lk_port_now() - task->released_at < HASTY_NS;
     task->timed_mutex = NULL;
     task->released_at = 0;
     lk_task_set_hint(task, LK_HASTY, hasty);

@@ -13,19 +13,21 @@ static struct lk_stall *stall_in(const struct lk_queue *queue)
     return (struct lk_stall *)lk_queue_first(queue);
 }
 
-/* The lock cannot be freed while its waiter is listed, which the guard ensures. */
+/* The lock cannot be freed while its waiter is listed. */
+static struct sighting sight(const struct lk_stall *stall)
+{
+    if (!stall || !lk_load(&stall->blocked, LK_RELAXED))
+        return (struct sighting){0};
+    uint32_t owner = lk_load(stall->owner, LK_RELAXED) & LK_ID_MASK;
+    if (!owner || owner == stall->entry.key) /* it is about to take the lock, or has it */
+        return (struct sighting){0};
+    return (struct sighting){stall->entry.serial, stall->lock, owner};
+}
+
 static struct sighting look_at(uint32_t id)
 {
-    struct sighting seen = {0};
-    if (!id)
-        return seen;
     struct lk_queue queue = lk_queue_lock(id, LK_QUEUE_STALL);
-    struct lk_stall *stall = stall_in(&queue);
-    if (stall && lk_load(&stall->blocked, LK_RELAXED)) {
-        uint32_t owner = lk_load(stall->owner, LK_RELAXED) & LK_ID_MASK;
-        if (owner != id) /* or else it has the lock, and is on its way out */
-            seen = (struct sighting){stall->entry.serial, stall->lock, owner};
-    }
+    struct sighting seen = sight(stall_in(&queue));
     lk_queue_unlock(&queue);
     return seen;
 }
@@ -51,10 +53,9 @@ static bool claim_report(uint32_t lowest_id)
     return ours;
 }
 
-void lk_check_for_deadlock(uint32_t id)
+static void follow_owners(uint32_t id, struct sighting first)
 {
     const uint32_t start = id;
-    const struct sighting first = look_at(start);
     struct lk_cycle cycle = {0};
     uint32_t lowest = start;
     uint32_t landmark = start; /* Brent's method, for a chain that runs into others' cycle */
@@ -85,6 +86,11 @@ void lk_check_for_deadlock(uint32_t id)
     }
 }
 
+void lk_check_for_deadlock(uint32_t id)
+{
+    follow_owners(id, look_at(id));
+}
+
 void lk_stall_init(struct lk_stall *stall, uint32_t id, const void *lock, const uint32_t *owner)
 {
     *stall = (struct lk_stall){
@@ -99,8 +105,7 @@ void lk_stall_begin(struct lk_stall *stall)
         lk_queue_unlock(&queue);
         stall->listed = true;
     }
-    if (lk_load(&stall->blocked, LK_RELAXED))
-        lk_check_for_deadlock((uint32_t)stall->entry.key);
+    follow_owners((uint32_t)stall->entry.key, sight(stall));
 }
 
 void lk_stall_end(struct lk_stall *stall)

@@ -1,0 +1,109 @@
+#include "common/symbols.h"
+#include "common/fail.h"
+
+#include <dwarf.h>
+#include <elfutils/libdwfl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+struct symbols {
+    Dwfl *session;
+};
+
+/* Only files on this machine: the standard callback may also ask a debuginfod server. */
+static const Dwfl_Callbacks callbacks = {.find_elf = dwfl_linux_proc_find_elf,
+                                         .find_debuginfo = dwfl_standard_find_debuginfo};
+
+struct symbols *symbols_of_this_process(void)
+{
+    unsetenv("DEBUGINFOD_URLS");
+    struct symbols *symbols = must_allocate(sizeof *symbols);
+    symbols->session = dwfl_begin(&callbacks);
+    if (!symbols->session || dwfl_linux_proc_report(symbols->session, getpid()) != 0 ||
+        dwfl_report_end(symbols->session, NULL, NULL) != 0)
+        fail("cannot read debugging information: %s", dwfl_errmsg(-1));
+    return symbols;
+}
+
+/* By walking the units, since Clang leaves out the index that dwfl_module_addrdie() needs. */
+static Dwarf_Die *unit_at(Dwfl_Module *module, Dwarf_Addr address, Dwarf_Addr *bias)
+{
+    Dwarf_Die *unit = dwfl_module_addrdie(module, address, bias);
+    if (unit && dwarf_haspc(unit, address - *bias) > 0)
+        return unit;
+    for (unit = NULL; (unit = dwfl_module_nextcu(module, unit, bias));) {
+        if (dwarf_haspc(unit, address - *bias) > 0)
+            break;
+    }
+    return unit;
+}
+
+static Dwarf_Word number_of(Dwarf_Die *die, unsigned name)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word number = 0;
+    dwarf_formudata(dwarf_attr(die, name, &attribute), &number);
+    return number;
+}
+
+static struct frame call_site(Dwarf_Die *unit, Dwarf_Die *inlined)
+{
+    struct frame frame = {.line = (int)number_of(inlined, DW_AT_call_line)};
+    Dwarf_Files *files;
+    if (dwarf_getsrcfiles(unit, &files, NULL) == 0)
+        frame.file = dwarf_filesrc(files, number_of(inlined, DW_AT_call_file), NULL, NULL);
+    return frame;
+}
+
+/* The scopes round an address as the code was laid out, innermost first. The caller frees them. */
+static int scopes_at(Dwarf_Die *unit, Dwarf_Addr address, Dwarf_Die **scopes)
+{
+    Dwarf_Die *lexical = NULL;
+    int count =
+        dwarf_getscopes(unit, address, &lexical) > 0 ? dwarf_getscopes_die(lexical, scopes) : 0;
+    free(lexical);
+    return count;
+}
+
+size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *frames, size_t room)
+{
+    Dwfl_Module *module = dwfl_addrmodule(symbols->session, address);
+    if (!module || !room)
+        return 0;
+    Dwarf_Addr bias = 0;
+    Dwarf_Die *unit = unit_at(module, address, &bias);
+    Dwarf_Line *line = unit ? dwarf_getsrc_die(unit, address - bias) : NULL;
+    struct frame frame = {0};
+    if (line) {
+        frame.file = dwarf_linesrc(line, NULL, NULL);
+        dwarf_lineno(line, &frame.line);
+    }
+
+    size_t count = 0;
+    Dwarf_Die *scopes = NULL;
+    int scope_count = unit ? scopes_at(unit, address - bias, &scopes) : 0;
+    for (int i = 0; i < scope_count && count + 1 < room; i++) {
+        if (dwarf_tag(&scopes[i]) == DW_TAG_inlined_subroutine) {
+            frame.function = dwarf_diename(&scopes[i]);
+            frames[count++] = frame;
+            frame = call_site(unit, &scopes[i]);
+        }
+    }
+    free(scopes);
+    frame.function = dwfl_module_addrname(module, address);
+    frames[count++] = frame;
+    return count;
+}
+
+const char *symbols_object(struct symbols *symbols, uintptr_t address, uintptr_t *offset)
+{
+    Dwfl_Module *module = dwfl_addrmodule(symbols->session, address);
+    GElf_Off into = 0;
+    GElf_Sym symbol;
+    const char *name =
+        module ? dwfl_module_addrinfo(module, address, &into, &symbol, NULL, NULL, NULL) : NULL;
+    if (!name || into >= symbol.st_size)
+        return NULL;
+    *offset = into;
+    return name;
+}

@@ -1,0 +1,26 @@
+/* Addresses to names and source lines, through libdw. Strings last as long as the process. */
+#ifndef COMMON_SYMBOLS_H
+#define COMMON_SYMBOLS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+struct symbols;
+
+/* What is unknown is NULL. */
+struct frame {
+    const char *function;
+    const char *file;
+    int line;
+};
+
+struct symbols *symbols_of_this_process(void);
+
+/* The functions at a code address, innermost first, counting those that were inlined. */
+size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *frames,
+                      size_t room);
+
+/* The variable that holds this address, or NULL. */
+const char *symbols_object(struct symbols *symbols, uintptr_t address, uintptr_t *offset);
+
+#endif

@@ -1,0 +1,53 @@
+/* Loads the program, a shared object, and points its imports at the models. */
+#ifndef EXPLORE_LOADER_H
+#define EXPLORE_LOADER_H
+
+#include "engine/engine.h"
+
+/* A function that the explorer stands in for. The first two fields are known to entry.S. */
+struct binding {
+    void (*function)(void);
+    uint64_t result_mask;
+    const char *name;
+    uint32_t size; /* of the access, where one function serves several */
+    bool direct;   /* it runs as part of the program, on its stack, and never waits */
+};
+
+#define BIND(name, function, mask, size, direct)                                                   \
+    {                                                                                              \
+        (void (*)(void))(function), mask, name, size, direct                                       \
+    }
+#define RETURNS_VOID(name, function) BIND(name, function, 0, 0, false)
+#define RETURNS_BOOL(name, function) BIND(name, function, 0xff, 0, false)
+#define RETURNS_INT(name, function) BIND(name, function, UINT32_MAX, 0, false)
+#define RETURNS_LONG(name, function) BIND(name, function, UINT64_MAX, 0, false)
+#define DIRECT(name, function) BIND(name, function, 0, 0, true)
+
+/* The call in progress, until its first step. */
+extern const struct binding *current_binding;
+
+struct program {
+    uintptr_t main;
+    const uintptr_t *constructors;
+    size_t constructor_count;
+};
+
+extern struct program program;
+
+/* `find` gives the binding for a name. `harmless` says which other imports may be called as they
+ * are. Calling any of the rest ends the search. */
+void program_load(const char *path, const struct binding *(*find)(const char *name),
+                  bool (*harmless)(const char *name, const char *library));
+
+/* An address through which program-side code can call a binding. */
+uintptr_t program_thunk(const struct binding *binding);
+
+/* Puts the globals back as they were loaded. */
+void program_reset(void);
+
+bool program_contains(uintptr_t address);
+
+/* A new copy of the thread-local variables. */
+char *program_new_tls(void);
+
+#endif

@@ -1,0 +1,316 @@
+#include "engine/search.h"
+
+/* A choice on the path from the start to the current execution's end. */
+struct node {
+    uint64_t untried;
+    uint32_t taken;
+    uint32_t thread; /* with `stamp`, to notice a program that does not repeat itself */
+    uint32_t stamp;
+    bool may_postpone;
+    bool wants_postpone;
+};
+
+/* PCT (Burckhardt et al., 2010): the highest priority runs, and at a few random steps the running
+ * thread drops below all others. */
+enum { MOST_DROPS = 4 };
+
+static struct {
+    uint64_t state;
+    int64_t priorities[MAX_THREADS];
+    int64_t lowest;
+    uint32_t drop_steps[MOST_DROPS];
+    uint32_t drop_count;
+    uint32_t step;
+    uint32_t usual_steps; /* in an execution */
+    uint32_t odds;        /* against an unusual pick */
+} pct;
+
+static enum strategy strategy;
+static unsigned cuts;
+static struct schedule made;
+
+static struct node *nodes;
+static uint32_t node_count;
+static uint32_t node_room;
+static uint32_t depth;
+
+static uint32_t bound;
+static uint32_t spent;
+
+static const struct schedule *script;
+static uint32_t script_at;
+static bool misfit;
+
+static void start(enum strategy chosen)
+{
+    strategy = chosen;
+    cuts = 0;
+    node_count = 0;
+    misfit = false;
+}
+
+void search_exhaustively(void)
+{
+    start(EXHAUSTIVE);
+}
+
+void search_with_bound(uint32_t most)
+{
+    start(BOUNDED);
+    bound = most;
+}
+
+void search_at_random(uint64_t seed)
+{
+    start(RANDOM);
+    pct.state = seed;
+    pct.usual_steps = 16;
+    pct.step = 0;
+}
+
+void search_replay(const struct schedule *schedule)
+{
+    start(REPLAY);
+    script = schedule;
+}
+
+/* SplitMix64. */
+static uint32_t random_below(uint32_t limit)
+{
+    uint64_t z = pct.state += UINT64_C(0x9e3779b97f4a7c15);
+    z = (z ^ z >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+    z = (z ^ z >> 27) * UINT64_C(0x94d049bb133111eb);
+    return (uint32_t)((z ^ z >> 31) % limit);
+}
+
+static void shuffle_priorities(void)
+{
+    if (pct.step)
+        pct.usual_steps = (3 * pct.usual_steps + pct.step) / 4 + 1;
+    pct.step = 0;
+    pct.lowest = 0;
+    for (size_t id = 0; id < MAX_THREADS; id++)
+        pct.priorities[id] = 1 + (int64_t)random_below(UINT32_MAX);
+    pct.drop_count = random_below(MOST_DROPS + 1);
+    for (uint32_t i = 0; i < pct.drop_count; i++)
+        pct.drop_steps[i] = random_below(pct.usual_steps);
+    pct.odds = 2U << random_below(5);
+}
+
+void search_begin_execution(void)
+{
+    depth = 0;
+    spent = 0;
+    script_at = 0;
+    made.count = 0;
+    if (strategy == RANDOM)
+        shuffle_priorities();
+}
+
+static uint32_t take_lowest(uint64_t *mask)
+{
+    uint32_t bit = (uint32_t)__builtin_ctzll(*mask);
+    *mask &= *mask - 1;
+    return bit;
+}
+
+bool search_advance(void)
+{
+    for (; node_count; node_count--) {
+        struct node *node = &nodes[node_count - 1];
+        if (node->untried) {
+            node->taken = take_lowest(&node->untried);
+            return true;
+        }
+        if (node->wants_postpone && node->taken != POSTPONE) {
+            node->taken = POSTPONE;
+            return true;
+        }
+    }
+    return strategy == RANDOM;
+}
+
+const struct schedule *search_schedule(void)
+{
+    return &made;
+}
+
+unsigned search_cuts(void)
+{
+    return cuts;
+}
+
+void search_cut(enum cut cut)
+{
+    cuts |= cut;
+}
+
+bool search_postpones(void)
+{
+    return strategy == EXHAUSTIVE;
+}
+
+bool search_recalls(void)
+{
+    return strategy == EXHAUSTIVE && depth < node_count;
+}
+
+void schedule_add(struct schedule *schedule, struct move move)
+{
+    schedule->moves = grow(schedule->moves, schedule->count, &schedule->room, sizeof move);
+    schedule->moves[schedule->count++] = move;
+}
+
+/* Follows the path, or extends it with `first` and keeps the rest of the mask for later. */
+static uint32_t decide(uint64_t mask, uint32_t first, bool may_postpone)
+{
+    if (depth == node_count) {
+        nodes = grow(nodes, node_count, &node_room, sizeof *nodes);
+        nodes[node_count++] = (struct node){.untried = mask & ~(UINT64_C(1) << first),
+                                            .taken = first,
+                                            .thread = self->id,
+                                            .stamp = event_count,
+                                            .may_postpone = may_postpone};
+    }
+    const struct node *node = &nodes[depth++];
+    if (node->thread != self->id || node->stamp != event_count)
+        cannot_model("a program that behaves differently under the same schedule");
+    return node->taken;
+}
+
+/* Anything but `usual` costs one of the bound. */
+static uint32_t decide_within_bound(uint64_t mask, uint32_t usual)
+{
+    if (mask == UINT64_C(1) << usual)
+        return usual;
+    if (spent == bound) {
+        search_cut(CUT_BOUND);
+        return usual;
+    }
+    uint32_t taken = decide(mask, usual, false);
+    spent += taken != usual;
+    return taken;
+}
+
+static uint32_t random_bit(uint64_t mask)
+{
+    for (uint32_t skip = random_below((uint32_t)__builtin_popcountll(mask)); skip; skip--)
+        take_lowest(&mask);
+    return take_lowest(&mask);
+}
+
+static bool scripted(void)
+{
+    return strategy == REPLAY && script_at < script->count;
+}
+
+static _Noreturn void does_not_fit(void)
+{
+    misfit = true;
+    end_execution(REDUNDANT);
+}
+
+bool search_replay_misfit(void)
+{
+    return misfit || scripted();
+}
+
+uint32_t search_pick(uint64_t mask, bool may_postpone, uint32_t *decision)
+{
+    uint32_t pick = (uint32_t)__builtin_ctzll(mask);
+    if (strategy == EXHAUSTIVE) {
+        if (decision)
+            *decision = depth;
+        pick = decide(mask, pick, may_postpone);
+    } else if (strategy == BOUNDED) {
+        pick = decide_within_bound(mask, pick);
+    } else if (strategy == RANDOM && (mask & (mask - 1)) && random_below(pct.odds) == 0) {
+        pick = random_bit(mask & (mask - 1));
+    } else if (scripted()) {
+        struct move move = script->moves[script_at++];
+        if (move.switches || move.value >= 64 || !(mask >> move.value & 1))
+            does_not_fit();
+        pick = move.value;
+    }
+    if (pick != POSTPONE)
+        schedule_add(&made, (struct move){false, pick});
+    return pick;
+}
+
+bool search_will_postpone(uint32_t decision)
+{
+    return nodes[decision].wants_postpone;
+}
+
+void search_want_postponed(uint32_t decision)
+{
+    if (nodes[decision].may_postpone)
+        nodes[decision].wants_postpone = true;
+    else
+        search_cut(CUT_UNROLL);
+}
+
+static uint32_t highest_priority(uint32_t ready)
+{
+    bool drops = self->yielding;
+    for (uint32_t i = 0; i < pct.drop_count; i++)
+        drops = drops || pct.drop_steps[i] == pct.step;
+    pct.step++;
+    if (drops)
+        pct.priorities[self->id] = --pct.lowest;
+
+    uint32_t best = (uint32_t)__builtin_ctz(ready);
+    for (uint32_t id = best + 1; id < thread_count; id++) {
+        if ((ready >> id & 1) && pct.priorities[id] > pct.priorities[best])
+            best = id;
+    }
+    return best;
+}
+
+/* The running thread if it is in the mask, or else the next one round. */
+static uint32_t next_in_turn(uint32_t mask, bool may_stay)
+{
+    uint32_t from = self->id + !may_stay;
+    uint32_t later = from < MAX_THREADS ? mask >> from << from : 0;
+    return (uint32_t)__builtin_ctz(later ? later : mask);
+}
+
+static uint32_t follow_script(void)
+{
+    if (!script->moves[script_at].switches) {
+        if (self->status != RUNNABLE && self->status != SPINNING)
+            does_not_fit();
+        return self->id;
+    }
+    uint32_t id = script->moves[script_at++].value;
+    if (id >= thread_count || threads[id].status >= STOPPED || threads[id].status == SLEEPING)
+        does_not_fit();
+    return id;
+}
+
+bool search_switch_is_next(void)
+{
+    return scripted() && script->moves[script_at].switches;
+}
+
+struct thread *search_next_thread(uint32_t ready, uint32_t eager)
+{
+    uint32_t id;
+    if (scripted()) {
+        id = follow_script();
+    } else if (!ready) {
+        return NULL;
+    } else if (strategy == RANDOM) {
+        id = highest_priority(ready);
+    } else {
+        bool stays = eager >> self->id & 1;
+        id = next_in_turn(eager ? eager : ready, stays);
+        if (strategy == BOUNDED && stays)
+            id = decide_within_bound(ready, id);
+        else if (strategy == BOUNDED && (ready & (ready - 1)))
+            id = decide(ready, id, false);
+    }
+    if (id != self->id)
+        schedule_add(&made, (struct move){true, id});
+    return &threads[id];
+}

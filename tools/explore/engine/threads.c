@@ -1,0 +1,220 @@
+/* The program's threads, as coroutines. */
+#include "common/fail.h"
+#include "engine/engine.h"
+#include "engine/memory.h"
+#include "engine/search.h"
+#include "engine/spin.h"
+#include "engine/trace.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/mman.h>
+
+/* Fixed, so that a replay sees the same addresses. From the bottom, each thread has the explorer's
+ * stack, a guard, and the program's stack. */
+#define STACKS ((uintptr_t)0x300000000000)
+enum { SPACING = 16 << 20, RUNTIME_STACK = 1 << 20, USER_STACK = 8 << 20 };
+
+/* How far below our deepest sight of it a thread may have written, as in a call to libc. */
+enum { UNSEEN_STACK = 16 << 10 };
+
+void switch_stack(uintptr_t *save, uintptr_t resume);
+
+struct thread threads[MAX_THREADS];
+uint32_t thread_count;
+struct thread *self;
+
+static uintptr_t home_sp;
+
+static uintptr_t stack_base(uint32_t id)
+{
+    return STACKS + (uintptr_t)id * SPACING;
+}
+
+uintptr_t stack_top(const struct thread *thread)
+{
+    return stack_base(thread->id) + SPACING;
+}
+
+struct thread *stack_owner(uintptr_t address)
+{
+    uintptr_t id = (address - STACKS) / SPACING;
+    return id < thread_count ? &threads[id] : NULL;
+}
+
+void threads_map_stacks(void)
+{
+    for (uint32_t id = 0; id < MAX_THREADS; id++) {
+        must_map(stack_base(id) + 4096, RUNTIME_STACK - 4096);
+        must_map(stack_base(id) + SPACING - USER_STACK, USER_STACK);
+    }
+}
+
+/* Leftovers would make a thread's state depend on earlier executions. */
+void threads_reset(void)
+{
+    for (struct thread *thread = threads; thread < threads + thread_count; thread++) {
+        size_t used = stack_top(thread) - thread->lowest_sp + UNSEEN_STACK;
+        if (used > USER_STACK)
+            used = USER_STACK;
+        memset((void *)(stack_top(thread) - used), 0, used);
+    }
+    thread_count = 0;
+    self = NULL;
+}
+
+static void begin(void)
+{
+    errno = 0;
+    self->start();
+    thread_finish();
+}
+
+struct thread *thread_new(void (*start)(void))
+{
+    if (thread_count == MAX_THREADS)
+        cannot_model("more than %d threads", MAX_THREADS);
+    struct thread *thread = &threads[thread_count];
+    *thread = (struct thread){.id = thread_count++, .start = start};
+    thread->user_sp = thread->lowest_sp = stack_top(thread) - 64;
+
+    /* What switch_stack() pops: six registers and where to return. */
+    uintptr_t *frame = (uintptr_t *)(stack_base(thread->id) + RUNTIME_STACK) - 8;
+    frame[6] = (uintptr_t)begin;
+    frame[7] = 0;
+    thread->saved_sp = (uintptr_t)frame;
+
+    if (self) {
+        thread_follow(thread, self->last);
+        thread->last = self->last;
+    }
+    return thread;
+}
+
+void threads_run(void)
+{
+    self = &threads[0];
+    switch_stack(&home_sp, self->saved_sp);
+}
+
+void threads_leave(void)
+{
+    uintptr_t unused;
+    switch_stack(&unused, home_sp);
+    __builtin_unreachable();
+}
+
+static bool can_run(const struct thread *thread)
+{
+    switch (thread->status) {
+    case RUNNABLE:
+        return !thread->op || search_postpones() || memory_enabled(thread->op);
+    case WAITING:
+        if (search_postpones())
+            return thread->op->location->last_write > thread->seen_stamp;
+        return memory_enabled(thread->op);
+    case SPINNING:
+        return spin_must_go_on(thread) || (!search_postpones() && !spin_is_stuck(thread));
+    default:
+        return false;
+    }
+}
+
+/* Nobody can run. That is a fault only if no thread is held back merely by the search. */
+static _Noreturn void conclude(void)
+{
+    bool spinning = false;
+    bool blocked = false;
+    for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
+        if (thread->status == STOPPED || (thread->op && memory_enabled(thread->op)) ||
+            (thread->status == SPINNING && !spin_is_stuck(thread)))
+            end_execution(REDUNDANT);
+        spinning = spinning || thread->status == SPINNING;
+        blocked = blocked || thread->status != FINISHED;
+    }
+    if (!blocked || main_has_exited)
+        end_execution(COMPLETED);
+    trace_report_stuck(spinning);
+}
+
+static void switch_to(struct thread *next)
+{
+    struct thread *previous = self;
+    if (next == previous)
+        return;
+    previous->saved_errno = errno;
+    self = next;
+    switch_stack(&previous->saved_sp, next->saved_sp);
+    errno = self->saved_errno;
+}
+
+static void reschedule(void)
+{
+    uint32_t ready = 0;
+    uint32_t eager = 0;
+    for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
+        if (can_run(thread)) {
+            ready |= 1U << thread->id;
+            eager |= (uint32_t)!thread->yielding << thread->id;
+        }
+    }
+    struct thread *next = search_next_thread(ready, eager);
+    if (!next)
+        conclude();
+    switch_to(next);
+}
+
+void scheduling_point(void)
+{
+    spin_end_segment();
+    if (self->happens.at[self->id] >= settings.max_steps) {
+        search_cut(CUT_STEPS);
+        thread_block(STOPPED);
+    }
+    if (self->yielding || !search_postpones()) {
+        do
+            reschedule();
+        while (search_switch_is_next());
+        self->yielding = false;
+    }
+}
+
+void thread_block(enum status status)
+{
+    self->wait_line = trace_here();
+    self->status = status;
+    reschedule();
+    self->status = RUNNABLE;
+}
+
+void thread_sleep(const char *waits_for, uintptr_t object)
+{
+    self->waits_for = waits_for;
+    self->waits_at = object;
+    thread_block(SLEEPING);
+}
+
+void thread_follow(struct thread *follower, const struct event *event)
+{
+    clock_join(&follower->causes, &event->causes);
+    clock_join(&follower->happens, &event->happens);
+    if (follower->time < event->time)
+        follower->time = event->time;
+}
+
+void thread_wake(struct thread *other)
+{
+    if (other->status == SLEEPING)
+        other->status = RUNNABLE;
+}
+
+void thread_yield(void)
+{
+    self->yielding = true;
+}
+
+void thread_finish(void)
+{
+    thread_block(FINISHED);
+    cannot_model("a replay that runs a thread which has ended");
+}

@@ -1,0 +1,56 @@
+/* The story of one execution. Nothing is recorded during the search: a failing execution is run
+ * again with tracing on. Until then the calls that return a line return NULL. */
+#ifndef EXPLORE_TRACE_H
+#define EXPLORE_TRACE_H
+
+#include "engine/engine.h"
+
+struct op;
+
+/* A place in the program, and perhaps what a thread did there. */
+struct line {
+    uint32_t thread;
+    uint32_t number; /* as printed; 0 if it is not */
+    uint32_t caller_count;
+    uintptr_t callers[MAX_CALLERS]; /* return addresses, innermost first */
+
+    const char *what;
+    uintptr_t object;
+    const struct event *event;
+    const struct store *newer; /* the latest store, where an older one was read or followed */
+    int op_kind;               /* -1 if `what` says it all */
+    size_t plain_size;         /* for a plain access */
+    bool plain_write;
+    uint64_t plain_value;
+    struct line *next;
+};
+
+extern bool tracing;
+extern bool trace_in_full;
+
+void trace_reset(void);
+
+struct line *trace_at(uintptr_t pc, uintptr_t frame);
+struct line *trace_here(void);
+
+/* These also add to the story. An empty `what` adds nothing. */
+struct line *trace_action(const char *what, uintptr_t object);
+struct line *trace_plain(uintptr_t address, size_t size, bool writes);
+void trace_event(struct event *event, const char *what, uintptr_t object);
+void trace_access(struct event *event, const struct op *op);
+
+/* The lines so far, in order. */
+struct line *trace_lines(void);
+
+/* The rest is in trace_print.c. */
+
+/* What to call the memory at this address. Valid for the next few calls. */
+const char *trace_name(uintptr_t address);
+
+/* Reports the fault of an execution in which nobody can run. */
+_Noreturn void trace_report_stuck(bool spinning);
+
+void trace_print_fault(void);
+void trace_print_place(const struct line *line);
+
+#endif

@@ -1,0 +1,147 @@
+/* Latchkey's port, src/port/port.h, onto the explorer. The library's own source runs above it. */
+#include "engine/heap.h"
+#include "engine/spin.h"
+#include "model/model.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+/* Longer than any spin budget, so that each spin polls once. */
+enum { RELAX_NS = 100000 };
+
+static void describe(uint32_t id, char *text, size_t size)
+{
+    (void)snprintf(text, size, "T%u", id - 1);
+}
+
+static unsigned cpu_count(void)
+{
+    return settings.cpus;
+}
+
+static unsigned cpu(void)
+{
+    return self->id % settings.cpus;
+}
+
+static struct location *word_at(uint32_t *word)
+{
+    return memory_location(word, sizeof *word, true);
+}
+
+static void guard_lock(uint32_t *guard)
+{
+    word_lock(word_at(guard), true, "locks");
+}
+
+/* Far above any owner. */
+enum { NOTE_LEFT = 1 << 16 };
+
+static bool guard_lock_or_leave_note(uint32_t *guard)
+{
+    struct op op = {.location = word_at(guard),
+                    .kind = OP_SET_OR_FLAG,
+                    .order = ACQ_REL,
+                    .value = model_self(),
+                    .most = NOTE_LEFT,
+                    .what = "locks or leaves a note at"};
+    return memory_do(&op).found == 0;
+}
+
+static bool guard_unlock(uint32_t *guard)
+{
+    struct op op = {
+        .location = word_at(guard), .kind = OP_SWAP, .order = RELEASE, .what = "unlocks"};
+    self->state_checked = true; /* no loop waits by unlocking */
+    return memory_do(&op).found & NOTE_LEFT;
+}
+
+static bool block(uint32_t *word, uint32_t value, int64_t deadline)
+{
+    return futex_wait(word, value, deadline) != ETIMEDOUT;
+}
+
+static void wake(uint32_t *word)
+{
+    futex_wake(word, 1);
+}
+
+static bool is_due(void)
+{
+    return choose(2, "finds that a waiter is overdue");
+}
+
+static void relax(void)
+{
+    time_pass_until(time_peek() + RELAX_NS);
+}
+
+static bool has_heavy_fence(void)
+{
+    return !settings.no_membarrier;
+}
+
+static void *allocate(size_t size)
+{
+    void *memory = heap_allocate(size, 64, NULL);
+    return memory ? memset(memory, 0, size) : NULL;
+}
+
+static void panic(const char *message)
+{
+    fault("Latchkey stops the program", "%.*s", (int)strlen(message) - 1, message);
+}
+
+static bool pi_trylock(uint32_t *futex)
+{
+    return word_lock(word_at(futex), false, "locks");
+}
+
+static int pi_lock(uint32_t *futex, int64_t deadline)
+{
+    if (word_lock(word_at(futex), deadline == FOREVER, "locks"))
+        return 0;
+    time_pass_until(deadline);
+    return ETIMEDOUT;
+}
+
+static void pi_unlock(uint32_t *futex)
+{
+    word_unlock(word_at(futex), "unlocks");
+}
+
+/* There are no signals, forks or other tools here. */
+static int zero(void)
+{
+    return 0;
+}
+
+const struct binding latchkey_bindings[] = {
+    RETURNS_INT("lk_port_new_id", model_self),
+    RETURNS_VOID("lk_port_describe", describe),
+    RETURNS_INT("lk_port_cpu_count", cpu_count),
+    RETURNS_INT("lk_port_cpu", cpu),
+    RETURNS_VOID("lk_port_guard_lock", guard_lock),
+    RETURNS_BOOL("lk_port_guard_unlock", guard_unlock),
+    RETURNS_BOOL("lk_port_guard_lock_or_leave_note", guard_lock_or_leave_note),
+    RETURNS_BOOL("lk_port_block", block),
+    RETURNS_VOID("lk_port_wake", wake),
+    RETURNS_VOID("lk_port_yield", time_yield),
+    RETURNS_LONG("lk_port_now", time_read),
+    RETURNS_BOOL("lk_port_is_due", is_due),
+    RETURNS_VOID("lk_arch_relax", relax),
+    RETURNS_BOOL("lk_port_has_heavy_fence", has_heavy_fence),
+    RETURNS_VOID("lk_port_heavy_fence", memory_heavy_fence),
+    RETURNS_INT("lk_port_generation", zero),
+    RETURNS_VOID("lk_port_at_fork", zero),
+    RETURNS_VOID("lk_port_wipe_on_fork", zero),
+    RETURNS_LONG("lk_port_alloc", allocate),
+    RETURNS_VOID("lk_port_free", heap_free),
+    RETURNS_VOID("lk_port_panic", panic),
+    RETURNS_BOOL("lk_port_observed", zero),
+    RETURNS_VOID("lk_port_observe", zero),
+    RETURNS_BOOL("lk_port_pi_trylock", pi_trylock),
+    RETURNS_INT("lk_port_pi_lock", pi_lock),
+    RETURNS_VOID("lk_port_pi_unlock", pi_unlock),
+    {0}};

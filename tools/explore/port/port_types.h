@@ -1,0 +1,21 @@
+/* Types and settings of the explorer's port; see src/port/port.h and model/latchkey.c. */
+#ifndef LK_PORT_TYPES_H
+#define LK_PORT_TYPES_H
+
+#include <errno.h>
+#include <stdint.h>
+
+struct lk_guard {
+    uint32_t word;
+};
+
+/* Small, because they are reset for every execution. */
+#define LK_TABLE_BITS 6
+#define LK_TABLE_ALIGN 64
+#define LK_MAX_CPUS 4
+
+#define LK_THREAD_LOCAL __thread
+#define LK_AT_START __attribute__((unused)) /* only fork needs them */
+#define LK_PROCESS_WIDE(name) struct lk_guard
+
+#endif
