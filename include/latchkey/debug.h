@@ -21,7 +21,8 @@ typedef struct lk_misuse {
 
 typedef void (*lk_misuse_handler)(const lk_misuse *misuse);
 
-/* Replaces the message and the abort, and returns the previous handler; NULL is the default. If the
+/* Replaces the message and the abort, and returns the previous handler; NULL is the default. It
+ * must return or end the process, not jump or throw: its thread may be in a queue. If the
  * handler returns, the faulty call has no effect (an _until form returns EDEADLK for a relock and
  * EPERM for a lock not held), except that deadlocked threads go on waiting, and relocking an
  * lk_queue_spin that has waiters still aborts. */

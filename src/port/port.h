@@ -67,6 +67,9 @@ void lk_port_heavy_fence(void);
 /* Differs between a parent and its child. */
 uint32_t lk_port_generation(void);
 
+/* Whether the thread with this id was not copied by the fork that made this process. */
+bool lk_port_left_behind(uint32_t id);
+
 void lk_port_at_fork(void (*in_child)(void));
 
 /* Asks that a child find this memory zeroed, even before any handler runs. May be ignored. */

@@ -29,15 +29,17 @@ int lk_once_begin(lk_once *once, lk_time deadline)
     for (;;) {
         /* Both pair with the swap in lk_once_end(). */
         uint32_t word = lk_load(&once->word, LK_ACQUIRE);
-        if (word == LK_ONCE_DONE || (!word && lk_cas(&once->word, &word, task->id, LK_ACQUIRE))) {
+        bool done = word == LK_ONCE_DONE;
+        bool vacant = !done && (!word || lk_port_left_behind(word >> LK_ID_SHIFT));
+        if (done || (vacant && lk_cas(&once->word, &word, task->id, LK_ACQUIRE))) {
             lk_observe(task, LK_EVENT_RECEIVED, once);
-            return word ? EALREADY : 0;
+            return done ? EALREADY : 0;
         }
         if ((word & LK_ID_MASK) == task->id) {
             lk_report_relock(once, "calls", "is already running");
             return EDEADLK;
         }
-        if (word != LK_ONCE_DONE && !wait_for_end(once, word, deadline))
+        if (!vacant && !wait_for_end(once, word, deadline))
             return ETIMEDOUT;
     }
 }

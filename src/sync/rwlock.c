@@ -19,6 +19,36 @@ const struct lk_spin_plan *lk_rw_plan_in_line(struct lk_line_waiter *waiter)
     return lk_rw_plan(lk_load(&((lk_rwlock *)waiter->object)->word, LK_RELAXED));
 }
 
+struct lk_read_hold *lk_rw_find_live_hold(struct lk_task *task, const lk_rwlock *lock)
+{
+    struct lk_read_hold *hold = lk_rw_find_hold(task, lock);
+    if (!hold)
+        return NULL;
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    if (hold->slot == LK_NO_SLOT ? lk_rw_is_held(word) && !lk_rw_writer(word) : word & LK_RW_SLOTS)
+        return hold;
+    if (hold->slot != LK_NO_SLOT)
+        lk_slot_release(task, hold->slot, lock);
+    lk_rw_drop_hold(task, hold);
+    return NULL;
+}
+
+/* A writer beside our read slot was about to find it and back out, but has not been forked. */
+static void undo_tentative_writers(void)
+{
+    for (uint32_t i = 0; i < lk_task.hold_count; i++) {
+        lk_rwlock *lock = (lk_rwlock *)lk_task.holds[i].lock;
+        if (lk_task.holds[i].slot != LK_NO_SLOT && (lock->word & LK_RW_SLOTS) &&
+            lk_rw_writer(lock->word))
+            lock->word = LK_RW_SLOTS;
+    }
+}
+
+LK_AT_START static void start(void)
+{
+    lk_port_at_fork(undo_tentative_writers);
+}
+
 static bool is_writer(const struct lk_line_waiter *waiter)
 {
     return ((const struct lk_rw_waiter *)waiter)->writer;

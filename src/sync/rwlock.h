@@ -59,6 +59,16 @@ static inline struct lk_read_hold *lk_rw_find_hold(struct lk_task *task, const l
     return NULL;
 }
 
+static inline void lk_rw_drop_hold(struct lk_task *task, struct lk_read_hold *hold)
+{
+    struct lk_read_hold *last = &task->holds[--task->hold_count];
+    if (hold != last)
+        *hold = *last;
+}
+
+/* Like lk_rw_find_hold(), but forgets a hold on a lock that has been zeroed since. */
+struct lk_read_hold *lk_rw_find_live_hold(struct lk_task *task, const lk_rwlock *lock);
+
 static inline void lk_rw_add_hold(struct lk_task *task, const lk_rwlock *lock, uint32_t slot)
 {
     if (LK_LIKELY(task->hold_count < LK_READ_HOLDS))

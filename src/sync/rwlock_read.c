@@ -125,7 +125,7 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
 
 static bool read_again(lk_rwlock *lock, struct lk_task *task)
 {
-    struct lk_read_hold *hold = lk_rw_find_hold(task, lock);
+    struct lk_read_hold *hold = lk_rw_find_live_hold(task, lock);
     if (hold)
         hold->again++;
     else if (++task->reads_since_write % READS_PER_ROW_CHECK == 0)
@@ -240,9 +240,7 @@ __attribute__((noinline)) static void unlock_any(lk_rwlock *lock)
         return;
     }
     uint32_t slot = hold->slot;
-    struct lk_read_hold *last = &task->holds[--task->hold_count];
-    if (hold != last)
-        *hold = *last;
+    lk_rw_drop_hold(task, hold);
     lk_observe(task, LK_EVENT_READ_UNLOCKING, lock);
     leave(lock, task, slot);
 }

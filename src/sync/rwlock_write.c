@@ -87,7 +87,7 @@ static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_as_first, ma
 __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_task *task,
                                                    uint64_t word, lk_time deadline)
 {
-    if (lk_rw_writer(word) == task->id || lk_rw_find_hold(task, lock)) {
+    if (lk_rw_writer(word) == task->id || lk_rw_find_live_hold(task, lock)) {
         lk_report_relock(lock, "write-locks",
                          word & LK_RW_WRITER ? "already holds" : "holds for reading");
         return EDEADLK;

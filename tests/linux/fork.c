@@ -206,3 +206,59 @@ TEST_LOCKS(fork_may_catch_other_threads_inside_the_library, TIMED)
     bustle.done = true;
     crew_join(&crew);
 }
+
+static void wait_for_post(void *sem)
+{
+    lk_sem_wait(sem);
+}
+
+struct slow_call {
+    lk_once once;
+    lk_sem finish;
+};
+
+static void call_slowly(void *arg)
+{
+    struct slow_call *call = arg;
+    lk_once_call(&call->once, wait_for_post, &call->finish);
+}
+
+static void set_flag(void *flag)
+{
+    *(bool *)flag = true;
+}
+
+TEST(child_runs_a_once_that_another_thread_had_begun)
+{
+    struct slow_call call = {0};
+    struct crew crew = {0};
+    crew_add_queued(&crew, &call.finish, call_slowly, &call);
+    pid_t child = fork_child();
+    if (child == 0) {
+        bool ran = false;
+        CHECK_EQ(lk_once_call_until(&call.once, set_flag, &ran, 0), 0);
+        CHECK(ran);
+        _exit(0);
+    }
+    check_child_passed(child);
+    lk_sem_post(&call.finish);
+    crew_join(&crew);
+}
+
+/* What a child's fork handler often does in place of unlocking. */
+TEST(zeroing_a_read_lock_leaves_no_hold_behind)
+{
+    for (int biased = 0; biased < 2; biased++) {
+        lk_rwlock lock = LK_INIT;
+        if (biased)
+            make_read_mostly(&lock);
+        lk_rwlock_rdlock(&lock);
+        lock = (lk_rwlock)LK_INIT;
+        lk_rwlock_rdlock(&lock);
+        CHECK(!lk_rwlock_trywrlock(&lock));
+        lk_rwlock_rdunlock(&lock);
+        make_read_mostly(&lock);
+        CHECK(lk_rwlock_trywrlock(&lock));
+        lk_rwlock_wrunlock(&lock);
+    }
+}

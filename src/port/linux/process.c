@@ -42,6 +42,12 @@ static void start_generation(void)
         ++lk_linux_process.generation;
 }
 
+bool lk_port_left_behind(uint32_t id)
+{
+    return id != lk_linux_process.survivor_id &&
+           id >> TID_BITS != lk_port_generation() % GENERATIONS;
+}
+
 void lk_port_at_fork(void (*in_child)(void))
 {
     if (pthread_atfork(NULL, NULL, in_child) != 0)
@@ -83,7 +89,7 @@ void lk_port_describe(uint32_t id, char *text, size_t size)
     read_thread_name(tid, name, sizeof name);
     if (name[0])
         (void)snprintf(text, size, "\"%s\" (thread %u)", name, tid);
-    else if (!survivor && id >> TID_BITS != lk_port_generation() % GENERATIONS)
+    else if (lk_port_left_behind(id))
         (void)snprintf(text, size, "thread %u of the process that forked this one", tid);
     else if (lk_linux_call(SYS_tgkill, getpid(), tid, 0, 0, 0, 0) == -ESRCH)
         (void)snprintf(text, size, "thread %u, which has ended", tid);

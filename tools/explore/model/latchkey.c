@@ -134,6 +134,7 @@ const struct binding latchkey_bindings[] = {
     RETURNS_BOOL("lk_port_has_heavy_fence", has_heavy_fence),
     RETURNS_VOID("lk_port_heavy_fence", memory_heavy_fence),
     RETURNS_INT("lk_port_generation", zero),
+    RETURNS_BOOL("lk_port_left_behind", zero),
     RETURNS_VOID("lk_port_at_fork", zero),
     RETURNS_VOID("lk_port_wipe_on_fork", zero),
     RETURNS_LONG("lk_port_alloc", allocate),
