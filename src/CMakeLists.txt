@@ -10,17 +10,24 @@ set(core_sources
   state.c
   sync/await.c
   sync/barrier.c
+  sync/chan.c
   sync/clock.c
   sync/cond.c
+  sync/flow.c
   sync/inline.c
   sync/mutex.c
   sync/once.c
   sync/pace.c
+  sync/pipe.c
   sync/read_slots.c
+  sync/rendezvous.c
   sync/rwlock.c
   sync/rwlock_read.c
   sync/rwlock_write.c
+  sync/select.c
   sync/sem.c
+  sync/slots.c
+  wait/cancel.c
   wait/deadlock.c
   wait/line.c
   wait/parker.c

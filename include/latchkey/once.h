@@ -16,6 +16,7 @@ typedef struct lk_once {
 #define LK_ONCE_DONE 1U
 LK_API int lk_once_begin(lk_once *once, lk_time deadline);
 LK_API void lk_once_end(lk_once *once, bool done);
+LK_API void lk_once_call_slow(lk_once *once, void (*fn)(void *), void *arg);
 
 /* Like lk_once_call(), but returns ETIMEDOUT if another thread is still in fn at the deadline. */
 LK_API int lk_once_call_until(lk_once *once, void (*fn)(void *), void *arg, lk_time deadline);
@@ -26,7 +27,7 @@ LK_INLINE void lk_once_call(lk_once *once, void (*fn)(void *), void *arg)
 {
     /* Pairs with the release that ends the first call. */
     if (LK_UNLIKELY(lk_load(&once->word, LK_ACQUIRE) != LK_ONCE_DONE))
-        (void)lk_once_call_until(once, fn, arg, LK_FOREVER);
+        lk_once_call_slow(once, fn, arg);
 }
 
 LK_END_DECLS

@@ -6,12 +6,16 @@
 #ifndef LATCHKEY_SCOPE_H
 #define LATCHKEY_SCOPE_H
 
+#include "cancel.h"
 #include "mutex.h"
 #include "rwlock.h"
 
 #define LK_SCOPED_LOCK(mutex) LK_SCOPE(lk_mutex, lk_scope_lock(mutex), lk_scope_unlock)
 #define LK_SCOPED_RDLOCK(lock) LK_SCOPE(lk_rwlock, lk_scope_rdlock(lock), lk_scope_rdunlock)
 #define LK_SCOPED_WRLOCK(lock) LK_SCOPE(lk_rwlock, lk_scope_wrlock(lock), lk_scope_wrunlock)
+
+/* Binds a cancellation token until then. */
+#define LK_SCOPED_CANCEL(token) LK_SCOPE(lk_cancel const, lk_cancel_bind(token), lk_scope_rebind)
 
 /* The rest of this file is not for programs to use. Clang's analysis does not follow cleanup
  * functions, so to it the guards assert the lock instead of acquiring it. */
@@ -53,6 +57,11 @@ LK_SCOPE_FUNCTION lk_rwlock *lk_scope_wrlock(lk_rwlock *lock) LK_ASSERTS(lock)
 LK_SCOPE_FUNCTION void lk_scope_wrunlock(lk_rwlock *const *lock)
 {
     lk_rwlock_wrunlock(*lock);
+}
+
+LK_SCOPE_FUNCTION void lk_scope_rebind(const lk_cancel *const *token)
+{
+    lk_cancel_bind(*token);
 }
 
 #endif

@@ -32,6 +32,9 @@ struct lk_task {
     uint32_t careful_left; /* releases until LK_CAREFUL goes; 0 if it is absent or stays */
     bool observed;         /* lk_port_observed() */
 
+    const struct lk_cancel *cancel; /* the bound token */
+    uint32_t selects;               /* so far, to pick cases by */
+
     /* Now and then a task times its way back to a contended mutex; see sync/pace.h. */
     const void *timed_mutex;
     lk_time released_at; /* 0 until it has released that */
@@ -86,6 +89,13 @@ static inline void lk_task_count_careful_release(struct lk_task *task)
 static inline void lk_observe(const struct lk_task *task, enum lk_event event, const void *object)
 {
     if (LK_UNLIKELY(task->observed))
+        lk_port_observe(event, object);
+}
+
+/* For calls that a signal handler may make, where lk_current() has no business setting up. */
+static inline void lk_observe_in_handler(enum lk_event event, const void *object)
+{
+    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT) && lk_port_observed())
         lk_port_observe(event, object);
 }
 

@@ -81,6 +81,9 @@ void lk_port_wipe_on_fork(void *start, size_t size);
 void *lk_port_alloc(size_t size);
 void lk_port_free(void *memory);
 
+/* The one exception to leaving errno alone. */
+void lk_port_set_errno(int error);
+
 /* Shows the message and stops the program. */
 _Noreturn void lk_port_panic(const char *message);
 

@@ -65,7 +65,7 @@ static void wait_once(struct awaiter *self, lk_mutex *mutex, struct lk_task *tas
     lk_mutex_reacquire(&self->waiter, events);
 }
 
-int lk_mutex_await_until(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time deadline)
+static int await(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     if (!lk_mutex_check_held(mutex, task, "awaits a predicate under"))
@@ -83,7 +83,7 @@ int lk_mutex_await_until(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_t
     lk_fetch_or(&mutex->word, LK_MUTEX_AWAITED, LK_RELAXED);
 
     bool is_ready = false;
-    while (!is_ready && (deadline == LK_FOREVER || lk_port_now() < deadline)) {
+    while (!is_ready && !lk_limit_reached(deadline)) {
         wait_once(&self, mutex, task, deadline);
         is_ready = ready(arg);
     }
@@ -94,10 +94,15 @@ int lk_mutex_await_until(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_t
     lk_queue_unlock(&queue);
     if (last)
         unmark(mutex);
-    return is_ready ? 0 : ETIMEDOUT;
+    return is_ready ? 0 : lk_limit_error(deadline);
+}
+
+int lk_mutex_await_until(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time deadline)
+{
+    return await(mutex, ready, arg, lk_limit(deadline));
 }
 
 void lk_mutex_await(lk_mutex *mutex, bool (*ready)(void *), void *arg)
 {
-    (void)lk_mutex_await_until(mutex, ready, arg, LK_FOREVER);
+    await(mutex, ready, arg, LK_FOREVER);
 }

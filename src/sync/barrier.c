@@ -56,5 +56,6 @@ bool lk_barrier_wait(lk_barrier *barrier)
 
 int lk_barrier_wait_until(lk_barrier *barrier, lk_time deadline)
 {
-    return meet(barrier, deadline) == WITHDREW ? ETIMEDOUT : 0;
+    deadline = lk_limit(deadline);
+    return meet(barrier, deadline) == WITHDREW ? lk_limit_error(deadline) : 0;
 }

@@ -19,7 +19,7 @@ static void unlock_queue(lk_cond *cond, const struct lk_queue *queue)
     lk_queue_unlock(queue);
 }
 
-int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_NO_ANALYSIS
+static int wait_for_signal(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_NO_ANALYSIS
 {
     struct lk_task *task = lk_current();
     if (!lk_mutex_check_held(mutex, task, "waits on a condition variable with"))
@@ -41,12 +41,17 @@ int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_NO_A
         lk_mutex_requeue(&self.waiter, task);
     }
     lk_mutex_reacquire(&self.waiter, events);
-    return events ? 0 : ETIMEDOUT;
+    return events ? 0 : lk_limit_error(deadline);
+}
+
+int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline)
+{
+    return wait_for_signal(cond, mutex, lk_limit(deadline));
 }
 
 void lk_cond_wait(lk_cond *cond, lk_mutex *mutex)
 {
-    (void)lk_cond_wait_until(cond, mutex, LK_FOREVER);
+    wait_for_signal(cond, mutex, LK_FOREVER);
 }
 
 static void requeue(struct lk_waiter *entry)

@@ -127,7 +127,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
     return result;
 }
 
-int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
+static int lock(lk_mutex *mutex, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     lk_pace_locking(task, mutex);
@@ -137,9 +137,14 @@ int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
     return result;
 }
 
+int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
+{
+    return lock(mutex, lk_limit(deadline));
+}
+
 void lk_mutex_lock_slow(lk_mutex *mutex)
 {
-    (void)lk_mutex_lock_until(mutex, LK_FOREVER);
+    lock(mutex, LK_FOREVER);
 }
 
 bool lk_mutex_trylock_slow(lk_mutex *mutex)

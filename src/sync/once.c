@@ -40,7 +40,7 @@ int lk_once_begin(lk_once *once, lk_time deadline)
             return EDEADLK;
         }
         if (!vacant && !wait_for_end(once, word, deadline))
-            return ETIMEDOUT;
+            return lk_limit_error(deadline);
     }
 }
 
@@ -55,7 +55,7 @@ void lk_once_end(lk_once *once, bool done)
     lk_grant_all(list);
 }
 
-int lk_once_call_until(lk_once *once, void (*fn)(void *), void *arg, lk_time deadline)
+static int call(lk_once *once, void (*fn)(void *), void *arg, lk_time deadline)
 {
     int result = lk_once_begin(once, deadline);
     if (result == 0) {
@@ -63,4 +63,14 @@ int lk_once_call_until(lk_once *once, void (*fn)(void *), void *arg, lk_time dea
         lk_once_end(once, true);
     }
     return result == EALREADY ? 0 : result;
+}
+
+int lk_once_call_until(lk_once *once, void (*fn)(void *), void *arg, lk_time deadline)
+{
+    return call(once, fn, arg, lk_limit(deadline));
+}
+
+void lk_once_call_slow(lk_once *once, void (*fn)(void *), void *arg)
+{
+    call(once, fn, arg, LK_FOREVER);
 }

@@ -117,7 +117,7 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
         }
         if (!count_in_if_admitted(lock, POLITE) &&
             lk_rw_wait_in_line(lock, false, &rules, deadline) != 0)
-            return ETIMEDOUT;
+            return lk_limit_error(deadline);
     }
     lk_rw_add_hold(task, lock, LK_NO_SLOT);
     return 0;
@@ -133,7 +133,7 @@ static bool read_again(lk_rwlock *lock, struct lk_task *task)
     return hold != NULL;
 }
 
-int lk_rwlock_rdlock_until(lk_rwlock *lock, lk_time deadline)
+static int read_lock(lk_rwlock *lock, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     if (read_again(lock, task))
@@ -146,14 +146,19 @@ int lk_rwlock_rdlock_until(lk_rwlock *lock, lk_time deadline)
     return result;
 }
 
+int lk_rwlock_rdlock_until(lk_rwlock *lock, lk_time deadline)
+{
+    return read_lock(lock, lk_limit(deadline));
+}
+
 __attribute__((noinline)) static void read_after_all(lk_rwlock *lock, struct lk_task *task,
                                                      uint32_t slot)
 {
     lk_slot_release(task, slot, lock);
-    (void)lk_rwlock_rdlock_until(lock, LK_FOREVER);
+    read_lock(lock, LK_FOREVER);
 }
 
-/* The usual case of lk_rwlock_rdlock_until(), laid out so that it needs no stack frame: the task's
+/* The usual case of read_lock(), laid out so that it needs no stack frame: the task's
  * only read lock, won at the first attempt. */
 void lk_rwlock_rdlock(lk_rwlock *lock)
 {
@@ -161,7 +166,7 @@ void lk_rwlock_rdlock(lk_rwlock *lock)
     uint32_t reads = task->reads_since_write + 1;
     if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || task->hold_count ||
                     reads % READS_PER_ROW_CHECK == 0)) {
-        (void)lk_rwlock_rdlock_until(lock, LK_FOREVER);
+        read_lock(lock, LK_FOREVER);
         return;
     }
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
@@ -169,7 +174,7 @@ void lk_rwlock_rdlock(lk_rwlock *lock)
     if (word & LK_RW_BIASED) {
         slot = task->slot_row;
         if (LK_UNLIKELY(!lk_slot_try_claim(task, slot, lock))) {
-            (void)lk_rwlock_rdlock_until(lock, LK_FOREVER);
+            read_lock(lock, LK_FOREVER);
             return;
         }
         if (LK_UNLIKELY(!is_still_biased(lock))) {

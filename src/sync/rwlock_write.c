@@ -106,10 +106,10 @@ __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_ta
         lk_rw_wait_in_line(lock, true, &rules, deadline) == 0)
         return 0;
     lk_fetch_and(&lock->word, ~LK_RW_CLOSED, LK_RELAXED);
-    return ETIMEDOUT;
+    return lk_limit_error(deadline);
 }
 
-int lk_rwlock_wrlock_until(lk_rwlock *lock, lk_time deadline)
+static int write_lock(lk_rwlock *lock, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
@@ -120,9 +120,14 @@ int lk_rwlock_wrlock_until(lk_rwlock *lock, lk_time deadline)
     return result;
 }
 
+int lk_rwlock_wrlock_until(lk_rwlock *lock, lk_time deadline)
+{
+    return write_lock(lock, lk_limit(deadline));
+}
+
 void lk_rwlock_wrlock(lk_rwlock *lock)
 {
-    (void)lk_rwlock_wrlock_until(lock, LK_FOREVER);
+    write_lock(lock, LK_FOREVER);
 }
 
 bool lk_rwlock_trywrlock(lk_rwlock *lock)

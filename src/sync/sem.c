@@ -83,7 +83,7 @@ static int wait_for_unit(lk_sem *sem, struct lk_task *task, lk_time deadline)
     return lk_line_wait(&waiter, &rules, deadline);
 }
 
-__attribute__((noinline)) int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
+__attribute__((noinline)) static int acquire(lk_sem *sem, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     int result = wait_for_unit(sem, task, deadline);
@@ -92,12 +92,17 @@ __attribute__((noinline)) int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
     return result;
 }
 
+int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
+{
+    return acquire(sem, lk_limit(deadline));
+}
+
 void lk_sem_wait(lk_sem *sem)
 {
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
     if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word < UNIT || (word & LK_RESERVATION) ||
                     !lk_cas(&sem->word, &word, word - UNIT, LK_ACQUIRE)))
-        (void)lk_sem_wait_until(sem, LK_FOREVER);
+        acquire(sem, LK_FOREVER);
 }
 
 bool lk_sem_trywait(lk_sem *sem)
@@ -110,9 +115,7 @@ bool lk_sem_trywait(lk_sem *sem)
 
 __attribute__((noinline)) static int post(lk_sem *sem)
 {
-    /* Not through lk_current(), whose set-up is no work for a signal handler. */
-    if (lk_port_observed())
-        lk_port_observe(LK_EVENT_SENDING, sem);
+    lk_observe_in_handler(LK_EVENT_SENDING, sem);
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
     do {
         if (word / UNIT == LK_SEM_MAX)

@@ -6,23 +6,26 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
                                       .object = object};
 }
 
-/* The guard decides the race between a grant and a deadline. */
-static int leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken)
+bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken)
 {
-    struct lk_wakeup wakeup = {0};
+    bool calls = false;
     struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
     if (lk_queue_holds(&queue, &waiter->entry)) {
         bool was_first = lk_queue_first(&queue) == &waiter->entry;
         lk_queue_remove(&queue, &waiter->entry);
-        struct lk_waiter *next = lk_queue_first(&queue);
-        if (was_first && rules->pass_on(waiter, lk_line_waiter_of(next), taken) && next)
-            wakeup = lk_notify(next->parker, LK_CALLED);
+        calls =
+            was_first && rules->pass_on(waiter, lk_line_waiter_of(lk_queue_first(&queue)), taken);
     } else {
         taken = true;
     }
-    lk_queue_unlock(&queue);
-    lk_wake(wakeup);
-    return taken ? 0 : ETIMEDOUT;
+    lk_queue_unlock_calling(&queue, calls);
+    return taken;
+}
+
+static int leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken,
+                 lk_time deadline)
+{
+    return lk_line_leave(waiter, rules, taken) ? 0 : lk_limit_error(deadline);
 }
 
 /* True once we have the object, and false once it is marked or the deadline has passed. */
@@ -30,7 +33,7 @@ static bool take_or_mark(struct lk_line_waiter *waiter, const struct lk_line_rul
                          lk_time deadline)
 {
     while (!rules->take(waiter)) {
-        if ((deadline != LK_FOREVER && lk_port_now() >= deadline) || rules->mark(waiter))
+        if (lk_limit_reached(deadline) || rules->mark(waiter))
             return false;
     }
     return true;
@@ -53,9 +56,9 @@ static int wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rul
         if (events & LK_GRANTED)
             return 0;
         if (events && (spin(waiter, rules, deadline) || take_or_mark(waiter, rules, deadline)))
-            return leave(waiter, rules, true);
-        if (deadline != LK_FOREVER && lk_port_now() >= deadline)
-            return leave(waiter, rules, false);
+            return leave(waiter, rules, true, deadline);
+        if (lk_limit_reached(deadline))
+            return leave(waiter, rules, false, deadline);
         if (rules->before_sleep)
             rules->before_sleep(waiter);
         events = lk_park(&waiter->parker, deadline);
@@ -69,7 +72,7 @@ int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rule
     bool first = lk_queue_push(&queue, &waiter->entry);
     lk_queue_unlock(&queue);
     if (first && take_or_mark(waiter, rules, deadline))
-        return leave(waiter, rules, true);
+        return leave(waiter, rules, true, deadline);
     return wait_for_turn(waiter, rules, 0, deadline);
 }
 

@@ -47,13 +47,18 @@ static inline struct lk_line_waiter *lk_line_waiter_of(struct lk_waiter *entry)
     return (struct lk_line_waiter *)entry;
 }
 
-/* Joins the line and waits. Returns 0 with the object, or ETIMEDOUT; out of the line either way. */
+/* Joins the line and waits. Returns 0 with the object, or lk_limit_error(); out of the line either
+ * way. */
 int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
                  lk_time deadline);
 
 /* The same for a waiter that another thread has put in line, and that has had these events. */
 int lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
                    uint32_t events);
+
+/* Returns whether the waiter has the object. The guard decides the race between a grant and giving
+ * up. */
+bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken);
 
 /* A first waiter that is overdue can reserve a 64-bit word against newcomers by putting this value
  * in its LK_RESERVATION field. It names the process, so a reservation is void in a forked child,

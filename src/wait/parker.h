@@ -3,11 +3,12 @@
 #ifndef LK_WAIT_PARKER_H
 #define LK_WAIT_PARKER_H
 
-#include "base/task.h"
+#include "wait/limit.h"
 
 enum {
-    LK_CALLED = 1, /* you are first in line: look at the object */
-    LK_GRANTED = 2 /* you have what you waited for, and are out of the queue */
+    LK_CALLED = 1,  /* you are first in line: look at the object */
+    LK_GRANTED = 2, /* you have what you waited for, and are out of the queue */
+    LK_ALERTED = 4  /* look at your cancellation tokens */
 };
 
 /* Starts as zero. */
@@ -30,6 +31,9 @@ static inline void lk_wake(struct lk_wakeup wakeup)
 }
 
 /* Sleeps until there are events, and takes them. Returns none once the deadline has passed. */
+uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline);
+
+/* The same, but deals with LK_ALERTED, and also returns none if the wait is cancelled. */
 uint32_t lk_park(struct lk_parker *parker, lk_time deadline);
 
 /* Spins for a little, if that has paid lately. True if lk_park() would now return at once. */

@@ -47,6 +47,19 @@ struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
     return find(key, kind);
 }
 
+bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
+{
+    if (!lk_port_guard_lock_or_leave_note(&bucket_for(key)->guard))
+        return false;
+    *queue = find(key, kind);
+    return true;
+}
+
+struct lk_queue lk_queue_beside(const struct lk_waiter *waiter)
+{
+    return find(waiter->key, waiter->kind);
+}
+
 bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
 {
     struct lk_waiter *first = *queue->link;
@@ -128,15 +141,24 @@ uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_
     return lk_park(waiter->parker, LK_FOREVER);
 }
 
+static struct lk_wakeup call(const struct lk_waiter *first)
+{
+    return lk_notify(first->parker, first->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_CALLED);
+}
+
+void lk_queue_unlock_calling(const struct lk_queue *queue, bool calls)
+{
+    const struct lk_waiter *first = lk_queue_first(queue);
+    struct lk_wakeup wakeup = first && calls ? call(first) : (struct lk_wakeup){0};
+    lk_queue_unlock(queue);
+    lk_wake(wakeup);
+}
+
 void lk_call_first(const void *object, enum lk_queue_kind kind)
 {
-    if (!lk_port_guard_lock_or_leave_note(&bucket_for((uintptr_t)object)->guard))
-        return;
-    struct lk_queue queue = find((uintptr_t)object, kind);
-    struct lk_waiter *first = lk_queue_first(&queue);
-    struct lk_wakeup wakeup = first ? lk_notify(first->parker, LK_CALLED) : (struct lk_wakeup){0};
-    lk_queue_unlock(&queue);
-    lk_wake(wakeup);
+    struct lk_queue queue;
+    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else we have left a note */
+        lk_queue_unlock_calling(&queue, true);
 }
 
 /* Puts off the last wake-up, which is usually the only one.
@@ -146,7 +168,7 @@ static void call_subtree(struct lk_waiter *first, struct lk_wakeup *last)
     for (; first; first = first->children[1]) {
         if (first->kind <= LK_QUEUE_LAST_CALLABLE) {
             lk_wake(*last);
-            *last = lk_notify(first->parker, LK_CALLED);
+            *last = call(first);
         }
         call_subtree(first->children[0], last);
     }

@@ -15,7 +15,10 @@ enum lk_queue_kind {
     LK_QUEUE_MUTEX,
     LK_QUEUE_RWLOCK,
     LK_QUEUE_SEM,
-    LK_QUEUE_LAST_CALLABLE = LK_QUEUE_SEM,
+    LK_QUEUE_SEND,
+    LK_QUEUE_RECV,
+    LK_QUEUE_CANCEL, /* is alerted instead */
+    LK_QUEUE_LAST_CALLABLE = LK_QUEUE_CANCEL,
 
     LK_QUEUE_AWAIT,
     LK_QUEUE_COND,
@@ -68,6 +71,12 @@ static inline struct lk_waiter lk_waiter_for(const void *object, enum lk_queue_k
 
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind);
 
+/* Never waits. False if the guard is held. */
+bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue);
+
+/* All the queues of one address have the same guard. This finds the waiter's, with that held. */
+struct lk_queue lk_queue_beside(const struct lk_waiter *waiter);
+
 static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
 {
     return lk_queue_lock(waiter->key, waiter->kind);
@@ -81,6 +90,9 @@ static inline void lk_queue_unlock(const struct lk_queue *queue)
     if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard)))
         lk_bucket_answer_note(queue->bucket);
 }
+
+/* Unlocks, and if `calls` is true calls the first waiter. */
+void lk_queue_unlock_calling(const struct lk_queue *queue, bool calls);
 
 static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
 {

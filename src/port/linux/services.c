@@ -21,6 +21,11 @@ void lk_port_free(void *memory)
     errno = saved;
 }
 
+void lk_port_set_errno(int error)
+{
+    errno = error;
+}
+
 void lk_port_panic(const char *message)
 {
     /* If another thread is already stopping the program, let its message be the only one. */

@@ -88,6 +88,11 @@ static void *allocate(size_t size)
     return memory ? memset(memory, 0, size) : NULL;
 }
 
+static void set_errno(int error)
+{
+    errno = error;
+}
+
 static void panic(const char *message)
 {
     fault("Latchkey stops the program", "%.*s", (int)strlen(message) - 1, message);
@@ -139,6 +144,7 @@ const struct binding latchkey_bindings[] = {
     RETURNS_VOID("lk_port_wipe_on_fork", zero),
     RETURNS_LONG("lk_port_alloc", allocate),
     RETURNS_VOID("lk_port_free", heap_free),
+    RETURNS_VOID("lk_port_set_errno", set_errno),
     RETURNS_VOID("lk_port_panic", panic),
     RETURNS_BOOL("lk_port_observed", zero),
     RETURNS_VOID("lk_port_observe", zero),

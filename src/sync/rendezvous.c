@@ -1,0 +1,162 @@
+#include "sync/rendezvous.h"
+
+/* How long a try call gives a running thread to release the guard. */
+static const struct lk_spin_plan guard_plan = {.first_gap = 250, .last_gap = 4000, .budget = 10000};
+
+static enum lk_queue_kind peers_of(enum lk_side side)
+{
+    return lk_flow_queue(side == LK_SEND ? LK_RECV : LK_SEND);
+}
+
+static bool is_closed(struct lk_flow *flow)
+{
+    if (!(lk_load(&flow->ends[LK_SEND].cursor, LK_ACQUIRE) & LK_FLOW_CLOSED))
+        return false;
+    lk_observe_in_handler(LK_EVENT_RECEIVED, flow);
+    return true;
+}
+
+/* Removes the oldest offer that is open. Relaxed: the guard has published its item. */
+static struct lk_offer *take_offer(struct lk_queue *peers)
+{
+    for (struct lk_waiter *entry = lk_queue_first(peers); entry; entry = entry->next) {
+        struct lk_offer *offer = (struct lk_offer *)entry;
+        uint32_t open = LK_PARTY_OPEN;
+        if (lk_cas(&offer->party->state, &open, LK_PARTY_TAKEN, LK_RELAXED)) {
+            lk_queue_remove(peers, entry);
+            return offer;
+        }
+    }
+    return NULL;
+}
+
+/* With the peers' queue locked: finishes the call and unlocks, or returns EAGAIN and does not. */
+static int meet(struct lk_flow *flow, enum lk_side side, void *item, struct lk_queue *peers)
+{
+    if (is_closed(flow)) {
+        lk_queue_unlock(peers);
+        return EPIPE;
+    }
+    struct lk_offer *offer = take_offer(peers);
+    if (!offer)
+        return EAGAIN;
+    lk_queue_unlock(peers);
+
+    struct lk_party *party = offer->party;
+    lk_observe_in_handler(LK_EVENT_RECEIVED, party);
+    if (flow->item_size)
+        __builtin_memcpy(side == LK_SEND ? offer->item : item, side == LK_SEND ? item : offer->item,
+                         flow->item_size);
+    lk_observe_in_handler(LK_EVENT_SENDING, party);
+    party->taken = offer;
+    lk_wake(lk_notify(&party->parker, LK_GRANTED));
+    return 0;
+}
+
+bool lk_party_withdraw(struct lk_party *party, uint32_t events)
+{
+    uint32_t open = LK_PARTY_OPEN;
+    if (!(events & LK_GRANTED) && lk_cas(&party->state, &open, LK_PARTY_BUSY, LK_RELAXED))
+        return true;
+    while (!(events & LK_GRANTED))
+        events = lk_park(&party->parker, LK_FOREVER);
+    lk_observe_in_handler(LK_EVENT_RECEIVED, party);
+    return false;
+}
+
+/* A close calls only the first waiter, so each passes that on. */
+void lk_offer_remove(struct lk_flow *flow, struct lk_offer *offer)
+{
+    struct lk_queue queue = lk_queue_lock_for(&offer->entry);
+    lk_queue_remove(&queue, &offer->entry);
+    lk_queue_unlock_calling(&queue, lk_queue_first(&queue) && is_closed(flow));
+}
+
+static bool lock_briefly(struct lk_flow *flow, enum lk_queue_kind kind, struct lk_queue *queue)
+{
+    if (lk_queue_trylock((uintptr_t)flow, kind, queue))
+        return true;
+    struct lk_backoff backoff = lk_backoff_start(&guard_plan, LK_FOREVER);
+    while (lk_backoff_pause(&backoff)) {
+        if (lk_queue_trylock((uintptr_t)flow, kind, queue))
+            return true;
+    }
+    return false;
+}
+
+int lk_rendezvous_try(struct lk_flow *flow, enum lk_side side, void *item, bool may_wait_for_guard)
+{
+    struct lk_queue peers;
+    if (may_wait_for_guard)
+        peers = lk_queue_lock((uintptr_t)flow, peers_of(side));
+    else if (!lock_briefly(flow, peers_of(side), &peers))
+        return is_closed(flow) ? EPIPE : EAGAIN;
+    int result = meet(flow, side, item, &peers);
+    if (result == EAGAIN)
+        lk_queue_unlock(&peers);
+    return result;
+}
+
+/* Two selects that each withdrew to take the other would never meet. So the one at the lower
+ * address does the taking, and the other tells it to. */
+bool lk_rendezvous_is_ready(struct lk_flow *flow, enum lk_side side, const struct lk_party *party)
+{
+    struct lk_queue peers = lk_queue_lock((uintptr_t)flow, peers_of(side));
+    /* Once a peer has taken an offer it may free the channel. */
+    bool ready = lk_load(&party->state, LK_RELAXED) != LK_PARTY_OPEN || is_closed(flow);
+    struct lk_wakeup last = {0};
+    for (struct lk_waiter *entry = lk_queue_first(&peers); entry && !ready; entry = entry->next) {
+        struct lk_party *peer = ((struct lk_offer *)entry)->party;
+        if (peer == party || lk_load(&peer->state, LK_RELAXED) != LK_PARTY_OPEN)
+            continue;
+        ready = !peer->selects || (uintptr_t)party < (uintptr_t)peer;
+        if (!ready) {
+            lk_wake(last);
+            last = lk_notify(&peer->parker, LK_CALLED);
+        }
+    }
+    lk_queue_unlock(&peers);
+    lk_wake(last);
+    return ready;
+}
+
+/* Once a peer has taken the offer it may free the channel, so look only while it has not. */
+static bool is_closed_on(struct lk_flow *flow, const struct lk_offer *offer)
+{
+    struct lk_queue queue = lk_queue_lock_for(&offer->entry);
+    bool closed = lk_queue_holds(&queue, &offer->entry) && is_closed(flow);
+    lk_queue_unlock(&queue);
+    return closed;
+}
+
+int lk_rendezvous(struct lk_flow *flow, enum lk_side side, void *item, lk_time deadline)
+{
+    if (deadline == LK_NO_WAIT)
+        return lk_rendezvous_try(flow, side, item, false);
+    struct lk_queue queue = lk_queue_lock((uintptr_t)flow, peers_of(side));
+    int result = meet(flow, side, item, &queue);
+    if (result != EAGAIN)
+        return result;
+
+    /* Together, so that the peer has one cache line fewer to fetch. */
+    struct {
+        struct lk_offer offer;
+        struct lk_party party;
+    } self = {{lk_waiter_for(flow, lk_flow_queue(side), &self.party.parker), &self.party, item},
+              {.state = LK_PARTY_OPEN}};
+    lk_observe_in_handler(LK_EVENT_SENDING, &self.party);
+    queue = lk_queue_beside(&self.offer.entry);
+    lk_queue_push(&queue, &self.offer.entry);
+    lk_queue_unlock(&queue);
+
+    lk_parker_spin(&self.party.parker, deadline);
+    uint32_t events;
+    do
+        events = lk_park(&self.party.parker, deadline);
+    while (events == LK_CALLED && !is_closed_on(flow, &self.offer));
+    if (!lk_party_withdraw(&self.party, events))
+        return 0;
+    result = is_closed(flow) ? EPIPE : lk_limit_error(deadline);
+    lk_offer_remove(flow, &self.offer);
+    return result;
+}

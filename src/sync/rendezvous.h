@@ -1,0 +1,44 @@
+/* A channel of capacity 0. Whoever comes first queues an offer. Whoever comes second takes it,
+ * copies the item straight from one to the other, and grants the waiter. */
+#ifndef LK_SYNC_RENDEZVOUS_H
+#define LK_SYNC_RENDEZVOUS_H
+
+#include "sync/flow.h"
+
+/* A waiting thread, which as a select may have several offers out. Only one is ever taken:
+ *
+ *   OPEN -> TAKEN   by a peer, under the guard of the offer's queue. LK_GRANTED follows.
+ *   OPEN -> BUSY    by the thread itself, to try its cases or to give up. Peers pass it over.
+ *   BUSY -> OPEN    by a select, which must then look for the peers that passed it over. */
+enum { LK_PARTY_BUSY, LK_PARTY_OPEN, LK_PARTY_TAKEN };
+
+struct lk_party {
+    struct lk_parker parker;
+    uint32_t state;
+    bool selects;
+    struct lk_offer *taken; /* written before the grant */
+};
+
+struct lk_offer {
+    struct lk_waiter entry;
+    struct lk_party *party;
+    void *item;
+};
+
+/* True if the party is now BUSY. Otherwise a peer has taken an offer, and has finished with it. */
+bool lk_party_withdraw(struct lk_party *party, uint32_t events);
+
+/* A whole send or receive. */
+int lk_rendezvous(struct lk_flow *flow, enum lk_side side, void *item, lk_time deadline);
+
+/* The steps of a select. */
+
+/* Takes an open offer, if there is one. Returns 0, EPIPE or EAGAIN. */
+int lk_rendezvous_try(struct lk_flow *flow, enum lk_side side, void *item, bool may_wait_for_guard);
+
+/* For a party that has just opened: whether it should try again. */
+bool lk_rendezvous_is_ready(struct lk_flow *flow, enum lk_side side, const struct lk_party *party);
+
+void lk_offer_remove(struct lk_flow *flow, struct lk_offer *offer);
+
+#endif
