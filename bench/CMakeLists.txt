@@ -4,6 +4,7 @@ find_package(absl CONFIG REQUIRED)
 find_package(TBB CONFIG REQUIRED)
 find_library(NSYNC_LIBRARY nsync_cpp REQUIRED)
 find_path(CK_INCLUDE_DIR ck_backoff.h REQUIRED)
+add_subdirectory(go)
 add_subdirectory(rust)
 
 add_executable(measure
@@ -17,8 +18,10 @@ add_executable(measure
   harness/work.cpp
   impls/abseil.cpp
   impls/ck.cpp
+  impls/crossbeam.cpp
   impls/glibc.cpp
   impls/latchkey.cpp
+  impls/linux.cpp
   impls/nsync.cpp
   impls/parking_lot.cpp
   impls/tbb.cpp

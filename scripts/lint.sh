@@ -23,6 +23,8 @@ check() {
 
 check clang-format '*.c' '*.h' '*.cpp' '*.hpp' -- clang-format --dry-run --Werror
 check shellcheck '*.sh' .ci/run -- shellcheck --external-sources --source-path=SCRIPTDIR
+# gofmt succeeds even when it prints a difference.
+check gofmt '*.go' -- bash -o pipefail -c 'gofmt -d "$@" | diff /dev/null -' gofmt
 check mypy '*.py' -- mypy --strict --cache-dir "$build/mypy"
 
 # Configuring is enough to tell clang-tidy each file's flags.

@@ -35,6 +35,9 @@ PEERS = {
     "ck_ticket": Peer("CK ticket", "libck-dev"),
     "ck_mcs": Peer("CK MCS", "libck-dev"),
     "ck_clh": Peer("CK CLH", "libck-dev"),
+    "crossbeam": Peer("crossbeam", "librust-crossbeam-channel-dev"),
+    "go": Peer("Go", "golang-go", "bench/go/measure"),
+    "linux": Peer("pipe(2)", ""),
 }
 
 CONDS = ("glibc", "nsync", "abseil", "parking_lot")
@@ -42,6 +45,7 @@ LOCKS = (*CONDS, "tbb")
 SPINS = ("glibc", "tbb", "ck_fas", "ck_fas_backoff", "ck_cas", "ck_cas_backoff")
 QUEUE_SPINS = ("tbb", "ck_ticket", "ck_mcs", "ck_clh")
 SEMS = ("glibc", "libstdc++")
+CHANS = ("crossbeam", "tbb")
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,24 @@ def _sem_rows() -> Iterator[Row]:
     yield Row("sem/pool", "semaphore, 8 threads, pool of 2", "sem_pool", SEMS, Faster(1), pool)
 
 
+def _chan_rows() -> Iterator[Row]:
+    for name, label, pairs, capacity, peers, ratio in (
+        ("one_to_one", "1 to 1, capacity 1,024", 1, 1024, ("go", *CHANS), 1.5),
+        ("four_to_four", "4 to 4, capacity 1,024", 4, 1024, CHANS, 1.2),
+        ("capacity_1", "1 to 1, capacity 1", 1, 1, CHANS, 1.2),
+        ("rendezvous", "1 to 1, rendezvous", 1, 0, CHANS, 1.2),
+    ):
+        parameters = {"senders": pairs, "receivers": pairs, "capacity": capacity}
+        yield Row(f"chan/{name}", f"channel, {label}", "chan", peers, Faster(ratio), parameters)
+
+
+def _pipe_rows() -> Iterator[Row]:
+    for size, writes, ratio in (64, "64-byte", 10), (4096, "4 KiB", 2):
+        label = f"pipe of 64 KiB, {writes} writes"
+        parameters = {"capacity": 65536, "write": size}
+        yield Row(f"pipe/w{size}", label, "pipe", ("linux",), Faster(ratio), parameters)
+
+
 def _scale_rows(
     workload: str, label: str, peers: tuple[str, ...], counts: tuple[int, ...], **parameters: int
 ) -> Iterator[Row]:
@@ -162,6 +184,8 @@ ROWS = (
     Row("cond/round_trip", "condition variable, round trip", "cond", CONDS, Faster(2)),
     *_spin_rows(),
     *_sem_rows(),
+    *_chan_rows(),
+    *_pipe_rows(),
     *_scale_rows("mutex", "lock and unlock, 1,000 other mutexes", LOCKS, PARKED, locks=1000),
     *_scale_rows("cond", "round trip on another condition", CONDS, PARKED),
     *_scale_rows("drain", "wake each from one mutex", LOCKS, PARKED[1:]),

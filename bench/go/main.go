@@ -1,0 +1,65 @@
+// Measures one workload on goroutines and prints one JSON object, as suite/measure.py describes.
+// It times no waits and counts no system calls, so every pass gives what the speed pass does.
+//
+// To add a workload, write it in a file of its own and name it in workloads.
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"sort"
+	"strings"
+)
+
+var workloads = map[string]func(*request) result{
+	"chan": passItems,
+}
+
+type result struct {
+	Ops     uint64 `json:"ops"`
+	Elapsed int64  `json:"elapsed_ns"`
+	CPU     int64  `json:"cpu_ns"`
+}
+
+// suite/measure.py knows these.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+	exitHung   = 3
+)
+
+func quit(status int, format string, arguments ...any) {
+	fmt.Fprintf(os.Stderr, "measure: %s\n", fmt.Sprintf(format, arguments...))
+	os.Exit(status)
+}
+
+// Ends the run unless the workload's result is right.
+func expectEqual(what string, found, expected uint64) {
+	if found != expected {
+		quit(exitFailed, "wrong result: %s is %d and should be %d", what, found, expected)
+	}
+}
+
+func usage(problem string) {
+	var names []string
+	for name := range workloads {
+		names = append(names, name)
+	}
+	sort.Strings(names)
+	quit(exitUsage, "%s\nusage: measure WORKLOAD go [ms=200] [NAME=NUMBER]...\n  workloads: %s",
+		problem, strings.Join(names, " "))
+}
+
+func main() {
+	if len(os.Args) < 3 {
+		usage("name a workload and an implementation")
+	}
+	workload := workloads[os.Args[1]]
+	if workload == nil || os.Args[2] != "go" {
+		usage(fmt.Sprintf("there is no workload '%s' for '%s'", os.Args[1], os.Args[2]))
+	}
+	if err := json.NewEncoder(os.Stdout).Encode(workload(newRequest(os.Args[3:]))); err != nil {
+		quit(exitFailed, "cannot print the result: %v", err)
+	}
+}
