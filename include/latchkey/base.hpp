@@ -1,4 +1,5 @@
-/* What the C++ types share: their storage, and the step from std::chrono to deadlines. */
+/* What the C++ types share: their storage, their errors, and the step from std::chrono to
+ * deadlines. */
 #ifndef LATCHKEY_BASE_HPP
 #define LATCHKEY_BASE_HPP
 
@@ -6,13 +7,36 @@
 
 #include <cerrno>
 #include <chrono>
+#include <cstdio>
+#include <cstdlib>
+#include <system_error>
 
 namespace lk
 {
 
+/* How a call on a channel or a pipe ended. */
+enum class status {
+    ok = 0,
+    closed = EPIPE,
+    not_ready = EAGAIN,
+    timeout = ETIMEDOUT,
+    cancelled = ECANCELED,
+};
+
 /* Not for programs to use. */
 namespace detail
 {
+
+[[noreturn]] inline void fail(std::errc code, const char *what)
+{
+#ifdef __cpp_exceptions
+    throw std::system_error(std::make_error_code(code), what);
+#else
+    static_cast<void>(code);
+    std::fprintf(stderr, "latchkey: %s\n", what);
+    std::abort();
+#endif
+}
 
 /* A C object that stays where it is. */
 template <class Native>
@@ -65,13 +89,34 @@ bool is_ahead(const std::chrono::time_point<Clock, Duration> &time)
 /* Calls one of the C `_until` functions, with the deadline last. The time may be on a clock that
  * runs slow or is set back, so a timeout stands only once that clock agrees. */
 template <class Time, class Function, class... Arguments>
-bool succeeds_by(const Time &time, Function until, Arguments... arguments)
+int result_by(const Time &time, Function until, Arguments... arguments)
 {
     int result;
     do {
         result = until(arguments..., deadline_after(time_left(time)));
     } while (result == ETIMEDOUT && is_ahead(time));
-    return result == 0;
+    return result;
+}
+
+template <class Time, class Function, class... Arguments>
+bool succeeds_by(const Time &time, Function until, Arguments... arguments)
+{
+    return result_by(time, until, arguments...) == 0;
+}
+
+/* These give an `_until` function its deadline, leaving a call that takes the other arguments. */
+template <class Function>
+auto within(wide_nanoseconds timeout, Function until) noexcept
+{
+    return [until, deadline = deadline_after(timeout)](auto... arguments) {
+        return until(arguments..., deadline);
+    };
+}
+
+template <class Time, class Function>
+auto by(const Time &time, Function until)
+{
+    return [time, until](auto... arguments) { return result_by(time, until, arguments...); };
 }
 
 } // namespace detail

@@ -9,11 +9,8 @@
 #include "sem.h"
 
 #include <condition_variable>
-#include <cstdio>
-#include <cstdlib>
 #include <functional>
 #include <mutex>
-#include <system_error>
 #include <utility>
 
 namespace lk
@@ -21,17 +18,6 @@ namespace lk
 
 namespace detail
 {
-
-[[noreturn]] inline void fail(std::errc code, const char *what)
-{
-#ifdef __cpp_exceptions
-    throw std::system_error(std::make_error_code(code), what);
-#else
-    static_cast<void>(code);
-    std::fprintf(stderr, "latchkey: %s\n", what);
-    std::abort();
-#endif
-}
 
 constexpr uint32_t in_range(int64_t count, int64_t least, int64_t most, const char *complaint)
 {
@@ -73,17 +59,19 @@ public:
     template <class Lock>
     std::cv_status wait_for(Lock &lock, detail::wide_nanoseconds timeout)
     {
-        return notified_by(lock, detail::deadline_after(timeout)) ? std::cv_status::no_timeout
-                                                                  : std::cv_status::timeout;
+        return wait_by(lock, detail::deadline_after(timeout)) == 0 ? std::cv_status::no_timeout
+                                                                   : std::cv_status::timeout;
     }
 
     /* If the time's clock lags, this wakes spuriously. Waiting again here could miss a
-     * notification sent while the mutex was being taken back. */
+     * notification sent while the mutex was being taken back. A cancelled wait counts as a
+     * timeout, or a caller's loop would spin until the time came. */
     template <class Lock, class Time>
     std::cv_status wait_until(Lock &lock, const Time &time)
     {
-        const std::cv_status status = wait_for(lock, detail::time_left(time));
-        return detail::is_ahead(time) ? std::cv_status::no_timeout : status;
+        const int result = wait_by(lock, detail::deadline_after(detail::time_left(time)));
+        const bool early = result == ETIMEDOUT && detail::is_ahead(time);
+        return result == 0 || early ? std::cv_status::no_timeout : std::cv_status::timeout;
     }
 
     template <class Lock, class Predicate>
@@ -98,7 +86,7 @@ public:
     {
         const lk_time deadline = detail::deadline_after(timeout);
         while (!ready()) {
-            if (!notified_by(lock, deadline))
+            if (wait_by(lock, deadline) != 0)
                 return static_cast<bool>(ready());
         }
         return true;
@@ -116,9 +104,9 @@ public:
 
 private:
     template <class Lock>
-    bool notified_by(Lock &lock, lk_time deadline) LK_NO_ANALYSIS
+    int wait_by(Lock &lock, lk_time deadline) LK_NO_ANALYSIS
     {
-        return lk_cond_wait_until(&native_, detail::held_by(lock), deadline) == 0;
+        return lk_cond_wait_until(&native_, detail::held_by(lock), deadline);
     }
 };
 

@@ -42,6 +42,17 @@ inline void until_queued(const void *object, size_t count = 1)
         sched_yield();
 }
 
+inline void check_throws(std::errc code, const std::function<void()> &body)
+{
+    std::error_code thrown;
+    try {
+        body();
+    } catch (const std::system_error &error) {
+        thrown = error.code();
+    }
+    CHECK(thrown == code);
+}
+
 /* Runs at a quarter of real time, in units that are not a whole number of nanoseconds. */
 struct slow_clock {
     using duration = std::chrono::duration<int64_t, std::ratio<1, 3000000>>;

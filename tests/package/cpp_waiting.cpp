@@ -9,17 +9,6 @@ static bool never()
     return false;
 }
 
-static void check_throws(std::errc code, const std::function<void()> &body)
-{
-    std::error_code thrown;
-    try {
-        body();
-    } catch (const std::system_error &error) {
-        thrown = error.code();
-    }
-    CHECK(thrown == code);
-}
-
 static void await_takes_any_callable()
 {
     lk::mutex mutex;
@@ -140,6 +129,109 @@ static void barrier_has_one_last_thread_a_round()
     rounds();
 }
 
+static void token_is_cancelled_by_its_ancestors_only()
+{
+    static_assert(sizeof(lk::cancel_token) == sizeof(lk_cancel));
+    [[maybe_unused]] constexpr lk::cancel_token constant;
+    lk::cancel_token parent;
+    lk::cancel_token child(&parent);
+    const lk::cancel_token sibling(&parent);
+    child.request();
+    CHECK(child.requested() && !parent.requested() && !sibling.requested());
+    parent.request();
+    CHECK(sibling.requested());
+}
+
+static void cancel_scope_restores_the_previous_token()
+{
+    lk::channel<int> empty(1);
+    const auto is_cancelled = [&] { return empty.recv_for(0s).status() == lk::status::cancelled; };
+    lk::cancel_token stop;
+    stop.request();
+    {
+        const lk::cancel_scope bound(stop);
+        {
+            const lk::cancel_scope shielded(nullptr);
+            CHECK(!is_cancelled());
+        }
+        CHECK(is_cancelled());
+    }
+    CHECK(!is_cancelled());
+}
+
+/* A wrapper that tried again after a cancellation would spin here for an hour. */
+static void cancellation_ends_every_timed_wait()
+{
+    lk::mutex mutex;
+    lk::shared_mutex shared;
+    std::scoped_lock held(mutex, shared);
+    on_another_thread([&] {
+        lk::cancel_token stop;
+        stop.request();
+        const lk::cancel_scope bound(stop);
+        const auto later = steady_clock::now() + 1h;
+        CHECK(!mutex.try_lock_for(lk::forever) && !mutex.try_lock_until(later));
+        CHECK(!shared.try_lock_for(lk::forever) && !shared.try_lock_until(later));
+        CHECK(!shared.try_lock_shared_for(lk::forever) && !shared.try_lock_shared_until(later));
+        lk::semaphore none;
+        CHECK(!none.try_acquire_for(lk::forever) && !none.try_acquire_until(later));
+        lk::barrier pair(2);
+        CHECK(!pair.arrive_and_wait_for(lk::forever) && !pair.arrive_and_wait_until(later));
+
+        lk::mutex own;
+        lk::condition_variable changed;
+        std::unique_lock hold(own);
+        CHECK(!own.await_for(lk::forever, never) && !own.await_until(later, never));
+        CHECK(changed.wait_for(hold, lk::forever) == std::cv_status::timeout);
+        CHECK(changed.wait_until(hold, later) == std::cv_status::timeout);
+        CHECK(!changed.wait_for(hold, lk::forever, never) &&
+              !changed.wait_until(hold, later, never));
+    });
+}
+
+static void cancellation_ends_no_untimed_wait()
+{
+    lk::once_flag flag;
+    lk::mutex mutex;
+    lk::semaphore permits;
+    lk::condition_variable changed;
+    lk::barrier pair(2);
+    std::optional<background> waiter;
+    bool initialised = false;
+    bool notified = false;
+    const auto wait_for_everything = [&] {
+        lk::cancel_token stop;
+        stop.request();
+        const lk::cancel_scope bound(stop);
+        lk::call_once(flag, [] {});
+        CHECK(initialised);
+        permits.acquire();
+        std::unique_lock hold(mutex);
+        changed.wait(hold);
+        CHECK(notified);
+        pair.arrive_and_wait();
+    };
+    std::unique_lock hold(mutex);
+    lk::call_once(flag, [&] {
+        waiter.emplace(wait_for_everything);
+        until_queued(&flag);
+        initialised = true;
+    });
+    until_queued(&permits);
+    permits.release();
+    until_queued(&mutex);
+    hold.unlock();
+    until_queued(&changed);
+    hold.lock();
+    notified = true;
+    changed.notify_one();
+    hold.unlock();
+    until_queued(&pair);
+    CHECK(pair.arrive_and_wait());
+    waiter.reset();
+    CHECK(!permits.try_acquire());
+}
+
 int main(int argc, char **argv)
 {
     static const named_case cases[] = {
@@ -149,6 +241,10 @@ int main(int argc, char **argv)
         CASE(semaphore_counts),
         CASE(call_once_passes_on_after_an_exception),
         CASE(barrier_has_one_last_thread_a_round),
+        CASE(token_is_cancelled_by_its_ancestors_only),
+        CASE(cancel_scope_restores_the_previous_token),
+        CASE(cancellation_ends_every_timed_wait),
+        CASE(cancellation_ends_no_untimed_wait),
     };
     return RUN_CASE(cases, argc, argv);
 }
