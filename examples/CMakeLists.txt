@@ -29,3 +29,16 @@ foreach(case counts_are_right real_files_match_grep bad_input_is_explained)
       ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:wordcount>)
   set_tests_properties(example.wordcount.${case} PROPERTIES TIMEOUT 60)
 endforeach()
+
+add_executable(pipeline pipeline/pipeline.c)
+target_link_libraries(pipeline PRIVATE latchkey::latchkey)
+foreach(case
+    output_matches_cksum
+    interrupt_stops_a_busy_hasher_and_the_walker
+    interrupt_leaves_only_whole_and_right_lines
+    bad_input_is_explained)
+  add_test(NAME example.pipeline.${case}
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/pipeline/test.sh ${case}
+      ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:pipeline>)
+  set_tests_properties(example.pipeline.${case} PROPERTIES TIMEOUT 60)
+endforeach()
