@@ -3,7 +3,7 @@ cmake_minimum_required(VERSION 3.21)
 file(STRINGS include/latchkey/base.h version REGEX "^#define LK_VERSION_")
 string(REGEX MATCHALL "[0-9]+" version "${version}")
 list(JOIN version . version)
-project(latchkey VERSION ${version} DESCRIPTION "Fast locks for Linux threads" LANGUAGES C)
+project(latchkey VERSION ${version} DESCRIPTION "Fast locks for Linux threads" LANGUAGES C ASM)
 
 option(LATCHKEY_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(LATCHKEY_INSTALL "Install the libraries and headers" ${PROJECT_IS_TOP_LEVEL})

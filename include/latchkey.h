@@ -11,6 +11,8 @@
 #include "latchkey/clock.h"
 #include "latchkey/cond.h"
 #include "latchkey/debug.h"
+#include "latchkey/fiber.h"
+#include "latchkey/io.h"
 #include "latchkey/mutex.h"
 #include "latchkey/once.h"
 #include "latchkey/pi_mutex.h"
@@ -20,5 +22,6 @@
 #include "latchkey/select.h"
 #include "latchkey/sem.h"
 #include "latchkey/spin.h"
+#include "latchkey/spl.h"
 
 #endif

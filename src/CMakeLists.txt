@@ -6,14 +6,21 @@ set(core_sources
   base/names.c
   base/report.c
   base/task.c
+  sched/idle.c
+  sched/ready.c
+  sched/switch.c
+  sched/timers.c
   spin/spin.c
+  spin/spl.c
   state.c
   sync/await.c
   sync/barrier.c
   sync/chan.c
   sync/clock.c
   sync/cond.c
+  sync/fiber.c
   sync/flow.c
+  sync/fls.c
   sync/inline.c
   sync/mutex.c
   sync/once.c
@@ -31,24 +38,34 @@ set(core_sources
   wait/deadlock.c
   wait/line.c
   wait/parker.c
+  wait/priority.c
   wait/table.c)
 set(linux_sources
   sync/pi_mutex.c
+  port/linux/carriers.c
+  port/linux/context.c
   port/linux/fence.c
   port/linux/futex.c
   port/linux/guard.c
+  port/linux/io.c
+  port/linux/monitor.c
   port/linux/observe.c
   port/linux/pi.c
+  port/linux/poller.c
   port/linux/process.c
+  port/linux/run.c
   port/linux/services.c
-  port/linux/state.c)
+  port/linux/signals.c
+  port/linux/stacks.c
+  port/linux/state.c
+  port/linux/trap.c)
 
 set(arch ${CMAKE_SYSTEM_PROCESSOR})
 if(NOT IS_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/arch/${arch})
-  set(arch generic)
+  message(FATAL_ERROR "Latchkey has no context switch for ${arch}, only for x86_64 and aarch64")
 endif()
 
-add_library(latchkey_objects OBJECT ${core_sources} ${linux_sources})
+add_library(latchkey_objects OBJECT ${core_sources} ${linux_sources} arch/${arch}/switch.S)
 set_target_properties(latchkey_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   C_VISIBILITY_PRESET hidden)

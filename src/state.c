@@ -3,11 +3,18 @@
 #include "base/names.h"
 #include "base/report.h"
 #include "base/task.h"
+#include "sched/sched.h"
 #include "sync/read_slots.h"
 #include "wait/table.h"
 
 LK_PROCESS_WIDE(lk_self);
 LK_THREAD_LOCAL struct lk_self lk_self = {.id = LK_SELF_SHUT};
+
+LK_PROCESS_WIDE(lk_thread);
+LK_THREAD_LOCAL struct lk_thread lk_thread;
+
+LK_PROCESS_WIDE(lk_sched);
+struct lk_sched lk_sched;
 
 LK_PROCESS_WIDE(lk_task);
 LK_THREAD_LOCAL struct lk_task lk_task;

@@ -10,7 +10,9 @@ const struct lk_spin_plan lk_signal_plan = {.first_gap = 0, .last_gap = 0, .budg
 struct lk_backoff lk_backoff_start(const struct lk_spin_plan *plan, lk_time deadline)
 {
     lk_time now = lk_port_now();
-    lk_time end = lk_port_cpu_count() > 1 ? now + plan->budget : now;
+    const struct lk_thread *thread = lk_this_thread();
+    bool alone = lk_port_cpu_count() == 1 || (thread->fiber && thread->has_only_worker);
+    lk_time end = alone ? now : now + plan->budget;
     return (struct lk_backoff){now, end < deadline ? end : deadline, plan->first_gap,
                                plan->last_gap};
 }
@@ -28,8 +30,18 @@ bool lk_backoff_pause(struct lk_backoff *backoff)
     return true;
 }
 
+void lk_backoff_yield(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (thread->fiber && !thread->level && !thread->busy)
+        lk_sched_yield(thread);
+    lk_port_yield();
+}
+
 bool lk_should_spin_for_signal(struct lk_task *task)
 {
+    if (lk_this_thread()->fiber) /* its worker has better things to do, or does the spinning */
+        return false;
     if (!task->spins_to_skip)
         return true;
     task->spins_to_skip--;

@@ -18,11 +18,14 @@ struct lk_backoff {
     int32_t last_gap;
 };
 
-/* The budget is nothing on a single processor, and never runs past the deadline. */
+/* The budget is nothing on a single processor or worker, and never runs past the deadline. */
 struct lk_backoff lk_backoff_start(const struct lk_spin_plan *plan, lk_time deadline);
 
 /* Lets one gap pass, touching no shared memory. False, at once, when the budget is spent. */
 bool lk_backoff_pause(struct lk_backoff *backoff);
+
+/* For a spin that cannot end in sleep: lets whoever it waits for have our worker or processor. */
+void lk_backoff_yield(void);
 
 /* A lock's owner is usually about to release it, but a signal may be hours away. So a task spins
  * for signals only while that pays: each failure in a row doubles the number of waits that skip

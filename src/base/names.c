@@ -1,5 +1,6 @@
 #include "base/names.h"
 #include "base/hash.h"
+#include "base/thread.h"
 #include "latchkey/debug.h"
 
 struct lk_name {
@@ -49,14 +50,14 @@ int lk_set_name(const void *lock, const char *name)
         copy_text(entry->text, name, size);
     }
 
-    lk_port_guard_lock(&lk_names.guard);
+    lk_guard_lock(&lk_names.guard);
     struct lk_name **link = find(lock);
     struct lk_name *old = *link;
     struct lk_name *rest = old ? old->next : NULL;
     if (entry)
         entry->next = rest;
     lk_store(link, entry ? entry : rest, LK_RELEASE); /* for a child forked at this moment */
-    lk_port_guard_unlock(&lk_names.guard);
+    lk_guard_unlock(&lk_names.guard);
 
     lk_port_free(old);
     return 0;
@@ -64,10 +65,10 @@ int lk_set_name(const void *lock, const char *name)
 
 bool lk_find_name(const void *lock, char *name, size_t size)
 {
-    lk_port_guard_lock(&lk_names.guard);
+    lk_guard_lock(&lk_names.guard);
     const struct lk_name *entry = *find(lock);
     if (entry)
         copy_text(name, entry->text, size);
-    lk_port_guard_unlock(&lk_names.guard);
+    lk_guard_unlock(&lk_names.guard);
     return entry != NULL;
 }

@@ -91,8 +91,10 @@ static void report(lk_misuse_kind kind, const void *lock, const char *action, ui
     put(&text, " ");
     put(&text, action);
     put(&text, " ");
-    put_lock(&text, lock);
-    put(&text, ", which ");
+    if (lock) {
+        put_lock(&text, lock);
+        put(&text, ", which ");
+    }
     if (owner)
         put_thread(&text, owner);
     put(&text, state);
@@ -114,6 +116,11 @@ void lk_report_not_owner(const void *lock, const char *action, uint32_t owner)
 void lk_report_not_held(const void *lock, const char *action, const char *how)
 {
     report(LK_MISUSE_NOT_HELD, lock, action, 0, "it does not hold ", how);
+}
+
+void lk_report_action(lk_misuse_kind kind, const char *action, const char *circumstance)
+{
+    report(kind, NULL, action, 0, circumstance, "");
 }
 
 void lk_report_deadlock(const struct lk_cycle *cycle)

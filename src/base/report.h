@@ -15,6 +15,9 @@ void lk_report_not_owner(const void *lock, const char *action, uint32_t owner);
 /* "THREAD <action> LOCK, which it does not hold <how>" */
 void lk_report_not_held(const void *lock, const char *action, const char *how);
 
+/* "THREAD <action> <circumstance>" */
+void lk_report_action(lk_misuse_kind kind, const char *action, const char *circumstance);
+
 enum { LK_CYCLE_SHOWN = 12 };
 
 /* Each member waits for a lock that the next one holds. */

@@ -5,10 +5,7 @@ enum { CAREFUL_RELEASES = 128 };
 void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on)
 {
     task->tag = on ? task->tag | hint : task->tag & ~hint;
-    if (!task->observed) {
-        lk_self.tag = task->tag;
-        lk_self.id = task->tag & ~LK_CAREFUL;
-    }
+    lk_task_open_fast_paths(task);
 }
 
 void lk_task_end_care(struct lk_task *task)
@@ -24,11 +21,19 @@ void lk_task_take_care(struct lk_task *task)
     lk_task_set_hint(task, LK_CAREFUL, true);
 }
 
-void lk_task_start(struct lk_task *task)
+/* A signal handler that interrupts this does it all again, to the same effect. */
+__attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
 {
-    task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
-    task->observed = lk_port_observed();
-    lk_compiler_fence(); /* a signal handler that finds an id reads `observed` */
-    task->tag = task->id = lk_port_new_id() << LK_ID_SHIFT;
-    lk_task_end_care(task);
+    struct lk_task *task = &lk_task;
+    if (!task->id) {
+        task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
+        task->observed = lk_port_observed();
+        task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_CAREFUL;
+        uint32_t id = lk_port_new_id() << LK_ID_SHIFT;
+        task->tag = id | task->slot_hint;
+        __asm__ __volatile__("" ::: "memory");
+        task->id = id;
+    }
+    lk_task_become(lk_this_thread(), task);
+    return task;
 }

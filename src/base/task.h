@@ -1,9 +1,9 @@
-/* What the library keeps for each thread. Only that thread touches it. */
+/* What the library keeps for each task: an ordinary thread, or a fiber. Only that task touches it,
+ * except where noted. */
 #ifndef LK_BASE_TASK_H
 #define LK_BASE_TASK_H
 
-#include "latchkey/self.h"
-#include "port/port.h"
+#include "base/thread.h"
 
 /* A task's id is the port's, shifted to leave room for hints in a lock word. */
 enum { LK_ID_SHIFT = 5 };
@@ -27,10 +27,14 @@ struct lk_read_hold {
 };
 
 struct lk_task {
-    uint32_t id;           /* 0 until lk_current() is first called */
+    uint32_t id;
     uint32_t tag;          /* id and hints */
     uint32_t careful_left; /* releases until LK_CAREFUL goes; 0 if it is absent or stays */
     bool observed;         /* lk_port_observed() */
+
+    /* Others write these; see wait/priority.h. */
+    int priority;                 /* atomic */
+    struct lk_donation *donation; /* the one that it has made */
 
     const struct lk_cancel *cancel; /* the bound token */
     uint32_t selects;               /* so far, to pick cases by */
@@ -54,16 +58,50 @@ struct lk_task {
     struct lk_read_hold holds[LK_READ_HOLDS];
 };
 
+/* A thread's own task. */
 LK_API extern LK_THREAD_LOCAL struct lk_task lk_task;
 
-void lk_task_start(struct lk_task *task);
+struct lk_task *lk_task_start_thread(void);
 
 static inline struct lk_task *lk_current(void)
 {
-    struct lk_task *task = &lk_task;
-    if (LK_UNLIKELY(!task->id))
-        lk_task_start(task);
-    return task;
+    struct lk_task *task = lk_this_thread()->task;
+    return LK_LIKELY(task) ? task : lk_task_start_thread();
+}
+
+/* Keeps the id, and takes from `model` what is the same in every task. */
+static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_task *model,
+                                       int priority)
+{
+    task->tag = task->id | model->slot_hint;
+    task->careful_left = 0;
+    task->observed = model->observed;
+    lk_store(&task->priority, priority, LK_RELAXED);
+    task->cancel = NULL;
+    task->timed_mutex = NULL;
+    task->released_at = 0;
+    task->slot_hint = model->slot_hint;
+    task->slot_rows = model->slot_rows;
+    task->slot_row = model->slot_row;
+    task->unlisted_holds = task->hold_count = 0;
+}
+
+static inline void lk_task_open_fast_paths(const struct lk_task *task)
+{
+    if (LK_LIKELY(!task->observed))
+        *lk_this_self() = (struct lk_self){task->tag, task->tag & ~LK_CAREFUL};
+}
+
+/* Makes this the thread's task. With NULL it goes back to its own, if it needs one. */
+static inline void lk_task_become(struct lk_thread *thread, struct lk_task *task)
+{
+    if (task) {
+        thread->task = task;
+        lk_task_open_fast_paths(task);
+    } else {
+        *lk_this_self() = (struct lk_self){0, LK_SELF_SHUT};
+        thread->task = NULL;
+    }
 }
 
 /* Changes the hints that the task's locks carry, and opens its fast paths. */
@@ -72,7 +110,7 @@ void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on);
 /* Sends the task's next lock of a mutex out of line, until lk_task_set_hint() is called. */
 static inline void lk_task_divert_lock(void)
 {
-    lk_self.tag = 0;
+    lk_this_self()->tag = 0;
 }
 
 /* Makes the task's next few releases careful. Called where threads are being put to sleep, which

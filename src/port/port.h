@@ -53,6 +53,9 @@ lk_time lk_port_now(void);
 /* Whether that time has come. Only fairness depends on it, so the explorer tries both answers. */
 bool lk_port_is_due(lk_time time);
 
+/* Runs the handlers that are pending at this interrupt level; see spin/spl.h. */
+void lk_port_serve_level(int level);
+
 /* Fences */
 
 /* Whether lk_port_heavy_fence() is cheap enough to rely on. May turn false, and then stays so. */

@@ -20,7 +20,7 @@ enum { QUICK_POLLS = 32 };
 static void pause_or_yield(struct lk_backoff *backoff)
 {
     if (!lk_backoff_pause(backoff))
-        lk_port_yield();
+        lk_backoff_yield();
 }
 
 static bool check_unlock(const void *lock, const uint32_t *owner)
@@ -98,7 +98,7 @@ static void wait_for_ticket(lk_queue_spin *lock, uint32_t ticket)
     /* Pairs with the release in lk_queue_spin_serve_next(). */
     for (uint32_t ahead; (ahead = ticket - lk_load(&lock->serving, LK_ACQUIRE)) != 0;) {
         if (ahead >= lk_port_cpu_count()) { /* not everyone ahead can be running */
-            lk_port_yield();
+            lk_backoff_yield();
             continue;
         }
         backoff.gap = (int32_t)(ahead - 1) * TURN_NS;

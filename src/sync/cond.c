@@ -28,6 +28,7 @@ static int wait_for_signal(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_
     struct cond_waiter self;
     self.entry = lk_waiter_for(cond, LK_QUEUE_COND, &self.waiter.line.parker);
     lk_mutex_waiter_init(&self.waiter, mutex, task);
+    self.waiter.line.parker.entries[1] = &self.entry;
     struct lk_queue queue = lk_queue_lock_for(&self.entry);
     lk_queue_push(&queue, &self.entry);
     unlock_queue(cond, &queue);
@@ -67,9 +68,11 @@ void lk_cond_signal(lk_cond *cond)
     struct lk_waiter *first = lk_queue_first(&queue);
     if (first)
         lk_queue_remove(&queue, first);
+    lk_busy_begin();
     unlock_queue(cond, &queue);
     if (first)
         requeue(first);
+    lk_busy_end();
 }
 
 void lk_cond_broadcast(lk_cond *cond)
@@ -78,10 +81,12 @@ void lk_cond_broadcast(lk_cond *cond)
         return;
     struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
     struct lk_waiter *list = lk_queue_remove_all(&queue);
+    lk_busy_begin(); /* the first to be woken must not hold up the rest */
     unlock_queue(cond, &queue);
     while (list) {
         struct lk_waiter *entry = list;
         list = list->next;
         requeue(entry);
     }
+    lk_busy_end();
 }

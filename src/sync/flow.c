@@ -46,8 +46,8 @@ void lk_flow_close(struct lk_flow *flow)
     lk_store(&flow->closing, true, LK_RELAXED);
     /* Pairs with the acquire of whoever then returns EPIPE, and who may free the flow. */
     lk_fetch_or(&flow->ends[LK_SEND].cursor, LK_FLOW_CLOSED, LK_RELEASE);
-    lk_call_first(flow, LK_QUEUE_SEND);
-    lk_call_first(flow, LK_QUEUE_RECV);
+    lk_call_first_from_anywhere(flow, LK_QUEUE_SEND);
+    lk_call_first_from_anywhere(flow, LK_QUEUE_RECV);
 }
 
 int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool first)
@@ -95,8 +95,10 @@ static bool mark(struct lk_line_waiter *line)
 static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
 {
     (void)taken;
-    if (waiter_of(line)->has_reserved)
-        lk_fetch_and(cursor_of(&waiter_of(line)->claim), ~LK_RESERVATION, LK_RELAXED);
+    /* Its own reservation, or that of a waiter that it has overtaken by priority. */
+    uint64_t *cursor = cursor_of(&waiter_of(line)->claim);
+    if (lk_load(cursor, LK_RELAXED) & LK_RESERVATION)
+        lk_fetch_and(cursor, ~LK_RESERVATION, LK_RELAXED);
     if (!next)
         return false;
     /* Its own claim changes as it tries, and it may be awake. */

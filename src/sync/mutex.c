@@ -44,6 +44,7 @@ static bool mark(struct lk_line_waiter *line)
 {
     lk_mutex *mutex = line->object;
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
+    waiter_of(line)->has_marked = true;
     if (word & LK_MUTEX_QUEUED)
         return true;
     /* owned -> owned and queued. Relaxed: the owner finds us through the guard. */
@@ -63,7 +64,7 @@ static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bo
     waiter_of(next)->calm_until = waiter_of(line)->calm_until;
     if (taken) /* an owner's own mark needs no fence */
         lk_fetch_or(&((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, LK_RELAXED);
-    return !taken;
+    return !taken || lk_has_priorities(); /* and then it must donate */
 }
 
 static void before_sleep(struct lk_line_waiter *line)
@@ -71,6 +72,8 @@ static void before_sleep(struct lk_line_waiter *line)
     struct lk_stall *stall = &waiter_of(line)->stall;
     if (lk_load(&stall->blocked, LK_RELAXED))
         lk_stall_begin(stall);
+    if (waiter_of(line)->has_marked && lk_has_priorities())
+        lk_donate(&waiter_of(line)->donation, &((lk_mutex *)line->object)->word);
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
@@ -89,6 +92,14 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
     waiter->calm_until = 0;
+    waiter->donation = (struct lk_donation){0};
+    waiter->has_marked = false;
+}
+
+static void finish_waiting(struct lk_mutex_waiter *waiter)
+{
+    lk_donation_withdraw(&waiter->donation);
+    lk_stall_end(&waiter->stall);
 }
 
 /* Locking */
@@ -123,7 +134,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
         lk_stall_block(&waiter.stall);
     lk_task_take_care(task);
     int result = lk_line_wait(&waiter.line, &rules, deadline);
-    lk_stall_end(&waiter.stall);
+    finish_waiting(&waiter);
     return result;
 }
 
@@ -182,6 +193,20 @@ static bool is_overdue(const struct lk_mutex_waiter *first)
                                                               : first->calm_until);
 }
 
+static void drop_donations(const void *address, bool call_first)
+{
+    if (call_first)
+        lk_call_first(address, LK_QUEUE_MUTEX);
+    if (lk_has_priorities() && lk_this_thread()->fiber)
+        lk_donations_drop(lk_this_thread()->fiber, address);
+}
+
+static bool outranks_us(const struct lk_mutex_waiter *first)
+{
+    const struct lk_fiber_state *self = lk_this_thread()->fiber;
+    return first->line.entry.priority > (self ? self->base_priority : 0);
+}
+
 /* The stores here can erase only the first waiter's mark, and that waiter is notified. */
 static void release_to_queue(lk_mutex *mutex, struct lk_task *task, bool fair)
 {
@@ -189,17 +214,22 @@ static void release_to_queue(lk_mutex *mutex, struct lk_task *task, bool fair)
     struct lk_wakeup wakeup = {0};
     struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_MUTEX);
     struct lk_mutex_waiter *first = waiter_of(lk_queue_first(&queue));
-    if (first && (fair || is_overdue(first))) {
+    if (first && (fair || outranks_us(first) || is_overdue(first))) {
         wakeup = hand_off(mutex, kept, &queue);
     } else {
         lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */
         if (first)
             wakeup = lk_notify(&first->line.parker, LK_CALLED);
     }
-    lk_queue_unlock(&queue);
-    lk_wake(wakeup);
+    bool handed_on =
+        first && lk_queue_first(&queue) != &first->line.entry && lk_queue_first(&queue);
+    lk_busy_begin(); /* the waiter must be ready before we lose its priority */
+    lk_queue_unlock_waking(&queue, wakeup);
     if (first)
         lk_task_take_care(task);
+    drop_donations(mutex,
+                   handed_on && lk_has_priorities()); /* the next must donate to the new owner */
+    lk_busy_end();
 }
 
 void lk_mutex_release(lk_mutex *mutex, struct lk_task *task)
@@ -251,7 +281,9 @@ void lk_mutex_unlock_fair(lk_mutex *mutex)
 void lk_mutex_unlock_raced(const void *address)
 {
     lk_task_take_care(lk_current());
-    lk_call_first(address, LK_QUEUE_MUTEX);
+    lk_busy_begin();
+    drop_donations(address, true);
+    lk_busy_end();
 }
 
 void lk_mutex_assert_held(const lk_mutex *mutex)
@@ -270,15 +302,12 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
         waiter->line.due = lk_port_now() + LK_PATIENCE_NS;
     lk_stall_block(&waiter->stall);
 
-    struct lk_wakeup wakeup = {0};
     struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
     bool first = lk_queue_push(&queue, &waiter->line.entry);
     if (first && ours)
         lk_fetch_or(&mutex->word, LK_MUTEX_QUEUED, LK_RELAXED);
-    else if (first)
-        wakeup = lk_notify(&waiter->line.parker, LK_CALLED);
-    lk_queue_unlock(&queue);
-    lk_wake(wakeup);
+    lk_queue_unlock_calling(&queue,
+                            first && (!ours || lk_has_priorities())); /* to mark or donate */
 
     /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
     if (!first && !ours)
@@ -295,6 +324,6 @@ void lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
 {
     lk_line_resume(&waiter->line, &rules, events);
-    lk_stall_end(&waiter->stall);
+    finish_waiting(waiter);
     lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
 }

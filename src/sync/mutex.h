@@ -5,6 +5,7 @@
 #include "latchkey/mutex.h"
 #include "wait/deadlock.h"
 #include "wait/line.h"
+#include "wait/priority.h"
 
 /* The word is the owner's id, 0 if there is none, and these hints. All but LK_HASTY send
  * the owner's unlock out of line.
@@ -25,6 +26,8 @@
 struct lk_mutex_waiter {
     struct lk_line_waiter line;
     struct lk_stall stall;
+    struct lk_donation donation;
+    bool has_marked; /* so it is, or was, the first */
     uint32_t tag;
     lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
 };

@@ -14,8 +14,8 @@ static void keep_own_slots(void)
 {
     for (uint32_t slot = 0; slot < lk_current()->slot_rows * LK_ROW_STRIDE; slot++) {
         bool own = false;
-        for (uint32_t i = 0; i < lk_task.hold_count; i++)
-            own = own || lk_task.holds[i].slot == slot;
+        for (uint32_t i = 0; i < lk_current()->hold_count; i++)
+            own = own || lk_current()->holds[i].slot == slot;
         if (!own && lk_read_slots.slots[slot])
             lk_read_slots.slots[slot] = 0;
     }

@@ -36,9 +36,9 @@ struct lk_read_hold *lk_rw_find_live_hold(struct lk_task *task, const lk_rwlock 
 /* A writer beside our read slot was about to find it and back out, but has not been forked. */
 static void undo_tentative_writers(void)
 {
-    for (uint32_t i = 0; i < lk_task.hold_count; i++) {
-        lk_rwlock *lock = (lk_rwlock *)lk_task.holds[i].lock;
-        if (lk_task.holds[i].slot != LK_NO_SLOT && (lock->word & LK_RW_SLOTS) &&
+    for (uint32_t i = 0; i < lk_current()->hold_count; i++) {
+        lk_rwlock *lock = (lk_rwlock *)lk_current()->holds[i].lock;
+        if (lk_current()->holds[i].slot != LK_NO_SLOT && (lock->word & LK_RW_SLOTS) &&
             lk_rw_writer(lock->word))
             lock->word = LK_RW_SLOTS;
     }

@@ -27,14 +27,14 @@ static inline bool admits(uint64_t word, enum manners manners)
     return manners == TRYING || !(word & LK_RW_CLOSED);
 }
 
-static inline uint64_t with_reader(uint64_t word)
+static inline uint64_t with_reader(uint64_t word, uint32_t rows)
 {
     if (!lk_rw_is_held(word))
         word &= ~LK_RW_QUEUED;
     if (word & (LK_RW_BIASED | LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION))
         return word + LK_RW_READER;
     uint64_t streak = (word & LK_RW_STREAK) / LK_RW_STREAK_ONE + 1;
-    if (LK_UNLIKELY(streak >= (uint64_t)LK_RW_READS_FOR_BIAS * lk_task.slot_rows))
+    if (LK_UNLIKELY(streak >= (uint64_t)LK_RW_READS_FOR_BIAS * rows))
         return ((word & ~LK_RW_STREAK) | LK_RW_BIASED | LK_RW_SLOTS) + LK_RW_READER;
     return word + LK_RW_READER + LK_RW_STREAK_ONE;
 }
@@ -43,7 +43,9 @@ static inline uint64_t with_reader(uint64_t word)
 static inline bool count_in(lk_rwlock *lock, uint64_t *word, enum manners manners)
 {
     uint64_t base = manners == FIRST ? *word & ~(LK_RW_CLOSED | LK_RESERVATION) : *word;
-    return admits(*word, manners) && lk_cas(&lock->word, word, with_reader(base), LK_ACQUIRE);
+    return admits(*word, manners) &&
+           lk_cas(&lock->word, word, with_reader(base, lk_this_thread()->task->slot_rows),
+                  LK_ACQUIRE);
 }
 
 static bool count_in_if_admitted(lk_rwlock *lock, enum manners manners)
@@ -162,10 +164,9 @@ __attribute__((noinline)) static void read_after_all(lk_rwlock *lock, struct lk_
  * only read lock, won at the first attempt. */
 void lk_rwlock_rdlock(lk_rwlock *lock)
 {
-    struct lk_task *task = &lk_task;
-    uint32_t reads = task->reads_since_write + 1;
-    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || task->hold_count ||
-                    reads % READS_PER_ROW_CHECK == 0)) {
+    struct lk_task *task = lk_this_thread()->task;
+    if (LK_UNLIKELY(!task || task->observed || task->hold_count ||
+                    (task->reads_since_write + 1) % READS_PER_ROW_CHECK == 0)) {
         read_lock(lock, LK_FOREVER);
         return;
     }
@@ -185,7 +186,7 @@ void lk_rwlock_rdlock(lk_rwlock *lock)
         (void)wait_to_read(lock, task, word, LK_FOREVER);
         return;
     }
-    task->reads_since_write = reads;
+    task->reads_since_write++;
     task->hold_count = 1;
     task->holds[0] = (struct lk_read_hold){lock, 0, slot};
 }
@@ -252,9 +253,9 @@ __attribute__((noinline)) static void unlock_any(lk_rwlock *lock)
 
 void lk_rwlock_rdunlock(lk_rwlock *lock)
 {
-    struct lk_task *task = &lk_task;
-    if (LK_UNLIKELY(task->hold_count != 1 || task->holds[0].lock != lock || task->holds[0].again ||
-                    task->observed)) {
+    struct lk_task *task = lk_this_thread()->task;
+    if (LK_UNLIKELY(!task || task->hold_count != 1 || task->holds[0].lock != lock ||
+                    task->holds[0].again || task->observed)) {
         unlock_any(lock);
         return;
     }

@@ -122,7 +122,7 @@ __attribute__((noinline)) static int post(lk_sem *sem)
             return EOVERFLOW;
     } while (!lk_cas(&sem->word, &word, (word + UNIT) & ~QUEUED, LK_RELEASE));
     if (word & QUEUED)
-        lk_call_first(sem, LK_QUEUE_SEM);
+        lk_call_first_from_anywhere(sem, LK_QUEUE_SEM);
     return 0;
 }
 

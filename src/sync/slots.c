@@ -61,7 +61,7 @@ void lk_slots_settle(struct lk_flow *flow)
     for (; position != head; position = lk_flow_advance(flow, position, 1)) {
         uint64_t *slot = lk_slot_at(flow, position);
         while (lk_slot_progress(flow, lk_load(slot, LK_ACQUIRE), position, LK_RECV) <= 0)
-            lk_port_yield();
+            lk_backoff_yield();
         lk_observe_in_handler(LK_EVENT_RECEIVED, slot);
     }
 }

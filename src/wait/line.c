@@ -4,6 +4,7 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
 {
     *waiter = (struct lk_line_waiter){.entry = lk_waiter_for(object, kind, &waiter->parker),
                                       .object = object};
+    waiter->parker.entries[0] = &waiter->entry;
 }
 
 bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken)

@@ -1,27 +1,46 @@
 #include "wait/parker.h"
 #include "base/backoff.h"
+#include "spin/spl.h"
+#include "wait/priority.h"
 
-/* In the word beside the events: its thread is in lk_port_block(), or about to be. */
-#define ASLEEP 0x100U
+enum { EVENTS = LK_CALLED | LK_GRANTED | LK_ALERTED };
 
-struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
+static void block_thread(struct lk_parker *parker, lk_time deadline)
 {
-    /* Pairs with the swap in lk_park_for_anything(). Only the first event needs a system call. */
-    uint32_t before = lk_fetch_or(&parker->word, event, LK_RELEASE);
-    return (struct lk_wakeup){before == ASLEEP ? &parker->word : NULL};
+    uint32_t none = 0;
+    if (lk_cas(&parker->word, &none, LK_THREAD_ASLEEP, LK_RELAXED)) {
+        while (lk_port_block(&parker->word, LK_THREAD_ASLEEP, deadline) &&
+               lk_load(&parker->word, LK_RELAXED) == LK_THREAD_ASLEEP) {
+        }
+    }
+}
+
+static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
+{
+    struct lk_fiber_state *self = parker->fiber = lk_this_thread()->fiber;
+    lk_priority_sleep(self, parker);
+    if (deadline == LK_FOREVER) {
+        lk_sched_sleep(lk_this_thread(), &parker->word);
+    } else if (deadline > lk_port_now()) {
+        struct lk_timer timer = {.deadline = deadline, .word = &parker->word, .fiber = self};
+        lk_timer_start(&timer);
+        lk_sched_sleep(lk_this_thread(), &parker->word);
+        lk_timer_stop(&timer);
+    }
+    lk_priority_wake(self);
 }
 
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
 {
+    const struct lk_thread *thread = lk_this_thread();
     if (deadline == LK_UNTIL_CANCELLED)
         deadline = LK_FOREVER;
-    uint32_t none = 0;
-    if (lk_cas(&parker->word, &none, ASLEEP, LK_RELAXED)) {
-        while (lk_port_block(&parker->word, ASLEEP, deadline) &&
-               lk_load(&parker->word, LK_RELAXED) == ASLEEP) {
-        }
-    }
-    return lk_swap(&parker->word, 0, LK_ACQUIRE) & ~ASLEEP;
+    bool allowed = LK_LIKELY(!thread->level) || lk_spl_check_may_block(thread, "blocks");
+    if (!allowed || !lk_can_switch(thread))
+        block_thread(parker, deadline);
+    else if (!lk_load(&parker->word, LK_RELAXED))
+        block_fiber(parker, deadline);
+    return lk_swap(&parker->word, 0, LK_ACQUIRE) & EVENTS;
 }
 
 struct sleep {
@@ -41,6 +60,12 @@ static void sleep_unless_cancelled(void *arg)
 
 uint32_t lk_park(struct lk_parker *parker, lk_time deadline)
 {
+    if (deadline == LK_FOREVER) {
+        uint32_t events;
+        while (!(events = lk_park_for_anything(parker, LK_FOREVER) & ~(uint32_t)LK_ALERTED)) {
+        }
+        return events;
+    }
     struct sleep sleep = {parker, deadline, 0};
     const lk_cancel *token = lk_limit_token(deadline);
     if (token)

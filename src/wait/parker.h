@@ -1,8 +1,9 @@
-/* Where one thread sleeps, and others leave it events. An event that comes first is kept, so the
- * sleeper can give up its queue's guard before it sleeps and lose nothing. */
+/* Where one thread or fiber sleeps, and others leave it events. An event that comes first is kept,
+ * so the sleeper can give up its queue's guard before it sleeps and lose nothing. */
 #ifndef LK_WAIT_PARKER_H
 #define LK_WAIT_PARKER_H
 
+#include "sched/sched.h"
 #include "wait/limit.h"
 
 enum {
@@ -11,22 +12,40 @@ enum {
     LK_ALERTED = 4  /* look at your cancellation tokens */
 };
 
+enum { LK_PARKER_ENTRIES = 2 };
+
 /* Starts as zero. */
 struct lk_parker {
     uint32_t word;
+    struct lk_fiber_state *fiber;                 /* set before it sleeps */
+    struct lk_waiter *entries[LK_PARKER_ENTRIES]; /* its places that follow its priority */
 };
 
 /* The dear half of a notification, to be done once the guard is released. May be empty. */
 struct lk_wakeup {
     uint32_t *word;
+    struct lk_fiber_state *fiber;
 };
 
-/* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
-struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event);
+/* In the word beside the events: its thread is in lk_port_block(), or about to be. */
+#define LK_THREAD_ASLEEP 0x100U
 
+/* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
+static inline struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
+{
+    /* Pairs with the swap that takes the events, and with a fiber's falling asleep. Only the first
+     * event has anyone to wake, and a fiber cannot return until we have readied it. */
+    uint32_t before = lk_fetch_or(&parker->word, event, LK_ACQ_REL);
+    return (struct lk_wakeup){before == LK_THREAD_ASLEEP ? &parker->word : NULL,
+                              before == LK_FIBER_ASLEEP ? parker->fiber : NULL};
+}
+
+/* May switch fibers. */
 static inline void lk_wake(struct lk_wakeup wakeup)
 {
-    if (wakeup.word)
+    if (wakeup.fiber)
+        lk_sched_ready(wakeup.fiber);
+    else if (wakeup.word)
         lk_port_wake(wakeup.word);
 }
 

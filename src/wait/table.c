@@ -43,14 +43,17 @@ static struct lk_queue find(uintptr_t key, enum lk_queue_kind kind)
 
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
 {
-    lk_port_guard_lock(&bucket_for(key)->guard);
+    lk_guard_lock(&bucket_for(key)->guard);
     return find(key, kind);
 }
 
 bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
 {
-    if (!lk_port_guard_lock_or_leave_note(&bucket_for(key)->guard))
+    lk_busy_begin();
+    if (!lk_port_guard_lock_or_leave_note(&bucket_for(key)->guard)) {
+        lk_busy_end();
         return false;
+    }
     *queue = find(key, kind);
     return true;
 }
@@ -60,29 +63,38 @@ struct lk_queue lk_queue_beside(const struct lk_waiter *waiter)
     return find(waiter->key, waiter->kind);
 }
 
-bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
-{
-    struct lk_waiter *first = *queue->link;
-    waiter->next = NULL;
-    if (first) {
-        waiter->serial = first->serial;
-        waiter->prev = first->prev;
-        first->prev->next = waiter;
-        first->prev = waiter;
-        return false;
-    }
-    waiter->serial = ++queue->bucket->queues_made;
-    waiter->prev = waiter;
-    waiter->children[0] = waiter->children[1] = NULL;
-    *queue->link = waiter;
-    return true;
-}
-
 static void replace_in_tree(struct lk_waiter **link, struct lk_waiter *successor)
 {
     successor->children[0] = (*link)->children[0];
     successor->children[1] = (*link)->children[1];
     *link = successor;
+}
+
+bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
+{
+    struct lk_waiter *first = *queue->link;
+    if (!first) {
+        waiter->serial = ++queue->bucket->queues_made;
+        waiter->next = waiter->children[0] = waiter->children[1] = NULL;
+        waiter->prev = *queue->link = waiter;
+        return true;
+    }
+    waiter->serial = first->serial;
+    if (waiter->priority > first->priority) {
+        waiter->next = first;
+        waiter->prev = first->prev;
+        first->prev = waiter;
+        replace_in_tree(queue->link, waiter);
+        return true;
+    }
+    struct lk_waiter *before = first->prev;
+    while (before->priority < waiter->priority)
+        before = before->prev;
+    waiter->prev = before;
+    waiter->next = before->next;
+    (before->next ? before->next : first)->prev = waiter;
+    before->next = waiter;
+    return false;
 }
 
 struct lk_waiter *lk_queue_remove_all(struct lk_queue *queue)
@@ -119,13 +131,29 @@ void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter)
     }
 }
 
+void lk_queue_reorder(struct lk_waiter *waiter, int priority)
+{
+    struct lk_queue queue = lk_queue_lock_for(waiter);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    bool moves = waiter->priority != priority && lk_queue_holds(&queue, waiter) && first->next;
+    waiter->priority = priority;
+    if (moves) {
+        lk_queue_remove(&queue, waiter);
+        lk_queue_push(&queue, waiter);
+    }
+    lk_queue_unlock_calling(&queue, lk_queue_first(&queue) != first &&
+                                        waiter->kind <= LK_QUEUE_LAST_CALLABLE);
+}
+
 void lk_grant_all(struct lk_waiter *list)
 {
+    lk_busy_begin(); /* the first to be woken must not hold up the rest */
     while (list) {
         struct lk_parker *parker = list->parker;
         list = list->next;
         lk_wake(lk_notify(parker, LK_GRANTED));
     }
+    lk_busy_end();
 }
 
 uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue)
@@ -150,8 +178,7 @@ void lk_queue_unlock_calling(const struct lk_queue *queue, bool calls)
 {
     const struct lk_waiter *first = lk_queue_first(queue);
     struct lk_wakeup wakeup = first && calls ? call(first) : (struct lk_wakeup){0};
-    lk_queue_unlock(queue);
-    lk_wake(wakeup);
+    lk_queue_unlock_waking(queue, wakeup);
 }
 
 void lk_call_first(const void *object, enum lk_queue_kind kind)
@@ -183,6 +210,14 @@ void lk_bucket_answer_note(struct lk_bucket *bucket)
         note = lk_port_guard_unlock(&bucket->guard);
         lk_wake(last);
     }
+}
+
+void lk_call_every_first(void)
+{
+    lk_busy_begin();
+    for (size_t i = 0; i < BUCKETS; i++)
+        lk_bucket_answer_note(&lk_wait_table.buckets[i]);
+    lk_busy_end();
 }
 
 size_t lk_waiter_count(const void *object)

@@ -1,4 +1,4 @@
-/* The wait table: first-in, first-out queues keyed by address.
+/* The wait table: queues keyed by address, in order of priority and then of arrival.
  *
  * A key hashes to a bucket, whose guard covers all its queues. The table owns no memory: a queue
  * is a list of records on its waiters' stacks, and the first of them also stands for the queue in
@@ -24,6 +24,9 @@ enum lk_queue_kind {
     LK_QUEUE_COND,
     LK_QUEUE_ONCE,
     LK_QUEUE_BARRIER,
+    LK_QUEUE_JOIN,
+    LK_QUEUE_READABLE, /* these two are keyed by descriptor */
+    LK_QUEUE_WRITABLE,
     LK_QUEUE_STALL /* keyed by thread id; see deadlock.h. Must be last. */
 };
 
@@ -34,6 +37,7 @@ struct lk_waiter {
     /* Set before joining. */
     uintptr_t key;
     enum lk_queue_kind kind;
+    int priority; /* and then under the guard */
     struct lk_parker *parker;
 
     /* Under the guard. */
@@ -66,7 +70,10 @@ struct lk_queue {
 static inline struct lk_waiter lk_waiter_for(const void *object, enum lk_queue_kind kind,
                                              struct lk_parker *parker)
 {
-    return (struct lk_waiter){.key = (uintptr_t)object, .kind = kind, .parker = parker};
+    return (struct lk_waiter){.key = (uintptr_t)object,
+                              .kind = kind,
+                              .priority = lk_load(&lk_current()->priority, LK_RELAXED),
+                              .parker = parker};
 }
 
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind);
@@ -85,10 +92,21 @@ static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
 /* Stands in for each lk_call_first() that has found the bucket's guard held. */
 void lk_bucket_answer_note(struct lk_bucket *bucket);
 
+/* May switch fibers, as may everything below that unlocks. */
 static inline void lk_queue_unlock(const struct lk_queue *queue)
 {
     if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard)))
         lk_bucket_answer_note(queue->bucket);
+    lk_busy_end();
+}
+
+/* A fiber is not preempted between the two, which would leave the sleeper to wait for it. */
+static inline void lk_queue_unlock_waking(const struct lk_queue *queue, struct lk_wakeup wakeup)
+{
+    lk_busy_begin();
+    lk_queue_unlock(queue);
+    lk_wake(wakeup);
+    lk_busy_end();
 }
 
 /* Unlocks, and if `calls` is true calls the first waiter. */
@@ -114,6 +132,9 @@ void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter);
 /* Takes constant time, and returns the waiters as a list. */
 struct lk_waiter *lk_queue_remove_all(struct lk_queue *queue);
 
+/* Gives a waiter a new priority, and the place that goes with it if it is queued. */
+void lk_queue_reorder(struct lk_waiter *waiter, int priority);
+
 /* Grants each waiter of a list from lk_queue_remove_all(). Called without the guard. */
 void lk_grant_all(struct lk_waiter *list);
 
@@ -125,5 +146,16 @@ uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_
 /* Calls the first waiter at this address, if there is one. Never waits, even for the guard, so it
  * is safe in a signal handler. */
 void lk_call_first(const void *object, enum lk_queue_kind kind);
+
+/* The same, for a call that a signal handler may really make. */
+static inline void lk_call_first_from_anywhere(const void *object, enum lk_queue_kind kind)
+{
+    lk_anchor();
+    lk_call_first(object, kind);
+    lk_unanchor();
+}
+
+/* Calls every first waiter that may be called. Slow. */
+void lk_call_every_first(void);
 
 #endif

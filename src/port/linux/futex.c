@@ -13,7 +13,9 @@ _Static_assert(sizeof(long) == 8, "the Linux port passes 64-bit times to the fut
 
 enum { CROWD = 256 };
 
-long lk_linux_call(long number, long a, long b, long c, long d, long e, long f)
+/* Not inlined, so that no caller keeps the address of errno across a fiber switch. */
+__attribute__((noinline)) long lk_linux_call(long number, long a, long b, long c, long d, long e,
+                                             long f)
 {
     int saved = errno;
     long result = syscall(number, a, b, c, d, e, f);

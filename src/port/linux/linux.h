@@ -4,9 +4,20 @@
 
 #include "port/port.h"
 
+#include <signal.h>
 #include <time.h>
 
 enum { LK_NS_PER_SECOND = 1000000000 };
+
+/* Signals are numbered from 1 to 64. */
+enum { LK_SIGNALS = 65 };
+
+struct lk_attachment {
+    uint32_t level; /* atomic: 0 unless it is attached, and publishes the rest */
+    void (*handler)(int signal, void *arg);
+    void *arg;
+    struct sigaction earlier;
+};
 
 enum lk_linux_fence { LK_FENCE_UNTRIED, LK_FENCE_WORKS, LK_FENCE_REFUSED };
 
@@ -17,6 +28,8 @@ struct lk_linux_process {
     uint32_t generation;  /* of forks */
     uint32_t survivor_id; /* of the thread that forked this process; 0 if it had none */
     uint32_t panicking;
+    struct lk_guard attach_guard;
+    struct lk_attachment attachments[LK_SIGNALS];
 
     /* See futex.c. Written at every sleep, so kept apart from the rest. */
     _Alignas(128) uint32_t sleepers;
@@ -27,6 +40,13 @@ struct lk_linux_thread {
     uint32_t id;  /* 0 until it is first asked for */
     uint32_t tid; /* the kernel's; 0 until it is first asked for */
     struct lk_pi_mutex *held_pi;
+
+    /* See runtime.h. */
+    struct lk_carrier *carrier;
+    int *errno_address;
+    bool is_monitor;
+
+    uint32_t pending_signals[LK_SIGNALS]; /* atomic: deliveries that wait for their level */
 };
 
 LK_API extern struct lk_linux_process lk_linux_process;
@@ -41,5 +61,11 @@ long lk_linux_futex(uint32_t *word, int operation, uint32_t value, lk_time deadl
 void lk_linux_sleep_until(lk_time deadline);
 lk_time lk_linux_clock(clockid_t clock);
 uint32_t lk_linux_tid(void);
+
+/* The start of a file in /proc/self/task/TID, as a string. False if it cannot be read. */
+bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size);
+
+/* Copies a fiber's name into zeroed memory. False if the id is from an earlier run. */
+bool lk_linux_describe_fiber(uint32_t id, char *name, size_t size);
 
 #endif

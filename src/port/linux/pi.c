@@ -1,5 +1,6 @@
 /* The kernel's priority-inheritance futex. Its word holds the owner's kernel thread id, which fork
- * changes, so each thread keeps a list of those it holds and the child rewrites them. */
+ * changes, so each thread keeps a list of those it holds and the child rewrites them. The calls are
+ * not inlined, so that a fiber finds that list afresh. */
 #include "port/pi.h"
 #include "linux.h"
 
@@ -39,7 +40,7 @@ LK_AT_START static void start(void)
     lk_port_at_fork(adopt_held);
 }
 
-bool lk_port_pi_trylock(lk_pi_mutex *mutex)
+__attribute__((noinline)) bool lk_port_pi_trylock(lk_pi_mutex *mutex)
 {
     uint32_t unlocked = 0;
     if (!lk_cas(&mutex->futex, &unlocked, lk_linux_tid(), LK_ACQUIRE))
@@ -62,7 +63,7 @@ static long lock_in_kernel(lk_pi_mutex *mutex, lk_time deadline)
     return lk_linux_futex(&mutex->futex, FUTEX_LOCK_PI_PRIVATE, 0, wall);
 }
 
-int lk_port_pi_lock(lk_pi_mutex *mutex, lk_time deadline)
+__attribute__((noinline)) int lk_port_pi_lock(lk_pi_mutex *mutex, lk_time deadline)
 {
     for (lk_time now = lk_port_now(); now < deadline; now = lk_port_now()) {
         long result = lock_in_kernel(mutex, deadline);
@@ -82,7 +83,7 @@ int lk_port_pi_lock(lk_pi_mutex *mutex, lk_time deadline)
     return ETIMEDOUT;
 }
 
-void lk_port_pi_unlock(lk_pi_mutex *mutex)
+__attribute__((noinline)) void lk_port_pi_unlock(lk_pi_mutex *mutex)
 {
     forget(mutex);
     uint32_t mine = lk_linux_tid();

@@ -3,10 +3,21 @@
 #define LK_PORT_TYPES_H
 
 #include <errno.h>
+#include <stddef.h>
 #include <stdint.h>
 
 struct lk_guard {
     uint32_t word;
+};
+
+struct lk_context {
+    void *sp;
+    int saved_errno;
+
+    /* For the sanitizers. */
+    const void *bottom;
+    size_t size;
+    void *tsan_fiber;
 };
 
 #define LK_TABLE_BITS 12

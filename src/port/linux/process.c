@@ -4,6 +4,7 @@
  * The kernel recycles it, so a thread needs no clean-up when it ends. The thread that forks keeps
  * its id, and the generation keeps the child's new threads from ever sharing it. */
 #include "linux.h"
+#include "port/fibers.h"
 
 #include <fcntl.h>
 #include <pthread.h>
@@ -44,7 +45,7 @@ static void start_generation(void)
 
 bool lk_port_left_behind(uint32_t id)
 {
-    return id != lk_linux_process.survivor_id &&
+    return !(id & LK_FIBER_ID) && id != lk_linux_process.survivor_id &&
            id >> TID_BITS != lk_port_generation() % GENERATIONS;
 }
 
@@ -66,27 +67,43 @@ LK_AT_START static void start(void)
     lk_port_cpu_count(); /* before the program pins its threads */
 }
 
-/* Leaves `name` alone if the thread has ended or /proc is missing. */
-static void read_thread_name(uint32_t tid, char *name, size_t size)
+bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
 {
     char path[48];
-    (void)snprintf(path, sizeof path, "/proc/self/task/%u/comm", tid);
-    long file = lk_linux_call(SYS_openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC, 0, 0, 0);
-    if (file < 0)
-        return;
-    long length = lk_linux_call(SYS_read, file, (long)name, (long)size, 0, 0, 0);
+    (void)snprintf(path, sizeof path, "/proc/self/task/%u/%s", tid, file);
+    long fd = lk_linux_call(SYS_openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC, 0, 0, 0);
+    if (fd < 0)
+        return false;
+    long length = lk_linux_call(SYS_read, fd, (long)text, (long)size, 0, 0, 0);
     if (length > 0)
-        name[length - 1] = '\0'; /* was a newline */
-    lk_linux_call(SYS_close, file, 0, 0, 0, 0, 0);
+        text[length - 1] = '\0'; /* a newline, unless the text is cut short */
+    lk_linux_call(SYS_close, fd, 0, 0, 0, 0, 0);
+    return length > 0;
 }
 
-void lk_port_describe(uint32_t id, char *text, size_t size)
+static void describe_fiber(uint32_t id, char *text, size_t size)
 {
+    char name[32] = "";
+    uint32_t number = (id ^ LK_FIBER_ID) + 1;
+    if (!lk_linux_describe_fiber(id, name, sizeof name))
+        (void)snprintf(text, size, "fiber %u, which has ended", number);
+    else if (name[0])
+        (void)snprintf(text, size, "\"%s\" (fiber %u)", name, number);
+    else
+        (void)snprintf(text, size, "fiber %u", number);
+}
+
+__attribute__((noinline)) void lk_port_describe(uint32_t id, char *text, size_t size)
+{
+    if (id & LK_FIBER_ID) {
+        describe_fiber(id, text, size);
+        return;
+    }
     int saved = errno;
     bool survivor = id == lk_linux_process.survivor_id;
     uint32_t tid = survivor ? (uint32_t)getpid() : id & TID_MASK;
     char name[32] = "";
-    read_thread_name(tid, name, sizeof name);
+    lk_linux_read_proc(tid, "comm", name, sizeof name);
     if (name[0])
         (void)snprintf(text, size, "\"%s\" (thread %u)", name, tid);
     else if (lk_port_left_behind(id))
@@ -110,7 +127,7 @@ unsigned lk_port_cpu_count(void)
     return lk_cas(&lk_linux_process.cpu_count, &count, found, LK_RELAXED) ? found : count;
 }
 
-unsigned lk_port_cpu(void)
+__attribute__((noinline)) unsigned lk_port_cpu(void)
 {
     int saved = errno;
     int cpu = sched_getcpu();

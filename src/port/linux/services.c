@@ -6,7 +6,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-void *lk_port_alloc(size_t size)
+/* Like lk_linux_call(), those that use errno are not inlined. */
+__attribute__((noinline)) void *lk_port_alloc(size_t size)
 {
     int saved = errno;
     void *memory = calloc(1, size);
@@ -14,14 +15,14 @@ void *lk_port_alloc(size_t size)
     return memory;
 }
 
-void lk_port_free(void *memory)
+__attribute__((noinline)) void lk_port_free(void *memory)
 {
     int saved = errno;
     free(memory);
     errno = saved;
 }
 
-void lk_port_set_errno(int error)
+__attribute__((noinline)) void lk_port_set_errno(int error)
 {
     errno = error;
 }

@@ -1,8 +1,11 @@
 /* The port's variables, of which a process has one copy. */
-#include "linux.h"
+#include "runtime.h"
 
 LK_PROCESS_WIDE(lk_linux_process);
 struct lk_linux_process lk_linux_process;
+
+LK_PROCESS_WIDE(lk_runtime);
+struct lk_runtime lk_runtime;
 
 LK_PROCESS_WIDE(lk_linux_thread);
 LK_THREAD_LOCAL struct lk_linux_thread lk_linux_thread;

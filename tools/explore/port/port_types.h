@@ -9,6 +9,10 @@ struct lk_guard {
     uint32_t word;
 };
 
+struct lk_context {
+    void *data; /* for a scenario that supplies the rest of src/port/fibers.h */
+};
+
 /* Small, because they are reset for every execution. */
 #define LK_TABLE_BITS 6
 #define LK_TABLE_ALIGN 64

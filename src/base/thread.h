@@ -1,0 +1,91 @@
+/* What the library keeps for each kernel thread, whichever task is running on it. The thread shares
+ * the volatile fields with its own signal handlers, which leave the counts as they found them. */
+#ifndef LK_BASE_THREAD_H
+#define LK_BASE_THREAD_H
+
+#include "arch.h"
+#include "latchkey/self.h"
+#include "port/port.h"
+
+/* In `busy`: the thread is using its worker's state. */
+#define LK_IN_SCHEDULER 0x10000U
+
+struct lk_thread {
+    struct lk_task *task;         /* NULL until lk_current() is first called */
+    struct lk_fiber_state *fiber; /* NULL unless one is running */
+    struct lk_worker *worker;     /* good only inside the scheduler; see sched/sched.h */
+    bool has_only_worker;         /* its fibers take turns with all others */
+    uint32_t worker_in_doubt;     /* atomic: the port has taken the worker away, or is about to */
+
+    volatile uint32_t busy;     /* in steps of the library's that must not be preempted */
+    volatile uint32_t anchors;  /* reasons why its fiber must stay on this thread */
+    volatile uint8_t outranked; /* its fiber has readied a higher one while it could not give way */
+    volatile uint8_t trapped;   /* a preemption came while it could not be preempted */
+
+    volatile uint8_t level;
+    volatile uint8_t handlers;    /* attached ones in progress */
+    volatile uint32_t spin_locks; /* of the kind that raise the level */
+    uint32_t pending_levels;      /* atomic: a bit for each */
+};
+
+LK_API extern LK_THREAD_LOCAL struct lk_thread lk_thread;
+
+/* Both must be asked for again after anything that may have switched fibers. */
+static inline struct lk_thread *lk_this_thread(void)
+{
+    struct lk_thread *thread;
+    LK_FRESH_ADDRESS(lk_thread, thread);
+    return thread;
+}
+
+static inline struct lk_self *lk_this_self(void)
+{
+    struct lk_self *self;
+    LK_FRESH_ADDRESS(lk_self, self);
+    return self;
+}
+
+/* The two calls upwards, into sched/. The first does what `outranked` and `trapped` ask, if it now
+ * can. The second lets the fiber's equals run. */
+void lk_sched_attend(void);
+void lk_sched_yield(struct lk_thread *thread);
+
+static inline void lk_busy_begin(void)
+{
+    lk_this_thread()->busy++;
+}
+
+/* May switch fibers. */
+static inline void lk_busy_end(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    thread->busy--;
+    if (LK_UNLIKELY(thread->outranked | thread->trapped))
+        lk_sched_attend();
+}
+
+/* Brackets a call that a signal handler may make, where a fiber cannot be switched out. */
+static inline void lk_anchor(void)
+{
+    lk_this_thread()->anchors++;
+}
+
+static inline void lk_unanchor(void)
+{
+    lk_this_thread()->anchors--;
+}
+
+/* A guard's holder is never preempted. */
+static inline void lk_guard_lock(struct lk_guard *guard)
+{
+    lk_busy_begin();
+    lk_port_guard_lock(guard);
+}
+
+static inline void lk_guard_unlock(struct lk_guard *guard)
+{
+    lk_port_guard_unlock(guard);
+    lk_busy_end();
+}
+
+#endif

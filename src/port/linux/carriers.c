@@ -1,0 +1,206 @@
+/* Passing workers between kernel threads. */
+#include "runtime.h"
+#include "sched/ready.h"
+
+#include <linux/futex.h>
+
+/* For the trap and for reporting an overflow. Most of it is never touched. */
+enum { SIGNAL_STACK = 256 * 1024 };
+
+/* How long a fiber that must give way waits for a spare to be made. */
+enum { SPARE_WAIT_NS = 20000000 };
+
+void lk_request_service(void)
+{
+    lk_fetch_add(&lk_runtime.requests, 1, LK_RELEASE);
+    lk_port_wake(&lk_runtime.requests);
+}
+
+void lk_give_worker(struct lk_worker *worker, struct lk_carrier *carrier)
+{
+    if (worker)
+        lk_store(&worker->carrier, carrier, LK_RELEASE);
+    carrier->gift = worker;
+    lk_store(&carrier->has_gift, true, LK_RELEASE);
+    lk_port_wake(&carrier->has_gift);
+}
+
+/* Signals are for the threads that are running something. */
+static struct lk_worker *wait_for_worker(struct lk_carrier *self)
+{
+    if (!lk_load(&self->has_gift, LK_ACQUIRE)) {
+        sigset_t all;
+        sigset_t before;
+        sigfillset(&all);
+        pthread_sigmask(SIG_SETMASK, &all, &before);
+        while (!lk_load(&self->has_gift, LK_ACQUIRE))
+            lk_port_block(&self->has_gift, false, LK_FOREVER);
+        pthread_sigmask(SIG_SETMASK, &before, NULL);
+    }
+    lk_store(&self->has_gift, false, LK_RELAXED);
+    struct lk_worker *worker = self->thread->worker = self->gift;
+    lk_store(&self->thread->worker_in_doubt, LK_WORKER_KEPT, LK_RELAXED);
+    if (worker) {
+        worker->home = &self->home;
+        if (self->thread->fiber)
+            self->thread->fiber->pinned_to = NULL;
+        lk_worker_note_running(worker, self->thread->fiber);
+    }
+    return worker;
+}
+
+struct lk_carrier *lk_take_spare(void)
+{
+    lk_guard_lock(&lk_runtime.spares_guard);
+    struct lk_carrier *spare = lk_runtime.spares;
+    if (spare) {
+        lk_runtime.spares = spare->next_spare;
+        lk_fetch_sub(&lk_runtime.spare_count, 1, LK_RELAXED);
+    }
+    bool was_last = !lk_runtime.spares;
+    lk_guard_unlock(&lk_runtime.spares_guard);
+    if (was_last && lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers)
+        lk_request_service();
+    return spare;
+}
+
+/* Returns the next worker, or NULL when the run is over. */
+static struct lk_worker *be_spare(struct lk_carrier *self, bool is_new)
+{
+    lk_guard_lock(&lk_runtime.spares_guard);
+    bool dismissed = lk_runtime.spares_dismissed;
+    bool is_only = !lk_runtime.spares;
+    if (!dismissed) {
+        self->next_spare = lk_runtime.spares;
+        lk_runtime.spares = self;
+        lk_fetch_add(&lk_runtime.spare_count, 1, LK_RELAXED);
+    }
+    lk_guard_unlock(&lk_runtime.spares_guard);
+    if (is_new) {
+        lk_fetch_add(&lk_runtime.carrier_count, 1, LK_RELEASE);
+        lk_request_service();
+    }
+    if (is_new && is_only)
+        lk_linux_futex(&lk_runtime.spare_count, FUTEX_WAKE_PRIVATE, INT32_MAX, LK_FOREVER);
+    return dismissed ? NULL : wait_for_worker(self);
+}
+
+void lk_dismiss_spares(void)
+{
+    lk_guard_lock(&lk_runtime.spares_guard);
+    lk_runtime.spares_dismissed = true;
+    lk_guard_unlock(&lk_runtime.spares_guard);
+    for (struct lk_carrier *spare; (spare = lk_take_spare());)
+        lk_give_worker(NULL, spare);
+}
+
+static void run_workers(struct lk_carrier *self)
+{
+    for (bool is_new = true; be_spare(self, is_new); is_new = false) {
+        struct lk_fiber_state *pinned = lk_worker_run();
+        if (!pinned) {
+            lk_store(&lk_runtime.is_over, true, LK_RELEASE);
+            lk_request_service();
+            return;
+        }
+        lk_give_worker(self->thread->worker, pinned->pinned_to);
+    }
+}
+
+void *lk_carrier_main(void *carrier)
+{
+    struct lk_carrier *self = lk_linux_thread.carrier = carrier;
+    lk_linux_thread.errno_address = &errno;
+    self->thread = lk_this_thread();
+    self->thread->busy = LK_IN_SCHEDULER;
+    self->thread->has_only_worker = lk_sched.worker_count == 1;
+    self->tid = lk_linux_tid();
+    lk_context_adopt(&self->home);
+    lk_trap_open(self);
+
+    /* A sanitizer may have given it a signal stack already, and will want that back. */
+    char signal_stack[SIGNAL_STACK];
+    stack_t earlier;
+    sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, &earlier);
+    pthread_sigmask(SIG_SETMASK, &lk_runtime.carriers_mask, NULL);
+    run_workers(self);
+    sigaltstack(&earlier, NULL);
+    return NULL;
+}
+
+bool lk_find_carrier(struct lk_worker *worker)
+{
+    struct lk_carrier *carrier = lk_take_spare();
+    struct lk_fiber_state *pinned = carrier ? NULL : lk_ready_take_pinned(worker, LK_PRIORITY_MIN);
+    if (carrier || pinned)
+        lk_give_worker(worker, carrier ? carrier : pinned->pinned_to);
+    return carrier || pinned;
+}
+
+/* Called inside the scheduler. */
+static bool keep_worker(struct lk_thread *thread)
+{
+    uint32_t doubt = LK_WORKER_ASKED_FOR;
+    return lk_cas(&thread->worker_in_doubt, &doubt, LK_WORKER_KEPT, LK_RELAXED) ||
+           doubt == LK_WORKER_KEPT;
+}
+
+void lk_port_regain_worker(void)
+{
+    struct lk_carrier *self = lk_linux_thread.carrier;
+    if (keep_worker(self->thread))
+        return;
+    self->thread->fiber->pinned_to = self;
+    lk_ready_post(self->thread->fiber);
+    wait_for_worker(self);
+}
+
+/* The carrier that should have the worker next, or NULL. */
+static struct lk_carrier *choose_successor(struct lk_worker *worker, int least)
+{
+    struct lk_fiber_state *next = lk_ready_take(worker, least);
+    if (!next || next->pinned_to)
+        return next ? next->pinned_to : NULL;
+    struct lk_carrier *spare = lk_take_spare();
+    if (spare) {
+        worker->chosen = next;
+        return spare;
+    }
+    lk_ready_push(worker, next, true);
+    next = lk_ready_take_pinned(worker, least);
+    return next ? next->pinned_to : NULL;
+}
+
+static void wait_briefly_for_spare(void)
+{
+    if (lk_load(&lk_runtime.spare_count, LK_RELAXED) ||
+        lk_load(&lk_runtime.out_of_threads, LK_RELAXED) ||
+        lk_load(&lk_runtime.carrier_count, LK_RELAXED) >= lk_runtime.most_carriers)
+        return;
+    lk_store(&lk_runtime.wants_spares, true, LK_RELAXED);
+    lk_request_service();
+    lk_linux_futex(&lk_runtime.spare_count, FUTEX_WAIT_BITSET_PRIVATE, 0, lk_after(SPARE_WAIT_NS));
+}
+
+__attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
+{
+    struct lk_carrier *self = lk_linux_thread.carrier;
+    struct lk_fiber_state *fiber = self->thread->fiber;
+    struct lk_worker *worker = lk_sched_enter(self->thread);
+    turn_is_over = turn_is_over || lk_load(&self->turn_over_at, LK_RELAXED) ==
+                                       lk_load(&worker->switches, LK_RELAXED);
+    lk_store(&self->turn_over_at, 0, LK_RELAXED);
+
+    if (lk_sched_should_preempt(worker, turn_is_over)) {
+        wait_briefly_for_spare();
+        struct lk_carrier *next =
+            choose_successor(worker, lk_fiber_priority(fiber) + !turn_is_over);
+        if (next) {
+            fiber->pinned_to = self;
+            lk_ready_push(worker, fiber, !turn_is_over);
+            lk_give_worker(worker, next);
+            wait_for_worker(self);
+        }
+    }
+    self->thread->busy -= LK_IN_SCHEDULER;
+}

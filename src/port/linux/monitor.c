@@ -1,0 +1,213 @@
+/* The monitor. It looks at the workers once a tick while any is busy, and otherwise sleeps until
+ * the next timer. */
+#include "runtime.h"
+#include "sched/ready.h"
+
+#include <sched.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+/* The quick tick follows any action, since more is then likely to be needed. */
+enum { TICK_NS = 1000000, QUICK_TICK_NS = 100000, IDLE_TICKS_BEFORE_REST = 2 };
+
+void lk_alert_monitor(void)
+{
+    lk_fetch_add(&lk_runtime.alerts, 1, LK_RELEASE);
+    lk_port_wake(&lk_runtime.alerts);
+}
+
+void lk_port_request_preemption(void)
+{
+    if (lk_runtime.preempts && !lk_linux_thread.is_monitor)
+        lk_alert_monitor();
+}
+
+/* Under the timer guard, which the monitor takes after saying that it is awake. */
+void lk_port_timer_set(lk_time deadline)
+{
+    lk_time planned = lk_load(&lk_runtime.monitor_wakes_at, LK_RELAXED);
+    if (deadline < planned)
+        lk_alert_monitor();
+}
+
+void lk_port_worker_busy(void)
+{
+    if (lk_load(&lk_runtime.monitor_rests, LK_SEQ_CST) &&
+        lk_swap(&lk_runtime.monitor_rests, false, LK_RELAXED))
+        lk_alert_monitor();
+}
+
+/* So that the kernel runs it at once when it wakes, even on a busy processor (Linux 6.12). */
+static void ask_for_short_slices(void)
+{
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime, deadline, period;
+    } attributes = {0};
+    lk_linux_call(SYS_prctl, PR_SET_TIMERSLACK, 1, 0, 0, 0, 0);
+    if (lk_linux_call(SYS_sched_getattr, 0, (long)&attributes, sizeof attributes, 0, 0, 0) != 0 ||
+        attributes.policy != SCHED_OTHER)
+        return;
+    attributes.runtime = QUICK_TICK_NS;
+    lk_linux_call(SYS_sched_setattr, 0, (long)&attributes, 0, 0, 0, 0);
+}
+
+/* As against waiting for a processor. If /proc cannot say, suppose so. */
+static bool is_asleep_in_kernel(const struct lk_carrier *carrier)
+{
+    char line[128] = "";
+    if (!lk_linux_read_proc(carrier->tid, "stat", line, sizeof line))
+        return true;
+    const char *name_end = strrchr(line, ')');
+    return name_end && (name_end[2] == 'S' || name_end[2] == 'D');
+}
+
+/* These are the carrier's own, and good only while it is not running. */
+__attribute__((no_sanitize("thread"), noinline)) static bool
+is_in_plain_code(const struct lk_thread *thread)
+{
+    return !thread->busy && !thread->level;
+}
+
+/* A thread that uses no processor time while we look has not run: we see all that it has done, and
+ * it will see our question before it next uses its worker. */
+static bool take_worker_from(struct lk_carrier *carrier, struct lk_worker *worker, lk_time cpu_time)
+{
+    uint32_t *doubt = &carrier->thread->worker_in_doubt;
+    uint32_t seen = LK_WORKER_KEPT;
+    if (!lk_cas(doubt, &seen, LK_WORKER_ASKED_FOR, LK_SEQ_CST))
+        return false;
+    bool takes = is_in_plain_code(carrier->thread) &&
+                 lk_load(&worker->carrier, LK_ACQUIRE) == carrier &&
+                 lk_linux_clock(carrier->cpu_clock) == cpu_time;
+    seen = LK_WORKER_ASKED_FOR;
+    return lk_cas(doubt, &seen, takes ? LK_WORKER_LOST : LK_WORKER_KEPT, LK_SEQ_CST) && takes;
+}
+
+/* For a worker that has run one fiber since the last look. True if it has been moved. */
+static bool rescue_if_blocked(struct lk_worker *worker, struct lk_carrier *carrier,
+                              struct lk_watch *watch, lk_time now)
+{
+    lk_time cpu_time = lk_linux_clock(carrier->cpu_clock);
+    bool mostly_ran =
+        !watch->cpu_time || 2 * (cpu_time - watch->cpu_time) > now - watch->sampled_at;
+    watch->cpu_time = cpu_time;
+    watch->sampled_at = now;
+    if (mostly_ran || !is_asleep_in_kernel(carrier) || !take_worker_from(carrier, worker, cpu_time))
+        return false;
+    lk_trap_arm(carrier); /* stops its fiber when the call returns */
+    lk_store(&worker->carrier, NULL, LK_RELAXED);
+    lk_worker_note_running(worker, NULL);
+    lk_find_carrier(worker);
+    return true;
+}
+
+/* Returns whether to look again soon. */
+static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_time now)
+{
+    struct lk_carrier *carrier = lk_load(&worker->carrier, LK_ACQUIRE);
+    if (!carrier) /* there were no threads left when it was rescued */
+        return lk_find_carrier(worker) ||
+               lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
+    const struct lk_fiber_state *running = lk_load(&worker->running, LK_ACQUIRE);
+    uint64_t switches = lk_load(&worker->switches, LK_RELAXED);
+    if (!running || switches != watch->switches) {
+        *watch = (struct lk_watch){.switches = switches, .since = now};
+        return false;
+    }
+    bool first_sample = !watch->cpu_time;
+    if (rescue_if_blocked(worker, carrier, watch, now))
+        return true;
+
+    int priority = lk_fiber_priority(running);
+    if (now - watch->since >= lk_runtime.quantum &&
+        (lk_ready_top(worker) >= priority || lk_load(&lk_sched.inbox, LK_RELAXED))) {
+        lk_store(&carrier->turn_over_at, switches, LK_RELAXED);
+        lk_trap_arm(carrier);
+    }
+    return first_sample;
+}
+
+/* One at a time, since each preemption may be the last that is needed. */
+static bool preempt_lowest(void)
+{
+    int lowest = lk_ready_top_anywhere();
+    struct lk_carrier *victim = NULL;
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        const struct lk_fiber_state *running = lk_load(&lk_sched.workers[i].running, LK_ACQUIRE);
+        struct lk_carrier *carrier = lk_load(&lk_sched.workers[i].carrier, LK_ACQUIRE);
+        if (carrier && !running) /* it is idle, and has been roused */
+            return lowest > LK_NO_PRIORITY;
+        if (carrier && lk_fiber_priority(running) < lowest) {
+            lowest = lk_fiber_priority(running);
+            victim = carrier;
+        }
+    }
+    if (victim)
+        lk_trap_arm(victim);
+    return victim != NULL;
+}
+
+static bool all_are_asleep(void)
+{
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        if (!lk_load(&lk_sched.workers[i].asleep, LK_SEQ_CST))
+            return false;
+    }
+    return true;
+}
+
+/* Returns how long until the next look. `haste` counts down the quick ticks. */
+static int64_t look(lk_time now, unsigned *haste)
+{
+    /* Workers poll when they are idle, which they may never be. */
+    if (!lk_swap(&lk_runtime.polled, false, LK_RELAXED) && !lk_load(&lk_runtime.poller, LK_RELAXED))
+        lk_port_poll();
+    if (!lk_runtime.preempts)
+        return TICK_NS;
+
+    bool soon = lk_has_priorities() && preempt_lowest();
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        uint64_t switches = lk_runtime.watches[i].switches;
+        bool again = watch_worker(&lk_sched.workers[i], &lk_runtime.watches[i], now);
+        if (again && lk_load(&lk_sched.workers[i].switches, LK_RELAXED) != switches)
+            *haste = 4;
+        soon = soon || again;
+    }
+    if (soon || (*haste && (*haste)--))
+        return QUICK_TICK_NS;
+    int64_t half = lk_runtime.quantum / 2;
+    return half > TICK_NS ? TICK_NS : half > QUICK_TICK_NS ? half : QUICK_TICK_NS;
+}
+
+void *lk_monitor_main(void *unused)
+{
+    lk_linux_thread.is_monitor = true;
+    ask_for_short_slices();
+    unsigned haste = 0;
+    unsigned idle_ticks = 0;
+    for (;;) {
+        uint32_t alerts = lk_load(&lk_runtime.alerts, LK_ACQUIRE);
+        if (lk_load(&lk_runtime.is_over, LK_ACQUIRE))
+            return unused;
+        if (!lk_load(&lk_runtime.has_started, LK_ACQUIRE)) {
+            lk_port_block(&lk_runtime.alerts, alerts, LK_FOREVER);
+            continue;
+        }
+        lk_store(&lk_runtime.monitor_wakes_at, LK_FOREVER, LK_RELAXED);
+        lk_time now = lk_port_now();
+        lk_time next = lk_timers_fire(now);
+        lk_time tick = now + look(now, &haste);
+
+        idle_ticks = all_are_asleep() ? idle_ticks + 1 : 0;
+        lk_store(&lk_runtime.monitor_rests, idle_ticks >= IDLE_TICKS_BEFORE_REST, LK_SEQ_CST);
+        if (tick < next && (idle_ticks < IDLE_TICKS_BEFORE_REST || !all_are_asleep()))
+            next = tick;
+        lk_store(&lk_runtime.monitor_wakes_at, next, LK_RELAXED);
+        lk_port_block(&lk_runtime.alerts, alerts, next);
+    }
+}

@@ -1,0 +1,100 @@
+/* Signal handlers at interrupt levels. A delivery is only counted, and served when its level
+ * allows. */
+#include "linux.h"
+#include "runtime.h"
+#include "spin/spl.h"
+
+static void on_signal(int number)
+{
+    int saved = errno;
+    int level = (int)lk_load(&lk_linux_process.attachments[number].level, LK_ACQUIRE);
+    if (level) {
+        lk_fetch_add(&lk_linux_thread.pending_signals[number], 1, LK_RELAXED);
+        lk_spl_interrupt(level);
+    }
+    errno = saved;
+}
+
+/* Also called from lk_splx(), whose caller's errno must not change. */
+__attribute__((noinline)) void lk_port_serve_level(int level)
+{
+    int saved = errno;
+    for (int number = 1; number < LK_SIGNALS; number++) {
+        uint32_t *pending = &lk_linux_thread.pending_signals[number];
+        const struct lk_attachment *attachment = &lk_linux_process.attachments[number];
+        if (!lk_load(pending, LK_RELAXED))
+            continue;
+        uint32_t attached_at = lk_load(&attachment->level, LK_ACQUIRE);
+        if (attached_at && attached_at != (uint32_t)level)
+            continue;
+        /* What was pending when it was detached is dropped. */
+        for (uint32_t count = lk_swap(pending, 0, LK_RELAXED); count && attached_at; count--)
+            attachment->handler(number, attachment->arg);
+    }
+    errno = saved;
+}
+
+/* A fault cannot be put off, since the instruction would just fault again. */
+static bool can_attach(int number)
+{
+    return number > 0 && number < LK_SIGNALS && number != SIGSEGV && number != SIGBUS &&
+           number != SIGFPE && number != SIGILL && number != SIGTRAP && number != SIGSYS &&
+           number != LK_TRAP_SIGNAL;
+}
+
+__attribute__((noinline)) static bool set_action(int number, const struct sigaction *action,
+                                                 struct sigaction *earlier)
+{
+    int saved = errno;
+    bool done = sigaction(number, action, earlier) == 0;
+    errno = saved;
+    return done;
+}
+
+int lk_spl_attach(int signal, int level, void (*handler)(int signal, void *arg), void *arg)
+{
+    if (!can_attach(signal) || level < 1 || level > LK_SPL_MAX || !handler)
+        return EINVAL;
+    struct lk_attachment *attachment = &lk_linux_process.attachments[signal];
+    int error = EBUSY;
+    lk_guard_lock(&lk_linux_process.attach_guard);
+    if (!lk_load(&attachment->level, LK_RELAXED)) {
+        attachment->handler = handler;
+        attachment->arg = arg;
+        lk_store(&attachment->level, (uint32_t)level, LK_RELEASE);
+        struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
+        error = set_action(signal, &action, &attachment->earlier) ? 0 : EINVAL;
+        if (error)
+            lk_store(&attachment->level, 0, LK_RELAXED);
+    }
+    lk_guard_unlock(&lk_linux_process.attach_guard);
+    return error;
+}
+
+int lk_spl_detach(int signal)
+{
+    if (!can_attach(signal))
+        return EINVAL;
+    struct lk_attachment *attachment = &lk_linux_process.attachments[signal];
+    lk_guard_lock(&lk_linux_process.attach_guard);
+    bool attached = lk_load(&attachment->level, LK_RELAXED);
+    if (attached) {
+        set_action(signal, &attachment->earlier, NULL);
+        lk_store(&attachment->level, 0, LK_RELAXED);
+    }
+    lk_guard_unlock(&lk_linux_process.attach_guard);
+    return attached ? 0 : EINVAL;
+}
+
+/* As the kernel's pending signals do, ours stay with the parent. */
+static void forget_pending(void)
+{
+    lk_linux_process.attach_guard = (struct lk_guard){0};
+    for (int number = 1; number < LK_SIGNALS; number++)
+        lk_linux_thread.pending_signals[number] = 0;
+}
+
+LK_AT_START static void start(void)
+{
+    lk_port_at_fork(forget_pending);
+}

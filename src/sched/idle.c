@@ -1,0 +1,182 @@
+/* Workers with nothing to run, and the end of a run.
+ *
+ * An idle worker searches for a while and then sleeps. Whoever readies a fiber rouses a sleeper
+ * unless someone is searching. So a worker that stops searching, to sleep or to run, says so first
+ * and then looks everywhere once more. It looks with read-modify-writes (each list's lock, and the
+ * inbox itself), which order it against the readier's: one of the two sees the other. */
+#include "base/backoff.h"
+#include "sched/ready.h"
+
+/* A fiber that its own worker gets to within a gap is better left there, with its cache lines. */
+static const struct lk_spin_plan search_plan = {
+    .first_gap = 4000, .last_gap = 8000, .budget = 100000};
+
+enum { MOST_STOLEN = 64, IN_RUN = 1, ONE_SPAWN = 2 };
+
+void lk_sched_prepare(uint32_t workers)
+{
+    for (uint32_t i = 0; i < workers; i++)
+        lk_sched.workers[i] = (struct lk_worker){.steal_from = i};
+    lk_sched.worker_count = workers;
+    lk_sched.inbox_priority = LK_NO_PRIORITY;
+    lk_sched.inbox = lk_sched.changed = NULL;
+    lk_sched.searching = 0;
+    lk_sched.sleeping = 0;
+}
+
+void lk_sched_open(void)
+{
+    lk_store(&lk_sched.outside_spawns, IN_RUN + ONE_SPAWN, LK_RELEASE);
+}
+
+bool lk_sched_admit(void)
+{
+    uint64_t seen = lk_load(&lk_sched.outside_spawns, LK_RELAXED);
+    while ((seen & IN_RUN) &&
+           !lk_cas(&lk_sched.outside_spawns, &seen, seen + ONE_SPAWN, LK_ACQUIRE)) {
+    }
+    return seen & IN_RUN;
+}
+
+bool lk_sched_stop_sleeping(struct lk_worker *any)
+{
+    uint32_t asleep = true;
+    if (!lk_load(&any->asleep, LK_RELAXED) || !lk_cas(&any->asleep, &asleep, false, LK_SEQ_CST))
+        return false;
+    lk_fetch_sub(&lk_sched.sleeping, 1, LK_RELAXED);
+    lk_fetch_add(&lk_sched.searching, 1, LK_RELAXED); /* it may be below 0 until now */
+    return true;
+}
+
+void lk_sched_rouse_one(void)
+{
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        if (lk_sched_stop_sleeping(&lk_sched.workers[i])) {
+            lk_port_rouse(&lk_sched.workers[i]);
+            return;
+        }
+    }
+}
+
+/* Whether the inbox is empty, in a way that orders us against lk_ready_post(). */
+static bool inbox_is_empty(void)
+{
+    return !lk_fetch_or((uintptr_t *)&lk_sched.inbox, 0, LK_ACQ_REL);
+}
+
+void lk_sched_unadmit(void)
+{
+    lk_fetch_add(&lk_sched.outsiders, 1, LK_RELAXED);
+    lk_fetch_sub(&lk_sched.outside_spawns, ONE_SPAWN, LK_RELEASE);
+    inbox_is_empty();
+    lk_sched_announce_work(); /* that may have been all that the run was waiting for */
+    lk_fetch_sub(&lk_sched.outsiders, 1, LK_RELEASE);
+}
+
+static bool is_over(void)
+{
+    return !(lk_load(&lk_sched.outside_spawns, LK_SEQ_CST) & IN_RUN);
+}
+
+/* The counts only grow, and a fiber is counted in before out. So if all the ends, read first, match
+ * all the starts, there was a moment with no fiber left. */
+static void end_run_if_done(void)
+{
+    uint64_t balance = 0;
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++)
+        balance += lk_load(&lk_sched.workers[i].ended, LK_ACQUIRE);
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++)
+        balance -= lk_load(&lk_sched.workers[i].spawned, LK_RELAXED);
+    uint64_t done = balance * ONE_SPAWN + IN_RUN;
+    if (!lk_cas(&lk_sched.outside_spawns, &done, 0, LK_SEQ_CST))
+        return;
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        if (lk_swap(&lk_sched.workers[i].asleep, false, LK_SEQ_CST))
+            lk_port_rouse(&lk_sched.workers[i]);
+    }
+}
+
+/* A worker that has a ready fiber, or NULL. */
+static struct lk_worker *look_everywhere(void)
+{
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        struct lk_worker *any = &lk_sched.workers[i];
+        lk_ready_lock(any);
+        bool has_work = lk_ready_top(any) != LK_NO_PRIORITY;
+        lk_ready_unlock(any);
+        if (has_work)
+            return any;
+    }
+    return NULL;
+}
+
+static struct lk_worker *next_victim(struct lk_worker *worker)
+{
+    for (uint32_t left = lk_sched.worker_count; left; left--) {
+        worker->steal_from = (worker->steal_from + 1) % lk_sched.worker_count;
+        struct lk_worker *victim = &lk_sched.workers[worker->steal_from];
+        if (lk_load(&victim->ready_count, LK_RELAXED))
+            return victim;
+    }
+    return NULL;
+}
+
+static struct lk_fiber_state *search(struct lk_worker *worker)
+{
+    lk_port_poll();
+    struct lk_fiber_state *fiber = lk_ready_take(worker, LK_PRIORITY_MIN);
+    if (fiber)
+        return fiber;
+    struct lk_backoff backoff = lk_backoff_start(&search_plan, LK_FOREVER);
+    for (bool goes_on = true; !fiber && goes_on;) {
+        struct lk_worker *victim = next_victim(worker);
+        uint32_t served_by = victim ? lk_load(&victim->taken_count, LK_RELAXED) +
+                                          lk_load(&victim->ready_count, LK_RELAXED)
+                                    : 0;
+        goes_on = lk_backoff_pause(&backoff) && lk_sched.worker_count > 1;
+        if (victim && (int32_t)(served_by - lk_load(&victim->taken_count, LK_RELAXED)) > 0)
+            lk_ready_steal(worker, victim, MOST_STOLEN);
+        else
+            lk_port_poll();
+        fiber = lk_ready_take(worker, LK_PRIORITY_MIN);
+    }
+    return fiber;
+}
+
+/* Returns as a searcher again. */
+static void fall_asleep(struct lk_worker *worker)
+{
+    lk_store(&worker->asleep, true, LK_SEQ_CST);
+    /* The last to get here sees every fiber's end. */
+    bool last = lk_fetch_add(&lk_sched.sleeping, 1, LK_ACQ_REL) + 1 == lk_sched.worker_count;
+    lk_fetch_sub(&lk_sched.searching, 1, LK_RELAXED);
+
+    struct lk_worker *victim = look_everywhere();
+    if (!victim && inbox_is_empty()) {
+        if (last)
+            end_run_if_done();
+        if (!is_over())
+            lk_port_idle(worker);
+    }
+    lk_sched_stop_sleeping(worker); /* unless someone has */
+    lk_port_worker_busy();
+    if (victim && victim != worker)
+        lk_ready_steal(worker, victim, MOST_STOLEN);
+}
+
+struct lk_fiber_state *lk_sched_find_work(struct lk_worker *worker)
+{
+    struct lk_fiber_state *fiber = lk_ready_take(worker, LK_PRIORITY_MIN);
+    if (fiber)
+        return fiber;
+    lk_fetch_add(&lk_sched.searching, 1, LK_RELAXED);
+    while (!(fiber = search(worker))) {
+        fall_asleep(worker);
+        if (is_over())
+            return NULL;
+    }
+    lk_fetch_sub(&lk_sched.searching, 1, LK_RELAXED);
+    if (lk_sched.worker_count > 1 && (look_everywhere() || !inbox_is_empty()))
+        lk_sched_announce_work();
+    return fiber;
+}

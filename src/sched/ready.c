@@ -1,0 +1,181 @@
+#include "sched/ready.h"
+#include "base/backoff.h"
+
+void lk_ready_wait_for_lock(struct lk_worker *worker)
+{
+    static const struct lk_spin_plan plan = {.first_gap = 50, .last_gap = 400, .budget = 10000};
+    struct lk_backoff backoff = lk_backoff_start(&plan, LK_FOREVER);
+    while (lk_load(&worker->lock, LK_RELAXED) || lk_swap(&worker->lock, 1, LK_ACQUIRE)) {
+        if (!lk_backoff_pause(&backoff))
+            lk_port_yield();
+    }
+}
+
+void lk_ready_outrank(int priority)
+{
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        const struct lk_fiber_state *running = lk_load(&lk_sched.workers[i].running, LK_ACQUIRE);
+        if (running && lk_fiber_priority(running) < priority) {
+            lk_port_request_preemption();
+            return;
+        }
+    }
+}
+
+static void raise_inbox_priority(int priority)
+{
+    int seen = lk_load(&lk_sched.inbox_priority, LK_RELAXED);
+    while (seen < priority && !lk_cas(&lk_sched.inbox_priority, &seen, priority, LK_RELAXED)) {
+    }
+}
+
+/* The fiber may run, and the whole run end, as soon as it is in the inbox. */
+void lk_ready_post(struct lk_fiber_state *fiber)
+{
+    int priority = lk_fiber_priority(fiber);
+    lk_busy_begin();
+    lk_fetch_add(&lk_sched.outsiders, 1, LK_RELAXED);
+    struct lk_fiber_state *head = lk_load(&lk_sched.inbox, LK_RELAXED);
+    do
+        fiber->next = head;
+    while (!lk_cas(&lk_sched.inbox, &head, fiber, LK_ACQ_REL)); /* see idle.c */
+    raise_inbox_priority(priority);
+    lk_sched_announce_work();
+    if (lk_has_priorities())
+        lk_ready_outrank(priority);
+    lk_fetch_sub(&lk_sched.outsiders, 1, LK_RELEASE);
+    lk_busy_end();
+}
+
+void lk_ready_priority_changed(struct lk_fiber_state *fiber)
+{
+    /* Pairs with the swap in relist_changed(), which then sees the new priority. */
+    if (!lk_swap(&fiber->is_changed, true, LK_ACQ_REL)) {
+        struct lk_fiber_state *head = lk_load(&lk_sched.changed, LK_RELAXED);
+        do
+            fiber->next_changed = head;
+        while (!lk_cas(&lk_sched.changed, &head, fiber, LK_RELEASE));
+    }
+    raise_inbox_priority(lk_fiber_priority(fiber));
+}
+
+/* Whoever lists the fiber after we have had that lock sees the new priority. */
+static void relist(struct lk_fiber_state *fiber)
+{
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        struct lk_worker *any = &lk_sched.workers[i];
+        lk_ready_lock(any);
+        if (lk_load(&fiber->listed_in, LK_RELAXED) == any &&
+            fiber->listed_at != lk_fiber_priority(fiber) - LK_PRIORITY_MIN) {
+            lk_ready_unlink(any, fiber);
+            lk_ready_link(any, fiber, false);
+        }
+        lk_ready_unlock(any);
+    }
+}
+
+static void relist_changed(void)
+{
+    for (struct lk_fiber_state *list = lk_swap(&lk_sched.changed, NULL, LK_ACQUIRE); list;) {
+        struct lk_fiber_state *fiber = list;
+        list = fiber->next_changed;
+        lk_swap(&fiber->is_changed, false, LK_ACQ_REL);
+        relist(fiber);
+    }
+}
+
+/* Takes a stack, linked by `next` with the newest on top. */
+static void push_all(struct lk_worker *worker, struct lk_fiber_state *stack)
+{
+    struct lk_fiber_state *oldest = NULL;
+    while (stack) {
+        struct lk_fiber_state *fiber = stack;
+        stack = fiber->next;
+        fiber->next = oldest;
+        oldest = fiber;
+    }
+    lk_ready_lock(worker);
+    while (oldest) {
+        struct lk_fiber_state *fiber = oldest;
+        oldest = fiber->next;
+        lk_ready_link(worker, fiber, false);
+    }
+    lk_ready_unlock(worker);
+}
+
+bool lk_ready_steal(struct lk_worker *worker, struct lk_worker *victim, uint32_t most)
+{
+    struct lk_fiber_state *stack = NULL;
+    lk_ready_lock(victim);
+    int top = lk_ready_top(victim);
+    uint32_t half = (lk_load(&victim->ready_count, LK_RELAXED) + 1) / 2;
+    for (uint32_t left = half < most ? half : most; left && lk_ready_top(victim) == top; left--) {
+        struct lk_fiber_state *fiber = victim->lists[top - LK_PRIORITY_MIN];
+        lk_ready_unlink(victim, fiber);
+        fiber->next = stack;
+        stack = fiber;
+    }
+    lk_ready_unlock(victim);
+    if (stack)
+        push_all(worker, stack);
+    return stack != NULL;
+}
+
+void lk_ready_collect_slowly(struct lk_worker *worker)
+{
+    bool moved = false;
+    if (lk_load(&lk_sched.inbox_priority, LK_RELAXED) != LK_NO_PRIORITY)
+        lk_store(&lk_sched.inbox_priority, LK_NO_PRIORITY, LK_RELAXED);
+    if (lk_load(&lk_sched.inbox, LK_RELAXED)) {
+        push_all(worker, lk_swap(&lk_sched.inbox, NULL, LK_ACQ_REL));
+        moved = true;
+    }
+    if (lk_load(&lk_sched.changed, LK_RELAXED))
+        relist_changed();
+
+    struct lk_worker *best = worker;
+    for (uint32_t i = 0; lk_has_priorities() && i < lk_sched.worker_count; i++) {
+        if (lk_ready_top(&lk_sched.workers[i]) > lk_ready_top(best))
+            best = &lk_sched.workers[i];
+    }
+    if (best != worker && lk_ready_steal(worker, best, 1))
+        moved = true;
+    if (moved) /* they were in no list when a worker that is falling asleep may have looked */
+        lk_sched_announce_work();
+}
+
+static struct lk_fiber_state *take_pinned_at(struct lk_worker *any, int priority)
+{
+    lk_ready_lock(any);
+    struct lk_fiber_state *head = any->lists[priority - LK_PRIORITY_MIN];
+    struct lk_fiber_state *fiber = head;
+    while (fiber && !fiber->pinned_to)
+        fiber = fiber->next == head ? NULL : fiber->next;
+    if (fiber)
+        lk_ready_unlink(any, fiber);
+    lk_ready_unlock(any);
+    return fiber;
+}
+
+struct lk_fiber_state *lk_ready_take_pinned(struct lk_worker *worker, int least)
+{
+    lk_ready_collect(worker);
+    for (int priority = lk_ready_top_anywhere(); priority >= least; priority--) {
+        for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+            struct lk_fiber_state *fiber = take_pinned_at(&lk_sched.workers[i], priority);
+            if (fiber)
+                return fiber;
+        }
+    }
+    return NULL;
+}
+
+int lk_ready_top_anywhere(void)
+{
+    int best = lk_load(&lk_sched.inbox_priority, LK_RELAXED);
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        int top = lk_ready_top(&lk_sched.workers[i]);
+        best = top > best ? top : best;
+    }
+    return best;
+}

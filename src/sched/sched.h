@@ -1,0 +1,244 @@
+/* The scheduler's core, which knows no platform.
+ *
+ * A worker is the right to run one fiber at a time. The thread that has it uses its state only
+ * between lk_sched_enter() and lk_sched_leave(), and a context switch happens between those too.
+ * What must be done for a fiber once it is off its stack is done by whoever runs next, so nobody
+ * can resume a fiber that is still running. Other threads, and signal handlers that have
+ * interrupted the scheduler, ready fibers through a lock-free inbox. */
+#ifndef LK_SCHED_SCHED_H
+#define LK_SCHED_SCHED_H
+
+#include "base/task.h"
+#include "latchkey/fiber.h"
+#include "port/fibers.h"
+
+enum {
+    LK_PRIORITIES = LK_PRIORITY_MAX - LK_PRIORITY_MIN + 1,
+    LK_NO_PRIORITY = LK_PRIORITY_MIN - 1
+};
+
+/* What a program's handle points to. */
+struct lk_fiber {
+    uintptr_t state; /* atomic; see sync/fiber.c */
+    struct lk_fiber_state *fiber;
+    bool is_apart; /* it is allocated by itself, and not inside the fiber's record */
+};
+
+/* A fiber's record, at the top of its stack. */
+struct lk_fiber_state {
+    struct lk_context context;
+
+    /* Under the lock of the worker in whose ready list it is. `next` also links the inbox and the
+     * lists of free records. */
+    struct lk_fiber_state *next;
+    struct lk_fiber_state *prev;
+    struct lk_worker *listed_in; /* atomic */
+    int listed_at;
+    void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
+
+    struct lk_parker *parked; /* atomic: where it sleeps; see wait/priority.h */
+    struct lk_task task;
+
+    void (*fn)(void *);
+    void *arg;
+    struct lk_fiber handle;
+    struct lk_fiber *apart; /* the program's handle, if that is not `handle` */
+    struct lk_fls *locals;
+    char name[24];
+
+    /* Under the donation guard. */
+    int base_priority;
+    struct lk_donation *donations;
+
+    /* Atomic: its priority has changed, and it waits here to be moved to the right list. */
+    uint32_t is_changed;
+    struct lk_fiber_state *next_changed;
+
+    /* The port's. */
+    size_t stack_size;
+    void *pool;
+};
+
+/* What to do with the fiber that has just been switched from. */
+enum lk_sequel { LK_THEN_NOTHING, LK_THEN_LAST, LK_THEN_FIRST, LK_THEN_SLEEP, LK_THEN_END };
+
+struct lk_worker {
+    /* Only for the thread that has the worker. */
+    _Alignas(128) struct lk_context *home; /* in lk_worker_run() */
+    struct lk_fiber_state *previous;
+    enum lk_sequel sequel;
+    uint32_t *sleep_word;
+    struct lk_fiber_state *chosen; /* a pinned fiber, which is resumed from home */
+    struct lk_fiber_state *spare_fibers;
+    uint32_t spare_count;
+    uint32_t steal_from;
+
+    /* Written by that thread, and read by anyone. */
+    struct lk_fiber_state *running;
+    uint64_t switches;
+    uint64_t spawned;
+    uint64_t ended;
+
+    /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
+    _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */
+    uint32_t ready_count;
+    uint32_t taken_count; /* ever */
+    uint32_t lock;
+    struct lk_fiber_state *lists[LK_PRIORITIES]; /* circular */
+
+    _Alignas(128) uint32_t asleep; /* atomic; see idle.c */
+    void *carrier;                 /* the port's */
+};
+
+struct lk_sched {
+    /* Fixed during a run. */
+    uint32_t worker_count;
+    uint32_t run_number;
+
+    uint32_t has_priorities; /* atomic: some fiber has had one other than 0 */
+
+    /* Atomic. Both stacks are only ever emptied whole. */
+    _Alignas(128) struct lk_fiber_state *inbox;
+    struct lk_fiber_state *changed;
+    int inbox_priority; /* no lower than any there */
+
+    /* Atomic; see idle.c. */
+    _Alignas(128) int32_t searching;
+    uint32_t sleeping;
+
+    _Alignas(128) uint64_t outside_spawns; /* atomic: twice their number, plus 1 during a run */
+    uint32_t outsiders; /* atomic: threads that have readied a fiber and may still use the port */
+
+    _Alignas(128) struct lk_guard timer_guard;
+    struct lk_timer *timers;
+
+    _Alignas(128) struct lk_guard donation_guard;
+
+    struct lk_worker workers[LK_MAX_WORKERS];
+};
+
+LK_API extern struct lk_sched lk_sched;
+
+static inline int lk_fiber_priority(const struct lk_fiber_state *fiber)
+{
+    return lk_load(&fiber->task.priority, LK_RELAXED);
+}
+
+static inline bool lk_has_priorities(void)
+{
+    return lk_load(&lk_sched.has_priorities, LK_RELAXED);
+}
+
+/* Whether the caller is a fiber that may be switched out here. */
+static inline bool lk_can_switch(const struct lk_thread *thread)
+{
+    return thread->fiber && !thread->anchors;
+}
+
+/* For a thread that runs fibers. May wait for a worker, so no guard may be held. */
+static inline struct lk_worker *lk_sched_enter(struct lk_thread *thread)
+{
+    thread->busy += LK_IN_SCHEDULER;
+    __asm__ __volatile__("" ::: "memory");
+    if (LK_UNLIKELY(lk_load(&thread->worker_in_doubt, LK_RELAXED)))
+        lk_port_regain_worker();
+    return thread->worker;
+}
+
+/* May switch fibers. */
+static inline void lk_sched_leave(struct lk_thread *thread)
+{
+    __asm__ __volatile__("" ::: "memory");
+    thread->busy -= LK_IN_SCHEDULER;
+    if (LK_UNLIKELY(thread->outranked | thread->trapped))
+        lk_sched_attend();
+}
+
+/* For counts that one thread writes and others read. */
+#define lk_count_up(count, order) lk_store(count, lk_load(count, LK_RELAXED) + 1, order)
+
+/* switch.c */
+
+/* Makes a suspended fiber ready, and gives way to it if it is higher. Safe anywhere. */
+void lk_sched_ready(struct lk_fiber_state *fiber);
+
+/* The same for a caller that has entered the scheduler. */
+void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber);
+
+/* For the running fiber. Once it is off its stack, changes the word from 0 to LK_FIBER_ASLEEP.
+ * Whoever next changes that must ready it. If the word is not 0 it goes on at once. */
+void lk_sched_sleep(struct lk_thread *thread, uint32_t *word);
+#define LK_FIBER_ASLEEP 0x200U
+
+_Noreturn void lk_sched_exit(void);
+
+/* A new fiber's first steps, inside the scheduler. */
+void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber);
+
+/* Runs fibers on thread->worker, which may change, from inside the scheduler. Returns a pinned
+ * fiber whose thread must now have the worker, or NULL once the run is over. */
+struct lk_fiber_state *lk_worker_run(void);
+
+void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fiber);
+
+/* Whether a ready fiber should have the worker in place of its running one. */
+bool lk_sched_should_preempt(struct lk_worker *worker, bool turn_is_over);
+
+/* idle.c */
+
+/* Searches and sleeps until there is a fiber. NULL once the run is over. */
+struct lk_fiber_state *lk_sched_find_work(struct lk_worker *worker);
+
+void lk_sched_rouse_one(void);
+
+/* Takes a worker out of the sleepers, to search. False if it was not one. */
+bool lk_sched_stop_sleeping(struct lk_worker *any);
+
+/* After making a fiber ready. */
+static inline void lk_sched_announce_work(void)
+{
+    if (lk_load(&lk_sched.sleeping, LK_RELAXED) && lk_load(&lk_sched.searching, LK_RELAXED) <= 0)
+        lk_sched_rouse_one();
+}
+
+/* Between these two the port spawns the first fiber, and after them lk_spawn() can add more. */
+void lk_sched_prepare(uint32_t workers);
+void lk_sched_open(void);
+
+/* Counts a fiber that an ordinary thread is about to spawn. False if there is no run. */
+bool lk_sched_admit(void);
+
+/* Takes that back, if it has failed. */
+void lk_sched_unadmit(void);
+
+/* timers.c */
+
+/* On its fiber's stack. Firing sets LK_TIMED_OUT in the word, and readies the fiber if that was
+ * LK_FIBER_ASLEEP. */
+struct lk_timer {
+    lk_time deadline;
+    uint32_t *word;
+    struct lk_fiber_state *fiber;
+
+    /* A pairing heap, under the timer guard. */
+    struct lk_timer *child;
+    struct lk_timer *sibling;
+    struct lk_timer *before; /* its parent or the sibling before it */
+};
+
+#define LK_TIMED_OUT 0x400U
+
+void lk_timer_start(struct lk_timer *timer);
+
+/* Afterwards nobody touches the timer or its word. */
+void lk_timer_stop(struct lk_timer *timer);
+
+/* Returns the next deadline. */
+lk_time lk_timers_fire(lk_time now);
+
+/* In sync/fiber.c: the two ends of a fiber's life that the scheduler calls. The second runs inside
+ * it, once the fiber is off its stack. */
+_Noreturn void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber);
+void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber);
+
+#endif

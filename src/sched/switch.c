@@ -1,0 +1,173 @@
+/* Switching from one fiber to the next. */
+#include "sched/ready.h"
+#include "spin/spl.h"
+
+void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    lk_store(&worker->running, fiber, LK_RELEASE); /* so that its priority can be read */
+    lk_count_up(&worker->switches, LK_RELAXED);
+}
+
+static inline void ready_here(struct lk_thread *thread, struct lk_worker *worker,
+                              struct lk_fiber_state *fiber, bool first)
+{
+    int priority = lk_fiber_priority(fiber);
+    lk_ready_push(worker, fiber, first);
+    if (LK_LIKELY(!lk_has_priorities()))
+        return;
+    if (thread->fiber && priority > lk_fiber_priority(thread->fiber))
+        thread->outranked = true;
+    else if (lk_sched.worker_count > 1)
+        lk_ready_outrank(priority);
+}
+
+static inline struct lk_thread *arrive(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    struct lk_thread *thread = lk_this_thread();
+    thread->worker = worker;
+    thread->fiber = fiber;
+    lk_task_become(thread, fiber ? &fiber->task : NULL);
+    lk_worker_note_running(worker, fiber);
+
+    struct lk_fiber_state *previous = worker->previous;
+    enum lk_sequel sequel = worker->sequel;
+    uint32_t awake = 0;
+    /* Pairs with whoever changes the word next, and will resume what we have saved. */
+    if (sequel == LK_THEN_SLEEP && lk_cas(worker->sleep_word, &awake, LK_FIBER_ASLEEP, LK_RELEASE))
+        return thread;
+    if (sequel == LK_THEN_END)
+        lk_fiber_ended(worker, previous);
+    else if (sequel != LK_THEN_NOTHING)
+        ready_here(thread, worker, previous, sequel != LK_THEN_LAST);
+    return thread;
+}
+
+void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    lk_sched_leave(arrive(worker, fiber));
+}
+
+/* Goes to `next`, or home if that is NULL or pinned. Leaves the scheduler when we are resumed. */
+static void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
+                      struct lk_fiber_state *next, enum lk_sequel sequel)
+{
+    struct lk_context *to = worker->home;
+    if (LK_LIKELY(next && !next->pinned_to))
+        to = &next->context;
+    else
+        worker->chosen = next;
+    worker->previous = self;
+    worker->sequel = sequel;
+    lk_sched_arrive(lk_port_switch(&self->context, to, worker, sequel == LK_THEN_END), self);
+}
+
+/* A fiber's level goes with it, and the thread that it leaves drops to 0. */
+static inline int drop_level(const struct lk_thread *thread)
+{
+    int level = thread->level;
+    if (LK_UNLIKELY(level))
+        lk_splx(0);
+    return level;
+}
+
+static inline void restore_level(int level)
+{
+    if (LK_UNLIKELY(level))
+        lk_spl_raise(level);
+}
+
+/* Gives the worker to a fiber of at least our priority plus `margin`, if one is ready. */
+static inline void give_way(struct lk_thread *thread, int margin, enum lk_sequel sequel)
+{
+    struct lk_fiber_state *self = thread->fiber;
+    struct lk_worker *worker = lk_sched_enter(thread);
+    struct lk_fiber_state *next = lk_ready_take(worker, lk_fiber_priority(self) + margin);
+    if (next)
+        switch_to(worker, self, next, sequel);
+    else
+        lk_sched_leave(thread);
+}
+
+void lk_sched_yield(struct lk_thread *thread)
+{
+    int level = drop_level(thread);
+    if (LK_LIKELY(!thread->anchors))
+        give_way(thread, 0, LK_THEN_LAST);
+    else
+        lk_port_preempt_self(true);
+    restore_level(level);
+}
+
+void lk_sched_sleep(struct lk_thread *thread, uint32_t *word)
+{
+    int level = drop_level(thread);
+    struct lk_worker *worker = lk_sched_enter(thread);
+    worker->sleep_word = word;
+    switch_to(worker, thread->fiber, lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_SLEEP);
+    restore_level(level);
+}
+
+void lk_sched_exit(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    drop_level(thread);
+    struct lk_worker *worker = lk_sched_enter(thread);
+    switch_to(worker, thread->fiber, lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_END);
+    __builtin_unreachable();
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): only if a higher fiber is readied again as we resume */
+void lk_sched_attend(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (thread->busy || thread->level)
+        return;
+    bool trapped = thread->trapped;
+    thread->outranked = thread->trapped = false;
+    if (!thread->fiber)
+        return;
+    if (trapped || thread->anchors)
+        lk_port_preempt_self(false);
+    else
+        give_way(thread, 1, LK_THEN_FIRST);
+}
+
+void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    ready_here(lk_this_thread(), worker, fiber, false);
+}
+
+void lk_sched_ready(struct lk_fiber_state *fiber)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (LK_UNLIKELY(!thread->fiber || thread->busy >= LK_IN_SCHEDULER)) {
+        lk_ready_post(fiber);
+        return;
+    }
+    thread->busy += LK_IN_SCHEDULER;
+    __asm__ __volatile__("" ::: "memory");
+    if (LK_LIKELY(!lk_load(&thread->worker_in_doubt, LK_RELAXED)))
+        ready_here(thread, thread->worker, fiber, false);
+    else /* we may hold a guard, and so cannot wait for a worker */
+        lk_ready_post(fiber);
+    lk_sched_leave(thread);
+}
+
+bool lk_sched_should_preempt(struct lk_worker *worker, bool turn_is_over)
+{
+    lk_ready_collect(worker);
+    return lk_ready_top(worker) >= lk_fiber_priority(lk_this_thread()->fiber) + !turn_is_over;
+}
+
+struct lk_fiber_state *lk_worker_run(void)
+{
+    for (struct lk_worker *worker = lk_this_thread()->worker;;) {
+        struct lk_fiber_state *next = worker->chosen ? worker->chosen : lk_sched_find_work(worker);
+        worker->chosen = NULL;
+        if (!next || next->pinned_to)
+            return next;
+        worker->sequel = LK_THEN_NOTHING;
+        worker = lk_port_switch(worker->home, &next->context, worker, false);
+        arrive(worker, NULL);
+    }
+}

@@ -1,0 +1,13 @@
+/* What a port's lk_run() needs of the fiber calls. */
+#ifndef LK_SYNC_FIBER_H
+#define LK_SYNC_FIBER_H
+
+#include "sched/sched.h"
+
+/* Spawns the fiber that lk_sched_open() will count. */
+int lk_spawn_first(void (*fn)(void *), void *arg);
+
+/* Runs the destructors of the calling fiber's local values, and frees their table. */
+void lk_fls_finish(struct lk_fiber_state *self);
+
+#endif

@@ -1,0 +1,155 @@
+#include "wait/priority.h"
+#include "sched/ready.h"
+
+enum { NOT_YET, BEGINNING, BEGUN };
+
+static void lock(void)
+{
+    lk_guard_lock(&lk_sched.donation_guard);
+}
+
+static void unlock(void)
+{
+    lk_guard_unlock(&lk_sched.donation_guard);
+}
+
+void lk_priorities_begin(void)
+{
+    if (lk_load(&lk_sched.has_priorities, LK_ACQUIRE) == BEGUN)
+        return;
+    lk_store(&lk_sched.has_priorities, BEGINNING, LK_RELAXED);
+    lk_port_heavy_fence();
+    lk_store(&lk_sched.has_priorities, BEGUN, LK_RELEASE);
+    lk_call_every_first(); /* those that are asleep have not donated */
+}
+
+void lk_priorities_end(void)
+{
+    lock();
+    lk_store(&lk_sched.has_priorities, NOT_YET, LK_RELAXED);
+    lk_sched.run_number++;
+    unlock();
+}
+
+void lk_priorities_open(void)
+{
+    if (!lk_port_has_heavy_fence()) /* then they cannot begin later */
+        lk_store(&lk_sched.has_priorities, BEGUN, LK_RELAXED);
+}
+
+static void move_entries(const struct lk_fiber_state *fiber)
+{
+    struct lk_parker *parker = lk_load(&fiber->parked, LK_ACQUIRE);
+    for (size_t i = 0; parker && i < LK_PARKER_ENTRIES; i++) {
+        if (parker->entries[i])
+            lk_queue_reorder(parker->entries[i], lk_fiber_priority(fiber));
+    }
+}
+
+/* Works out the fiber's priority again, and then that of each fiber down its chain. */
+static void update(struct lk_fiber_state *fiber)
+{
+    struct lk_thread *thread = lk_this_thread();
+    while (fiber) {
+        int priority = fiber->base_priority;
+        for (const struct lk_donation *donation = fiber->donations; donation;
+             donation = donation->next) {
+            int donated = lk_load(&donation->from->priority, LK_RELAXED);
+            priority = donated > priority ? donated : priority;
+        }
+        if (priority == lk_fiber_priority(fiber))
+            return;
+        lk_store(&fiber->task.priority, priority, LK_RELAXED);
+        if (fiber == thread->fiber) {
+            thread->outranked = true; /* perhaps */
+        } else {
+            lk_ready_priority_changed(fiber);
+            lk_ready_outrank(priority);
+            move_entries(fiber);
+        }
+        fiber = fiber->task.donation ? fiber->task.donation->to : NULL;
+    }
+}
+
+static void remove_donation(struct lk_donation *donation)
+{
+    struct lk_fiber_state *owner = donation->to;
+    donation->to = NULL;
+    if (!owner || donation->run_number != lk_sched.run_number)
+        return;
+    struct lk_donation **link = &owner->donations;
+    while (*link != donation)
+        link = &(*link)->next;
+    *link = donation->next;
+    update(owner);
+}
+
+void lk_donate(struct lk_donation *donation, const uint32_t *owner)
+{
+    struct lk_task *task = lk_current();
+    lock();
+    /* An owner that has released since will take the guard after us, or has let us see it. */
+    uint32_t id = lk_load(owner, LK_RELAXED) & LK_ID_MASK;
+    struct lk_fiber_state *fiber =
+        lk_has_priorities() && id != task->id ? lk_port_fiber_by_id(id >> LK_ID_SHIFT) : NULL;
+    if (fiber != donation->to) {
+        remove_donation(donation);
+        *donation = (struct lk_donation){
+            true, fiber, task, owner, fiber ? fiber->donations : NULL, lk_sched.run_number};
+        task->donation = donation;
+        if (fiber) {
+            fiber->donations = donation;
+            update(fiber);
+        }
+    }
+    unlock();
+}
+
+void lk_donation_withdraw(struct lk_donation *donation)
+{
+    if (!donation->offered)
+        return;
+    lock();
+    remove_donation(donation);
+    lk_current()->donation = NULL;
+    unlock();
+}
+
+void lk_donations_drop(struct lk_fiber_state *self, const void *address)
+{
+    lock();
+    for (struct lk_donation **link = &self->donations; *link;) {
+        struct lk_donation *donation = *link;
+        if (donation->lock == address) {
+            donation->to = NULL;
+            *link = donation->next;
+        } else {
+            link = &donation->next;
+        }
+    }
+    update(self);
+    unlock();
+}
+
+void lk_set_base_priority(struct lk_fiber_state *self, int priority)
+{
+    lock();
+    self->base_priority = priority;
+    update(self);
+    unlock();
+}
+
+/* Its priority may have changed since it joined its queues. */
+void lk_priority_sleep_slowly(struct lk_fiber_state *self)
+{
+    lock();
+    move_entries(self);
+    unlock();
+}
+
+/* Waits for anyone who is moving its entries. */
+void lk_priority_wake_slowly(void)
+{
+    lock();
+    unlock();
+}

@@ -1,0 +1,66 @@
+/* Priority donation, and keeping a sleeping fiber's place in its queues in step with its priority.
+ *
+ * A fiber's priority is the highest of its base and its donations. Queues are sorted, so only a
+ * mutex's first waiter need donate: it does so before it sleeps, and takes that back when it wakes.
+ * The owner drops it when it releases. A change passes along a chain of donations at once. If it
+ * gives a queue a new first waiter, that one is called, and donates for itself.
+ *
+ * All this is under one guard, taken before any of the table's, and none of it happens until some
+ * fiber has a priority other than 0. */
+#ifndef LK_WAIT_PRIORITY_H
+#define LK_WAIT_PRIORITY_H
+
+#include "sched/sched.h"
+#include "wait/table.h"
+
+/* On the waiter's stack. Starts as zero. */
+struct lk_donation {
+    bool offered; /* only for the waiter itself */
+
+    /* Under the guard. */
+    struct lk_fiber_state *to; /* NULL once it is dropped */
+    struct lk_task *from;
+    const void *lock;
+    struct lk_donation *next;
+    uint32_t run_number;
+};
+
+/* Must come before any fiber gets a priority other than 0. */
+void lk_priorities_begin(void);
+
+/* At the start of a run. */
+void lk_priorities_open(void);
+
+/* At the end of a run, while the fibers' records are still there. */
+void lk_priorities_end(void);
+
+/* Donates the caller's priority to the fiber, if it is one, whose id is in this word. */
+void lk_donate(struct lk_donation *donation, const uint32_t *owner);
+void lk_donation_withdraw(struct lk_donation *donation);
+
+/* For a fiber that has just released the lock with this address. */
+void lk_donations_drop(struct lk_fiber_state *self, const void *address);
+
+void lk_set_base_priority(struct lk_fiber_state *self, int priority);
+
+/* Bracket a fiber's sleep, during which others may move its entries. */
+void lk_priority_sleep_slowly(struct lk_fiber_state *self);
+void lk_priority_wake_slowly(void);
+
+static inline void lk_priority_sleep(struct lk_fiber_state *self, struct lk_parker *parker)
+{
+    lk_store(&self->parked, parker, LK_RELEASE);
+    lk_compiler_fence(); /* lk_priorities_begin() has the heavy fence */
+    if (LK_UNLIKELY(lk_has_priorities()))
+        lk_priority_sleep_slowly(self);
+}
+
+static inline void lk_priority_wake(struct lk_fiber_state *self)
+{
+    lk_store(&self->parked, NULL, LK_RELAXED);
+    lk_compiler_fence();
+    if (LK_UNLIKELY(lk_has_priorities()))
+        lk_priority_wake_slowly();
+}
+
+#endif
