@@ -11,25 +11,28 @@ export FILES PREFIX SEED
 
 build = scripts/build.sh $(CMAKE_FLAGS)
 need = scripts/need-packages.sh
-libraries = latchkey_shared latchkey_static
 
-.PHONY: library demo test torture bench install deb lint clean
+.PHONY: library demo test verify mutants torture bench install deb lint clean
 .NOTPARALLEL:
 
 library:
-	@$(build) -DLATCHKEY_TESTS=OFF "$(BUILD)/release" $(libraries)
+	@$(build) -DLATCHKEY_TESTS=OFF "$(BUILD)/release"
 
 # FILES is one name, or several names and patterns separated by spaces.
 demo:
 	@$(need) scripts/packages/build.txt
-	@$(build) -DLATCHKEY_TESTS=OFF "$(BUILD)/release" wordcount
+	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_TOOLS=OFF "$(BUILD)/demo" wordcount
 	@if [ -e "$$FILES" ]; then set -- "$$FILES"; else set -- $$FILES; fi; \
-		"$(BUILD)/release/examples/wordcount" -- "$$@"
+		"$(BUILD)/demo/examples/wordcount" -- "$$@"
 
 test:
 	@$(need) scripts/packages/build.txt scripts/packages/deb.txt scripts/packages/test.txt scripts/packages/tools.txt
 	@$(build) "$(BUILD)/test"
 	@scripts/test.sh "$(BUILD)/test" $(ARGS)
+
+verify mutants:
+	@$(need) scripts/packages/build.txt scripts/packages/test.txt scripts/packages/tools.txt
+	@$(build) "$(BUILD)/test" $@
 
 torture:
 	@$(build) "$(BUILD)/test" torture
@@ -37,7 +40,7 @@ torture:
 
 bench:
 	@$(need) scripts/packages/build.txt bench/packages.txt
-	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_BENCH=ON "$(BUILD)/bench"
+	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_TOOLS=OFF -DLATCHKEY_BENCH=ON "$(BUILD)/bench"
 	@/usr/bin/python3 bench/run.py --build "$(BUILD)/bench" $(ARGS)
 
 install: library
@@ -45,12 +48,12 @@ install: library
 	@if [ -z "$$DESTDIR" ] && [ "$$(id -u)" = 0 ]; then PATH="$$PATH:/sbin" ldconfig; fi
 
 deb:
-	@$(need) scripts/packages/build.txt scripts/packages/deb.txt
-	@$(build) -DLATCHKEY_TESTS=OFF -DCMAKE_INSTALL_PREFIX=/usr "$(BUILD)/deb" $(libraries)
+	@$(need) scripts/packages/build.txt scripts/packages/deb.txt scripts/packages/tools.txt
+	@$(build) -DLATCHKEY_TESTS=OFF -DCMAKE_INSTALL_PREFIX=/usr "$(BUILD)/deb"
 	@cpack --config "$(BUILD)/deb/CPackConfig.cmake" -B "$(BUILD)/deb"
 
 lint:
-	@$(need) scripts/packages/build.txt scripts/packages/lint.txt bench/packages.txt
+	@$(need) scripts/packages/build.txt scripts/packages/lint.txt scripts/packages/tools.txt bench/packages.txt
 	@scripts/lint.sh "$(BUILD)/lint"
 
 clean:

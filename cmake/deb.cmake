@@ -1,4 +1,4 @@
-# One Debian package holds the libraries and the headers.
+# One Debian package holds the libraries, the headers and, where it is built, lkey.
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "Latchkey maintainers")
@@ -14,6 +14,12 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION libs)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libc6-dev | libc-dev")
+if(TARGET lkey)
+  string(APPEND CPACK_PACKAGE_DESCRIPTION
+    "\nThe lkey command runs a C program under every schedule, to find its faults.")
+  string(APPEND CPACK_DEBIAN_PACKAGE_RECOMMENDS ", gcc | clang")
+  set(CPACK_DEBIAN_PACKAGE_SUGGESTS gdb)
+endif()
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

@@ -11,6 +11,7 @@ set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/latchkey)
 install(EXPORT latchkey NAMESPACE latchkey:: FILE latchkey-targets.cmake DESTINATION ${package_dir})
 write_basic_package_version_file(latchkey-config-version.cmake COMPATIBILITY SameMajorVersion)
 install(FILES cmake/latchkey-config.cmake ${PROJECT_BINARY_DIR}/latchkey-config-version.cmake
+  cmake/latchkey-explore.cmake cmake/latchkey-expect.sh
   DESTINATION ${package_dir})
 
 cmake_path(RELATIVE_PATH CMAKE_INSTALL_PREFIX

@@ -2,6 +2,7 @@
 
 enable_language(ASM)
 include(GNUInstallDirs)
+include(${PROJECT_SOURCE_DIR}/cmake/latchkey-explore.cmake)
 
 set(support_dir ${CMAKE_INSTALL_LIBDIR}/latchkey)
 cmake_path(RELATIVE_PATH CMAKE_INSTALL_FULL_LIBDIR
@@ -84,4 +85,5 @@ if(LATCHKEY_INSTALL)
   install(TARGETS lkey EXPORT latchkey)
   install(TARGETS latchkey_explore ARCHIVE DESTINATION ${support_dir})
   install(FILES explore/program.ld DESTINATION ${support_dir})
+  install(FILES lkey/lkey.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 endif()

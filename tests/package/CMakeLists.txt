@@ -33,6 +33,7 @@ set(environment
   "INSTALLED=${prefix}"
   "LIBDIR=${prefix}/${CMAKE_INSTALL_LIBDIR}"
   "VERSION=${PROJECT_VERSION}"
+  "HAS_LKEY=$<TARGET_EXISTS:lkey>"
   "CORE_SOURCES=${core_sources}"
   "CORE_INCLUDES=${core_includes}")
 
@@ -65,3 +66,12 @@ foreach(compiler gcc clang)
   add_package_test(tsan.sh tsan_raises_no_false_alarm ${compiler})
   add_package_test(tsan.sh tsan_hides_no_real_fault ${compiler})
 endforeach()
+
+if(TARGET lkey)
+  foreach(case lkey_explores_pthreads manual_names_every_option cmake_helper_explains_misuse)
+    add_package_test(explore.sh ${case})
+  endforeach()
+  foreach(compiler gcc clang)
+    add_package_test(explore.sh lkey_explores_latchkey ${compiler})
+  endforeach()
+endif()

@@ -54,3 +54,18 @@ link_with() {
     fi
     "$@" -Wall -Wextra -Werror "${cflags[@]}" "${libs[@]}"
 }
+
+# explores STATUS TEXT ARGUMENT...: runs the installed lkey explore, and leaves its output in report.
+explores() {
+    local status=0
+    "$INSTALLED/bin/lkey" explore "${@:3}" >report || status=$?
+    cat report
+    expect_same "the status of lkey explore ${*:3}" "$status" "$1"
+    expect_in report "$2"
+}
+
+explores_latchkey() {
+    explores 0 "COMPLETE: no fault" "$here/consumer/explored.c"
+    explores 1 "FAULT: data race" "$here/consumer/explored.c" -- -DFORGET
+    expect_in report "in lk_mutex_lock"
+}

@@ -36,12 +36,15 @@ pkg_config_static() {
 }
 
 cmake_consumer() {
-    cmake -S "$here/consumer" -B consumer "$@"
+    cmake -S "$here/consumer" -B consumer -DEXPLORE="$HAS_LKEY" "$@"
     cmake --build consumer --parallel 2
     runs shared consumer/with_shared
     runs static consumer/with_static
     objdump -T consumer/with_static >exported
     expect_in exported lk_mutex_lock_slow
+    if ((HAS_LKEY)); then
+        ctest --test-dir consumer --output-on-failure --no-tests=error
+    fi
 }
 
 find_package() {
@@ -54,7 +57,7 @@ fetch_content() {
     unset "${!GIT_@}"
     export GIT_CONFIG_GLOBAL=/dev/null
     git init -q -b main origin
-    cp -r "$root"/{CMakeLists.txt,cmake,include,src} origin
+    cp -r "$root"/{CMakeLists.txt,cmake,include,src,tools} origin
     git -C origin add .
     git -C origin -c user.name=test -c user.email= commit -qm "The working tree"
     cmake_consumer -DREPOSITORY="file://$work/origin"
@@ -79,6 +82,11 @@ deb() {
     LIBDIR=$(dirname "$(find "$INSTALLED" -name liblatchkey.so)")
     pkg_config_shared
     find_package
+    if ((HAS_LKEY)); then
+        expect_in unpacked/DEBIAN/control "libdw1"
+        expect_in "$INSTALLED/share/man/man1/lkey.1" ".TH LKEY 1"
+        explores_latchkey
+    fi
 }
 
 "$@"

@@ -1,8 +1,12 @@
 # An outside project. It fetches Latchkey from REPOSITORY if that is set, or else finds it.
+# With EXPLORE, it also has tests that use the explorer.
 cmake_minimum_required(VERSION 3.21)
 project(consumer C)
 
 if(REPOSITORY)
+  if(EXPLORE)
+    set(LATCHKEY_TOOLS ON)
+  endif()
   include(FetchContent)
   FetchContent_Declare(latchkey GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
   FetchContent_MakeAvailable(latchkey)
@@ -14,3 +18,25 @@ add_executable(with_shared main.c)
 target_link_libraries(with_shared PRIVATE latchkey::latchkey)
 add_executable(with_static main.c)
 target_link_libraries(with_static PRIVATE latchkey::static)
+
+if(NOT EXPLORE)
+  return()
+endif()
+
+enable_testing()
+set(race SOURCES explored.c FLAGS -DFORGET)
+set(cut_short SOURCES explored.c OPTIONS --max-executions 1)
+latchkey_add_exploration(passes.clean SOURCES explored.c)
+latchkey_add_exploration(passes.any_fault ${race} EXPECT FAULT)
+latchkey_add_exploration(passes.named_fault ${race} EXPECT FAULT "data race")
+latchkey_add_exploration(passes.cut_short ${cut_short} EXPECT INCOMPLETE)
+
+latchkey_add_exploration(fails.fault ${race})
+latchkey_add_exploration(fails.cut_short ${cut_short})
+latchkey_add_exploration(fails.no_fault SOURCES explored.c EXPECT FAULT)
+latchkey_add_exploration(fails.other_fault ${race} EXPECT FAULT deadlock)
+latchkey_add_exploration(fails.text_is_no_pattern ${race} EXPECT FAULT "*")
+latchkey_add_exploration(fails.no_such_file SOURCES missing.c EXPECT FAULT)
+get_directory_property(tests TESTS)
+list(FILTER tests INCLUDE REGEX "^fails")
+set_tests_properties(${tests} PROPERTIES WILL_FAIL ON)
