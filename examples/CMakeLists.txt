@@ -29,3 +29,7 @@ foreach(case counts_are_right real_files_match_grep bad_input_is_explained)
       ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:wordcount>)
   set_tests_properties(example.wordcount.${case} PROPERTIES TIMEOUT 60)
 endforeach()
+
+if(TARGET lkey)
+  add_subdirectory(broken)
+endif()
