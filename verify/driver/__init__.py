@@ -1,0 +1,1 @@
+"""Runs Latchkey's own source under its explorer. docs/verification.md is the manual."""

@@ -1,0 +1,69 @@
+"""What the table of scenarios is made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+class VerifyError(Exception):
+    """The check could not be made. The message says why."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """One search of one scenario."""
+
+    scenario: str
+    bound: int | None = None  # on preemptions and stale reads; None for every execution
+    cpus: int = 1  # Latchkey spins only if there are more
+    membarrier: bool = True
+    spurious: int = 1  # wake-ups for each thread
+    unroll: int | None = None  # for a bounded search of a loop that counts its polls
+    reaches: tuple[str, ...] = ()  # marks that some execution must reach
+    quick: bool = False  # also a CTest case
+
+    def mode(self) -> list[str]:
+        """The explorer's options that change what is modelled."""
+        return [
+            *(["--cpus", str(self.cpus)] if self.cpus != 1 else []),
+            *([] if self.membarrier else ["--no-membarrier"]),
+            *(["--spurious", str(self.spurious)] if self.spurious != 1 else []),
+            *(["--unroll", str(self.unroll)] if self.unroll else []),
+        ]
+
+
+@dataclass(frozen=True)
+class Program:
+    """A file in verify/scenarios/ and its rows."""
+
+    name: str
+    covers: tuple[str, ...]  # patterns for the files whose mutants it is tried on
+    rows: tuple[Row, ...]
+    sources: tuple[str, ...] = ()  # that it needs besides the portable library
+
+    @property
+    def file(self) -> str:
+        return f"verify/scenarios/{self.name}.c"
+
+
+@dataclass(frozen=True)
+class Case:
+    """A row with its program."""
+
+    program: Program
+    row: Row
+
+    @property
+    def name(self) -> str:
+        row = self.row
+        return "".join(
+            [
+                f"{self.program.name}.{row.scenario}",
+                f".cpus{row.cpus}" if row.cpus != 1 else "",
+                "" if row.membarrier else ".no_membarrier",
+                f".spurious{row.spurious}" if row.spurious != 1 else "",
+            ]
+        )
