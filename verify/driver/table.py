@@ -92,7 +92,7 @@ PROGRAMS = (
             Row("writer_revokes_the_bias", bound=3, cpus=2),
             Row("writer_revokes_the_bias", bound=4, membarrier=False),
             Row("writer_gives_the_bias_back", bound=4),
-            Row("writer_revokes_two_readers", bound=3),
+            Row("writer_revokes_two_readers", bound=3, unroll=32),
             Row("writer_revokes_two_readers", bound=2, membarrier=False),
             Row("two_writers_revoke_one_reader", bound=2),
             Row("timeout_races_revocation", bound=4, reaches=BOTH),
