@@ -2,7 +2,7 @@
  * one thread at a time.
  *
  * The word says whether anyone is queued, and is written under the guard. It is stale only after a
- * fork. Reading it needs no ordering: a waiter sets it before releasing the mutex, so whoever has
+ * fork. A waiter sets it before releasing the mutex, so whoever has
  * changed the condition under that mutex sees it. A waiter that has been signalled never touches
  * the condition variable again. */
 #include "latchkey/cond.h"
@@ -13,9 +13,15 @@ struct cond_waiter {
     struct lk_mutex_waiter waiter;
 };
 
+static bool has_waiters(const lk_cond *cond)
+{
+    return lk_load(&cond->word, LK_ACQUIRE);
+}
+
 static void unlock_queue(lk_cond *cond, const struct lk_queue *queue)
 {
-    lk_store(&cond->word, lk_queue_first(queue) != NULL, LK_RELAXED);
+    /* Pairs with has_waiters(): whoever finds that the last waiter has timed out may free it. */
+    lk_store(&cond->word, lk_queue_first(queue) != NULL, LK_RELEASE);
     lk_queue_unlock(queue);
 }
 
@@ -56,7 +62,7 @@ static void requeue(struct lk_waiter *entry)
 
 void lk_cond_signal(lk_cond *cond)
 {
-    if (!lk_load(&cond->word, LK_RELAXED))
+    if (!has_waiters(cond))
         return;
     struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
     struct lk_waiter *first = lk_queue_first(&queue);
@@ -69,7 +75,7 @@ void lk_cond_signal(lk_cond *cond)
 
 void lk_cond_broadcast(lk_cond *cond)
 {
-    if (!lk_load(&cond->word, LK_RELAXED))
+    if (!has_waiters(cond))
         return;
     struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
     struct lk_waiter *list = lk_queue_remove_all(&queue);
