@@ -46,6 +46,8 @@ add_executable(lkey
   explore/engine/execution.c
   explore/engine/heap.c
   explore/engine/loader.c
+  explore/engine/location.c
+  explore/engine/membarrier.c
   explore/engine/memory.c
   explore/engine/search.c
   explore/engine/seq_cst.c
@@ -54,6 +56,7 @@ add_executable(lkey
   explore/engine/threads.c
   explore/engine/trace.c
   explore/engine/trace_print.c
+  explore/engine/turn.c
   explore/model/atomics.c
   explore/model/c11.c
   explore/model/latchkey.c

@@ -107,3 +107,20 @@ const char *symbols_object(struct symbols *symbols, uintptr_t address, uintptr_t
     *offset = into;
     return name;
 }
+
+const char *symbols_thread_local(struct symbols *symbols, uintptr_t address, uintptr_t *offset)
+{
+    Dwfl_Module *module = dwfl_addrmodule(symbols->session, address);
+    int count = module ? dwfl_module_getsymtab(module) : 0;
+    for (int i = 0; i < count; i++) {
+        GElf_Sym symbol;
+        GElf_Addr unused;
+        const char *name = dwfl_module_getsym_info(module, i, &symbol, &unused, NULL, NULL, NULL);
+        if (name && GELF_ST_TYPE(symbol.st_info) == STT_TLS &&
+            *offset - symbol.st_value < symbol.st_size) {
+            *offset -= symbol.st_value;
+            return name;
+        }
+    }
+    return NULL;
+}

@@ -23,4 +23,7 @@ size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *
 /* The variable that holds this address, or NULL. */
 const char *symbols_object(struct symbols *symbols, uintptr_t address, uintptr_t *offset);
 
+/* The same for an offset among the thread-local variables of the module that holds `address`. */
+const char *symbols_thread_local(struct symbols *symbols, uintptr_t address, uintptr_t *offset);
+
 #endif

@@ -15,15 +15,21 @@
 #include <sys/time.h>
 #include <unistd.h>
 
-enum { TICK_US = 100000, TICKS_OF_GRACE = 5, DEEPEST_UNROLL = 2048 };
+enum { TICK_US = 100000, TICKS_OF_GRACE = 5, SHALLOWEST_UNROLL = 2, DEEPEST_UNROLL = 2048 };
+
+/* The steps to spend on unrolling a loop that waits, once that is known to leave some turns out.
+ * Not a time, so that the verdict is the same on a busy machine. */
+enum { PATIENCE = 10000000 };
 
 /* How a search ended. */
-enum stop { EXHAUSTED, OUT_OF_TIME, OUT_OF_EXECUTIONS, BY_USER, AT_FAULT, AT_UNKNOWN };
+enum stop { EXHAUSTED, GIVEN_UP, OUT_OF_TIME, OUT_OF_EXECUTIONS, BY_USER, AT_FAULT, AT_UNKNOWN };
 
 static const struct plan *plan;
 static double start_time;
 static uint64_t executions; /* of all searches together */
 static uint64_t redundant;
+static uint64_t steps;
+static uint64_t give_up_at = UINT64_MAX; /* in steps */
 
 /* Shared with the signal handlers. */
 static volatile double stop_time = INFINITY;
@@ -81,11 +87,13 @@ static enum stop run(const char *name, double share, void (*restart)(void))
     stop_time = plan->seconds > 0 ? plan->seconds * share : INFINITY;
     late_ticks = 0;
     restart();
-    for (;;) {
+    for (bool waited_long = false;;) {
         if (plan->max_executions && executions >= plan->max_executions)
             return OUT_OF_EXECUTIONS;
         enum ending ending = execute(model_main);
         executions++;
+        steps += event_count;
+        waited_long = waited_long || result.waited_long;
         redundant += ending == REDUNDANT;
         if (ending == FAULT || ending == CANNOT_MODEL)
             return ending == FAULT ? AT_FAULT : AT_UNKNOWN;
@@ -97,6 +105,8 @@ static enum stop run(const char *name, double share, void (*restart)(void))
             return EXHAUSTED;
         if (late_ticks)
             return user_has_stopped ? BY_USER : OUT_OF_TIME;
+        if (steps > give_up_at && waited_long && (search_cuts() & CUT_UNROLL))
+            return GIVEN_UP;
         if (ticked) {
             ticked = false;
             show_progress(name);
@@ -141,20 +151,36 @@ static void summarise_stop(const char *search, enum stop stop)
         add_to_summary("%s was interrupted", search);
 }
 
-/* A loop that counts to a limit is explored in full once the unrolling passes that limit. */
+static enum stop search_unrolled(double share, uint32_t unroll, bool may_give_up)
+{
+    settings.unroll = unroll;
+    give_up_at = may_give_up ? steps + PATIENCE : UINT64_MAX;
+    enum stop stop = run("exhaustive search", share, search_exhaustively);
+    give_up_at = UINT64_MAX;
+    return stop;
+}
+
+/* A loop that counts to a limit is explored in full once the unrolling passes that limit. One that
+ * has no limit is explored as far as is cheap. */
 static enum stop search_all(double share)
 {
-    enum stop stop = run("exhaustive search", share, search_exhaustively);
+    uint32_t unroll = settings.unroll;
+    bool deepen = plan->deepen;
+    enum stop stop = search_unrolled(share, unroll, deepen);
+    if (stop == GIVEN_UP) {
+        deepen = false;
+        unroll = SHALLOWEST_UNROLL;
+        stop = search_unrolled(share, unroll, false);
+    }
     summarise_stop("the exhaustive search", stop);
     unsigned cuts = search_cuts();
-    uint32_t unroll = settings.unroll;
     if (stop != EXHAUSTED)
         return stop;
-    while (cuts == CUT_UNROLL && plan->deepen && unroll < DEEPEST_UNROLL) {
-        settings.unroll *= 4;
-        stop = run("exhaustive search", share, search_exhaustively);
+    while (cuts == CUT_UNROLL && deepen && unroll < DEEPEST_UNROLL) {
+        stop = search_unrolled(share, 4 * unroll, true);
         if (stop == AT_FAULT || stop == AT_UNKNOWN)
             return stop;
+        summarise_stop("a search of more turns", stop);
         if (stop != EXHAUSTED)
             break;
         cuts = search_cuts();
@@ -221,9 +247,12 @@ static enum stop follow_plan(void)
     default:
         break;
     }
+    uint32_t unroll = settings.unroll;
     enum stop stop = search_all(4.0 / 6);
-    if (stop == OUT_OF_TIME)
-        stop = search_bounded(5.0 / 6, 0, NO_BOUND);
+    if (stop != OUT_OF_TIME)
+        return stop;
+    settings.unroll = unroll;
+    stop = search_bounded(5.0 / 6, 0, NO_BOUND);
     return stop == OUT_OF_TIME ? search_randomly() : stop;
 }
 

@@ -24,7 +24,6 @@ struct store {
     struct event *event;         /* NULL for the initial value */
     const struct clock *release; /* what an acquiring reader learns; may be NULL */
     bool updated;                /* a read-modify-write has read it, and comes straight after */
-    uint32_t readers;            /* a bit for each thread */
 };
 
 struct location {
@@ -36,6 +35,7 @@ struct location {
     uint32_t last_write; /* a stamp */
     struct location *next_in_cell;
     struct event *latest[MAX_THREADS];
+    const struct store *latest_told; /* see trace_untangle() */
 };
 
 enum event_kind { ACCESS, FENCE, NOTE };
@@ -83,6 +83,7 @@ struct thread {
     bool yielding;          /* others should run first */
     const struct op *op;    /* the operation that it is about to do */
     uint32_t seen_stamp;    /* WAITING: it has considered the stores up to this one */
+    uint32_t turn_start;    /* SPINNING: its turn is the events after this index */
     const char *waits_for;  /* for reports */
     uintptr_t waits_at;     /* the object, or 0 */
     struct line *wait_line; /* only while tracing */
@@ -131,6 +132,7 @@ enum ending {
 
 struct result {
     enum ending ending;
+    bool waited_long; /* a thread polled one value for all of settings.unroll */
     char title[64];
     char detail[4096];
     struct line *here;  /* only while tracing: where it happened */

@@ -138,7 +138,7 @@ void engine_sample(const void *context)
     enum { RED_ZONE = 128 };
     const mcontext_t *machine = &((const ucontext_t *)context)->uc_mcontext;
     uintptr_t bottom = (uintptr_t)registers[REG_RSP] - RED_ZONE;
-    struct state state = {{1, 2}, 0};
+    struct state state = {.hash = {1, 2}};
     spin_hash(&state, registers, registers + REG_EFL + 1);
     spin_hash(&state, machine->fpregs, machine->fpregs->_xmm + 16);
     spin_hash(&state, (const void *)bottom, (const void *)stack_top(self));
@@ -164,6 +164,7 @@ enum ending execute(void (*main_thread)(void))
     event_count = 0;
     main_has_exited = false;
     result.here = result.other = NULL;
+    result.waited_long = false;
     interrupted = false;
 
     search_begin_execution();

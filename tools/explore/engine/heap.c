@@ -43,8 +43,8 @@ void *heap_allocate(size_t size, size_t alignment, const char *role)
         return NULL;
 
     range->blocks = grow(range->blocks, range->count, &range->room, sizeof *range->blocks);
-    range->blocks[range->count++] =
-        (struct block){.start = start, .size = size, .role = role, .made = trace_here()};
+    range->blocks[range->count++] = (struct block){
+        .start = start, .size = size, .role = role, .made_by = self->id, .made = trace_here()};
     spin_effect(self);
     return memset((void *)start, PATTERN, size);
 }

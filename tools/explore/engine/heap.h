@@ -9,6 +9,7 @@ struct block {
     uintptr_t start;
     size_t size;
     const char *role; /* for a block that the explorer made, such as thread-local storage */
+    uint32_t made_by;
     bool freed;
     uint32_t freed_by;
     struct line *made; /* only while tracing */

@@ -14,6 +14,7 @@ extern const char thunks[];
 struct binding bindings[THUNKS];
 const struct binding *current_binding;
 struct program program;
+const char tls_role[] = "thread-local variables";
 
 static size_t binding_count;
 static const struct link_map *map;
@@ -141,7 +142,7 @@ bool program_contains(uintptr_t address)
 
 char *program_new_tls(void)
 {
-    char *block = heap_allocate(tls.p_memsz, tls.p_align, "the thread-local variables");
+    char *block = heap_allocate(tls.p_memsz, tls.p_align, tls_role);
     if (!block)
         cannot_model("thread-local variables of this size");
     memset(block, 0, tls.p_memsz);

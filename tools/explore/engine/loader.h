@@ -47,7 +47,8 @@ void program_reset(void);
 
 bool program_contains(uintptr_t address);
 
-/* A new copy of the thread-local variables. */
+/* A new copy of the thread-local variables, in a block with that role. */
 char *program_new_tls(void);
+extern const char tls_role[];
 
 #endif

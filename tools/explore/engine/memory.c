@@ -1,6 +1,5 @@
 #include "engine/memory.h"
 #include "engine/search.h"
-#include "engine/shadow.h"
 #include "engine/spin.h"
 #include "engine/trace.h"
 
@@ -17,71 +16,6 @@ static bool acquires(enum order order)
 static bool releases(enum order order)
 {
     return order >= RELEASE;
-}
-
-static struct store *store_at(const struct location *location, uint32_t pick)
-{
-    return location->stores[location->store_count - 1 - pick];
-}
-
-static struct store *insert_store(struct location *location, uint32_t position, uint64_t value)
-{
-    if (location->store_count == location->store_room) {
-        location->store_room = location->store_room ? 2 * location->store_room : 4;
-        struct store **larger = scratch(location->store_room * sizeof(struct store *));
-        for (uint32_t i = 0; i < location->store_count; i++)
-            larger[i] = location->stores[i];
-        location->stores = larger;
-    }
-    for (uint32_t i = location->store_count++; i > position; i--) {
-        location->stores[i] = location->stores[i - 1];
-        location->stores[i]->position = i;
-    }
-    struct store *store = location->stores[position] = scratch(sizeof *store);
-    store->value = value;
-    store->position = position;
-    return store;
-}
-
-static struct location *new_location(uintptr_t address, uint32_t size, uint64_t value)
-{
-    struct location *location = scratch(sizeof *location);
-    location->address = address;
-    location->size = size;
-    insert_store(location, 0, value);
-    return location;
-}
-
-struct location *memory_location(const volatile void *address, uint32_t size, bool writes)
-{
-    uintptr_t at = (uintptr_t)address;
-    if (at % size)
-        cannot_model("an atomic access that is not aligned");
-    uint64_t value = 0;
-    struct location **link = shadow_atomic_access(at, size, writes);
-    memcpy(&value, (const void *)at, size);
-    for (; *link; link = &(*link)->next_in_cell) {
-        struct location *location = *link;
-        if (location->address >= at + size || at >= location->address + location->size)
-            continue;
-        if (location->size != size)
-            cannot_model("atomic accesses of different sizes to the same memory");
-        if (store_at(location, 0)->value == value)
-            return location;
-        *link = location->next_in_cell; /* something that we do not see has written it */
-        break;
-    }
-    struct location *location = new_location(at, size, value);
-    location->next_in_cell = *link;
-    return *link = location;
-}
-
-struct location *memory_side_location(uintptr_t address)
-{
-    struct location **link = shadow_side_slot(address);
-    if (!*link)
-        *link = new_location(address, 0, 0);
-    return *link;
 }
 
 /* Whether the operation writes after finding this value. */
@@ -119,7 +53,7 @@ static uint64_t combine(const struct op *op, uint64_t found)
 
 bool memory_enabled(const struct op *op)
 {
-    return !op->blocks || writes_over(op, store_at(op->location, 0)->value);
+    return !op->blocks || writes_over(op, location_store(op->location, 0)->value);
 }
 
 /* Coherence: the newest store that any access which happens before us has read or written. */
@@ -143,7 +77,7 @@ static uint32_t stamp_of(const struct store *store)
 
 static bool may_pick(const struct op *op, uint32_t pick, bool writes)
 {
-    const struct store *store = store_at(op->location, pick);
+    const struct store *store = location_store(op->location, pick);
     if (writes ? store->updated : op->blocks)
         return false;
     if (pick == 0)
@@ -168,7 +102,7 @@ static uint64_t picks(const struct op *op, uint32_t after)
     uint32_t count = location->store_count - oldest_visible(location);
     uint64_t mask = 0;
     for (uint32_t pick = 0; pick < count; pick++) {
-        const struct store *store = store_at(location, pick);
+        const struct store *store = location_store(location, pick);
         if ((after && stamp_of(store) <= after) ||
             !may_pick(op, pick, !may_fail_spuriously(op) && writes_over(op, store->value)))
             continue;
@@ -219,15 +153,22 @@ static const struct event *previous_read(const struct location *location)
     return event && event->read ? event : NULL;
 }
 
+/* Whether the store tells the running thread of no change that another has made. */
+static bool is_no_news(const struct store *store)
+{
+    const struct event *writer = store->event;
+    return writer &&
+           (writer->thread == self->id || (writer->read && writer->read->value == store->value));
+}
+
 static void read_from(struct event *event, struct store *store)
 {
     const struct event *previous = previous_read(event->location);
     if (previous && previous->read->value == store->value &&
-        (previous->read == store || (store->event && store->event->thread == self->id)))
+        (previous->read == store || is_no_news(store)))
         event->repeats = previous->repeats + 1;
 
     event->read = store;
-    store->readers |= 1U << self->id;
     if (store->release)
         clock_join(acquires(event->order) ? &self->happens : &self->seen, store->release);
     if (store->event) {
@@ -242,7 +183,7 @@ static void write_after(struct event *event, struct store *before, uint64_t valu
     struct location *location = event->location;
     if (location->size && location->size < 8)
         value &= (UINT64_C(1) << 8 * location->size) - 1;
-    struct store *store = event->wrote = insert_store(location, before->position + 1, value);
+    struct store *store = event->wrote = location_insert(location, before->position + 1, value);
     store->event = event;
     store->release = releases(event->order) ? &event->happens : self->fenced;
     location->last_write = event->stamp;
@@ -259,7 +200,7 @@ static void write_after(struct event *event, struct store *before, uint64_t valu
             store->release = before->release;
         }
     }
-    if (store == store_at(location, 0))
+    if (store == location_store(location, 0))
         memcpy((void *)location->address, &value, location->size);
 }
 
@@ -285,24 +226,38 @@ static struct outcome commit(const struct op *op, struct store *store, bool fail
 
 static bool fails_spuriously(const struct op *op, uint32_t pick)
 {
-    return may_fail_spuriously(op) && store_at(op->location, pick)->value == op->expected &&
+    return may_fail_spuriously(op) && location_store(op->location, pick)->value == op->expected &&
            (!may_pick(op, pick, true) || search_pick(3, false, NULL) == 1);
 }
 
-static struct outcome perform(const struct op *op)
+/* Whether the thread has reread the same value here as often as is explored. */
+static bool is_tired(const struct op *op)
 {
     const struct event *previous = op->kind == OP_STORE ? NULL : previous_read(op->location);
-    bool tired = previous && previous->repeats >= settings.unroll;
+    if (!previous || previous->repeats < settings.unroll || search_takes_turns())
+        return false;
+    if (!previous->wrote || (!op->what && previous->wrote->value == previous->read->value))
+        result.waited_long = true;
+    return true;
+}
+
+struct outcome memory_step(const struct op *op)
+{
+    bool tired = is_tired(op);
     if (tired)
         thread_yield();
     self->op = op;
+    self->waits_for = "waits for";
+    self->waits_at = op->location->address;
     scheduling_point();
 
     uint32_t after = 0;
     uint32_t pick = POSTPONE;
     uint32_t decision = NO_DECISION;
     while (pick == POSTPONE) {
-        if (op->kind != OP_LOAD && search_postpones())
+        if (!search_postpones())
+            after = 0;
+        else if (op->kind != OP_LOAD)
             offer_to_earlier_reads(op, after);
         /* A recalled pick needs only to know that there is one. */
         uint64_t mask = search_recalls() && !op->blocks && !after ? 1 : picks(op, after);
@@ -318,13 +273,11 @@ static struct outcome perform(const struct op *op)
         }
         if (pick == POSTPONE) {
             self->seen_stamp = event_count;
-            self->waits_for = "waits for";
-            self->waits_at = op->location->address;
             thread_block(WAITING);
         }
     }
     self->op = NULL;
-    return commit(op, store_at(op->location, pick), fails_spuriously(op, pick), decision);
+    return commit(op, location_store(op->location, pick), fails_spuriously(op, pick), decision);
 }
 
 struct outcome memory_do(const struct op *op)
@@ -334,12 +287,12 @@ struct outcome memory_do(const struct op *op)
     self->state_checked = true; /* after a step, the stack no longer tells the whole state */
     if (settings.fences_implied && op->location->size)
         memory_light_fence();
-    return perform(op);
+    return memory_step(op);
 }
 
 void memory_take_turn(struct location *location, enum order order, const char *what)
 {
-    perform(&(struct op){
+    memory_step(&(struct op){
         .location = location, .kind = OP_ADD_IF, .order = order, .blocks = true, .what = what});
 }
 
@@ -355,43 +308,4 @@ void memory_fence(enum order order)
     if (releases(order))
         self->fenced = &event->happens;
     trace_event(event, "fence", 0);
-}
-
-/* Each light fence comes before or after each heavy one, and they synchronise in that order. */
-static void meet_at_fence(struct thread *thread)
-{
-    if (!thread->light_fence)
-        thread->light_fence = new_location(0, 0, 0);
-    memory_take_turn(thread->light_fence, ACQ_REL, "");
-}
-
-void memory_light_fence(void)
-{
-    meet_at_fence(self);
-}
-
-/* As in the kernel, they take turns. */
-void memory_heavy_fence(void)
-{
-    struct op turn = {.location = memory_side_location(0),
-                      .kind = OP_CAS,
-                      .order = ACQUIRE,
-                      .value = 1,
-                      .blocks = true,
-                      .what = "membarrier"};
-    perform(&turn);
-    memory_fence(SEQ_CST);
-    for (uint32_t id = 0; id < thread_count; id++) {
-        if (&threads[id] != self)
-            meet_at_fence(&threads[id]);
-    }
-    memory_fence(SEQ_CST);
-    perform(
-        &(struct op){.location = turn.location, .kind = OP_STORE, .order = RELEASE, .what = ""});
-}
-
-void memory_before_new_thread(void)
-{
-    if (memory_side_location(0)->last_write)
-        memory_light_fence();
 }

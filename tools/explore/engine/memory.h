@@ -30,6 +30,7 @@ struct op {
     uint64_t most;
     bool weak;               /* may fail spuriously */
     bool blocks;             /* waits instead of failing */
+    bool awaits_post;        /* and for a wake-up rather than a lock */
     const char *what;        /* for the trace, in place of the operation and its values */
     const char *what_failed; /* the same if it does not write */
 };
@@ -45,7 +46,22 @@ struct location *memory_location(const volatile void *address, uint32_t size, bo
 /* A location of the model's own that goes with an address, whose memory is not touched. */
 struct location *memory_side_location(uintptr_t address);
 
+/* And one that goes with no address. */
+struct location *memory_new_location(void);
+
+struct store *location_insert(struct location *location, uint32_t position, uint64_t value);
+
+/* The store that has this many after it. */
+static inline struct store *location_store(const struct location *location, uint32_t later)
+{
+    return location->stores[location->store_count - 1 - later];
+}
+
+/* An operation that the program asks for, which may be part of a spin loop. */
 struct outcome memory_do(const struct op *op);
+
+/* The operation alone. */
+struct outcome memory_step(const struct op *op);
 
 /* Whether the operation could happen now. */
 bool memory_enabled(const struct op *op);

@@ -41,6 +41,9 @@ static const struct schedule *script;
 static uint32_t script_at;
 static bool misfit;
 
+static bool taking_turns;
+static uint64_t turns_state;
+
 static void start(enum strategy chosen)
 {
     strategy = chosen;
@@ -75,12 +78,17 @@ void search_replay(const struct schedule *schedule)
 }
 
 /* SplitMix64. */
-static uint32_t random_below(uint32_t limit)
+static uint32_t draw(uint64_t *state, uint32_t limit)
 {
-    uint64_t z = pct.state += UINT64_C(0x9e3779b97f4a7c15);
+    uint64_t z = *state += UINT64_C(0x9e3779b97f4a7c15);
     z = (z ^ z >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
     z = (z ^ z >> 27) * UINT64_C(0x94d049bb133111eb);
     return (uint32_t)((z ^ z >> 31) % limit);
+}
+
+static uint32_t random_below(uint32_t limit)
+{
+    return draw(&pct.state, limit);
 }
 
 static void shuffle_priorities(void)
@@ -101,6 +109,7 @@ void search_begin_execution(void)
 {
     depth = 0;
     spent = 0;
+    taking_turns = false;
     script_at = 0;
     made.count = 0;
     if (strategy == RANDOM)
@@ -147,12 +156,23 @@ void search_cut(enum cut cut)
 
 bool search_postpones(void)
 {
-    return strategy == EXHAUSTIVE;
+    return strategy == EXHAUSTIVE && !taking_turns;
+}
+
+void search_take_turns(void)
+{
+    taking_turns = true;
+    turns_state = 0;
+}
+
+bool search_takes_turns(void)
+{
+    return taking_turns;
 }
 
 bool search_recalls(void)
 {
-    return strategy == EXHAUSTIVE && depth < node_count;
+    return search_postpones() && depth < node_count;
 }
 
 void schedule_add(struct schedule *schedule, struct move move)
@@ -192,9 +212,9 @@ static uint32_t decide_within_bound(uint64_t mask, uint32_t usual)
     return taken;
 }
 
-static uint32_t random_bit(uint64_t mask)
+static uint32_t random_bit(uint64_t *state, uint64_t mask)
 {
-    for (uint32_t skip = random_below((uint32_t)__builtin_popcountll(mask)); skip; skip--)
+    for (uint32_t skip = draw(state, (uint32_t)__builtin_popcountll(mask)); skip; skip--)
         take_lowest(&mask);
     return take_lowest(&mask);
 }
@@ -218,6 +238,8 @@ bool search_replay_misfit(void)
 uint32_t search_pick(uint64_t mask, bool may_postpone, uint32_t *decision)
 {
     uint32_t pick = (uint32_t)__builtin_ctzll(mask);
+    if (taking_turns)
+        return pick;
     if (strategy == EXHAUSTIVE) {
         if (decision)
             *decision = depth;
@@ -225,7 +247,7 @@ uint32_t search_pick(uint64_t mask, bool may_postpone, uint32_t *decision)
     } else if (strategy == BOUNDED) {
         pick = decide_within_bound(mask, pick);
     } else if (strategy == RANDOM && (mask & (mask - 1)) && random_below(pct.odds) == 0) {
-        pick = random_bit(mask & (mask - 1));
+        pick = random_bit(&pct.state, mask & (mask - 1));
     } else if (scripted()) {
         struct move move = script->moves[script_at++];
         if (move.switches || move.value >= 64 || !(mask >> move.value & 1))
@@ -293,8 +315,18 @@ bool search_switch_is_next(void)
     return scripted() && script->moves[script_at].switches;
 }
 
+/* Some stretches switch often, and some let a thread get through a long sequence undisturbed. */
+static uint32_t next_to_take_turn(uint32_t ready)
+{
+    uint32_t odds = 1U << 2 * (event_count / 256 % 3);
+    bool stays = (ready >> self->id & 1) && draw(&turns_state, odds);
+    return stays ? self->id : random_bit(&turns_state, ready);
+}
+
 struct thread *search_next_thread(uint32_t ready, uint32_t eager)
 {
+    if (taking_turns)
+        return ready ? &threads[next_to_take_turn(ready)] : NULL;
     uint32_t id;
     if (scripted()) {
         id = follow_script();

@@ -63,6 +63,11 @@ void schedule_add(struct schedule *schedule, struct move move);
 
 bool search_postpones(void);
 
+/* For the rest of the execution, threads take turns in a fixed but irregular way, and every pick is
+ * the usual one. None of that is recorded, since a replay does the same. */
+void search_take_turns(void);
+bool search_takes_turns(void);
+
 /* Whether the next pick is already decided, so that its mask will not be looked at. */
 bool search_recalls(void);
 

@@ -187,8 +187,12 @@ static struct cell *touch_range(uintptr_t address, size_t size, unsigned kind, s
 
 void shadow_read(const volatile void *address, size_t size)
 {
-    if (address != &errno) /* each thread has its own, at the one address */
-        touch_range((uintptr_t)address, size, READ, trace_plain((uintptr_t)address, size, false));
+    uintptr_t at = (uintptr_t)address;
+    if (address != &errno) { /* each thread has its own, at the one address */
+        touch_range(at, size, READ, trace_plain(at, size, false));
+        if (stack_owner(at) != self)
+            spin_plain_access();
+    }
     spin_plain_read();
 }
 
@@ -197,14 +201,23 @@ void shadow_write(const volatile void *address, size_t size)
     uintptr_t at = (uintptr_t)address;
     if (address == &errno)
         return;
-    touch_range(at, size, WRITE, trace_plain(at, size, true));
-    if (stack_owner(at) != self)
+    struct line *line = trace_plain(at, size, true);
+    touch_range(at, size, WRITE, line);
+    trace_write_goes_ahead(line);
+    if (stack_owner(at) != self) {
+        spin_plain_access();
         spin_plain_write(at, size);
+    }
 }
 
 struct location **shadow_atomic_access(uintptr_t address, size_t size, bool writes)
 {
     return &touch_range(address, size, writes ? ATOMIC | WRITE : ATOMIC, trace_here())->locations;
+}
+
+void shadow_atomic_wrote(uintptr_t address, size_t size)
+{
+    touch_range(address, size, ATOMIC | WRITE, trace_here())->accesses->index--;
 }
 
 struct location **shadow_side_slot(uintptr_t address)

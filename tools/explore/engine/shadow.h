@@ -13,6 +13,9 @@ void shadow_write(const volatile void *address, size_t size);
 /* Returns the list of atomic locations in the same eight bytes. */
 struct location **shadow_atomic_access(uintptr_t address, size_t size, bool writes);
 
+/* The thread's latest event, announced as a read, has written too. */
+void shadow_atomic_wrote(uintptr_t address, size_t size);
+
 struct location **shadow_side_slot(uintptr_t address);
 
 /* Freeing counts as a write. So does returning, for the running thread's stack below `top`. */

@@ -1,6 +1,8 @@
 #include "engine/spin.h"
 #include "engine/memory.h"
 #include "engine/search.h"
+#include "engine/trace.h"
+#include "engine/turn.h"
 
 #include <string.h>
 
@@ -19,12 +21,18 @@ struct plain_write {
 
 static struct record {
     uint32_t state_count;
-    uint32_t turn_start; /* while SPINNING: the turn is the events after this index */
+    uint32_t plain_count;
     uint32_t write_count;
     bool wants_latest;
     struct plain_write writes[MOST_WRITES];
     struct state states[HISTORY];
 } records[MAX_THREADS];
+
+enum { TRIAL_STEPS = 4096 };
+
+/* Stamps. */
+static uint32_t trial_start;
+static uint32_t last_news; /* when a thread last reached a new state */
 
 void spin_reset(void)
 {
@@ -38,6 +46,11 @@ void spin_effect(struct thread *thread)
 {
     records[thread->id].state_count = 0;
     records[thread->id].wants_latest = false;
+}
+
+void spin_plain_access(void)
+{
+    records[self->id].plain_count++;
 }
 
 void spin_plain_write(uintptr_t address, size_t size)
@@ -68,57 +81,29 @@ void spin_end_segment(void)
     }
 }
 
-static bool in_turn(const struct event *event, const struct thread *thread)
+bool spin_starts_trial(void)
 {
-    return event && event->thread == thread->id && event->index > records[thread->id].turn_start;
-}
-
-/* A store can be forgotten if it is in a run of the turn's stores that puts back the value it
- * found, and no other thread has read a different value from it. */
-static bool can_forget(const struct event *event, const struct thread *thread)
-{
-    const struct location *location = event->location;
-    uint32_t first = event->wrote->position;
-    uint32_t last = first;
-    while (in_turn(location->stores[first - 1]->event, thread))
-        first--;
-    while (last + 1 < location->store_count && in_turn(location->stores[last + 1]->event, thread))
-        last++;
-    uint64_t found = location->stores[first - 1]->value;
-    return location->stores[last]->value == found &&
-           (event->wrote->value == found || !(event->wrote->readers & ~(1U << thread->id)));
-}
-
-bool spin_must_go_on(const struct thread *thread)
-{
-    for (const struct event *event = thread->last; in_turn(event, thread);
-         event = event->previous) {
-        if (event->wrote && !can_forget(event, thread))
-            return true;
+    uint32_t alive = 0;
+    bool changes = false;
+    for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
+        alive += thread->status == SPINNING || thread->op;
+        changes = changes || (thread->status == SPINNING && turn_changes_memory(thread));
     }
-    return false;
+    if (search_takes_turns() || !changes || alive < 2)
+        return false;
+    search_take_turns();
+    trial_start = last_news = event_count;
+    trace_mark();
+    return true;
 }
 
-/* Whether a store that is part of no wasted turn follows the one that this event read. */
-static bool is_out_of_date(const struct event *event)
+bool spin_trial_is_over(void)
 {
-    const struct location *location = event->location;
-    for (uint32_t i = event->read->position + 1; i < location->store_count; i++) {
-        const struct event *writer = location->stores[i]->event;
-        const struct thread *thread = &threads[writer->thread];
-        if (thread->status != SPINNING || !in_turn(writer, thread))
-            return true;
-    }
-    return false;
-}
-
-bool spin_is_stuck(const struct thread *thread)
-{
-    for (const struct event *event = thread->last; in_turn(event, thread);
-         event = event->previous) {
-        if (event->by_chance || (event->read && is_out_of_date(event)))
-            return false;
-    }
+    if (event_count - trial_start < TRIAL_STEPS)
+        return false;
+    if (last_news - trial_start > TRIAL_STEPS / 2)
+        end_execution(REDUNDANT);
+    trace_rewind();
     return true;
 }
 
@@ -150,6 +135,34 @@ void spin_hash(struct state *state, const void *start, const void *end)
     state->hash[1] = second;
 }
 
+static const struct state *find_state(const struct record *record, const struct state *now)
+{
+    uint32_t known = record->state_count < HISTORY ? record->state_count : HISTORY;
+    for (uint32_t back = 1; back <= known; back++) {
+        const struct state *then = &record->states[(record->state_count - back) % HISTORY];
+        if (then->hash[0] == now->hash[0] && then->hash[1] == now->hash[1])
+            return then;
+    }
+    return NULL;
+}
+
+static void end_turn(struct record *record, const struct state *then, struct state *now)
+{
+    self->turn_start = then->index;
+    now->follows_kept_turn = then->plain_count != now->plain_count || turn_changes_memory(self);
+    if (now->follows_kept_turn && !then->follows_kept_turn)
+        return;
+    /* Even if it is noticed, since those who noticed may be about to waste their own turns. */
+    self->waits_for = "spins";
+    self->waits_at = 0;
+    self->yielding = true;
+    thread_block(SPINNING);
+    self->yielding = false;
+    self->status = SPINNING;
+    record->wants_latest = !search_postpones() && !turn_is_noticed(self);
+    self->status = RUNNABLE;
+}
+
 void spin_check(void)
 {
     if (self->state_checked)
@@ -157,23 +170,15 @@ void spin_check(void)
     self->state_checked = true;
     spin_end_segment();
     struct record *record = &records[self->id];
-    struct state now = {{1, 2}, self->happens.at[self->id]};
+    struct state now = {
+        .hash = {1, 2}, .index = self->happens.at[self->id], .plain_count = record->plain_count};
     spin_hash(&now, (const void *)self->user_sp, (const void *)stack_top(self));
-    uint32_t known = record->state_count < HISTORY ? record->state_count : HISTORY;
-    for (uint32_t back = 1; back <= known; back++) {
-        const struct state *then = &record->states[(record->state_count - back) % HISTORY];
-        if (then->hash[0] != now.hash[0] || then->hash[1] != now.hash[1])
-            continue;
-        record->turn_start = then->index;
-        if (!spin_must_go_on(self)) {
-            self->waits_for = "spins";
-            self->waits_at = 0;
-            self->yielding = true;
-            thread_block(SPINNING);
-            record->wants_latest = !search_postpones() && !spin_must_go_on(self);
-            self->yielding = false;
-        }
-        break;
+    const struct state *then = find_state(record, &now);
+    if (then && (!search_takes_turns() || then->index == now.index)) {
+        end_turn(record, then, &now);
+    } else if (!then && search_takes_turns()) {
+        last_news = event_count;
+        trace_mark();
     }
     record->states[record->state_count++ % HISTORY] = now;
 }

@@ -3,7 +3,13 @@
  * A thread that comes back to the same stack and registers, having changed nothing that another
  * thread has noticed, has wasted a turn: the execution without that turn is explored too. So it
  * stops there. If the execution ends with it stopped, and the turn read nothing out of date, the
- * loop can never end. */
+ * loop can never end.
+ *
+ * A turn may store a value and then put back the old one, as in taking a lock. Two things follow:
+ *   - A thread may be stopped with the lock held, though it keeps letting go. So before such a loop
+ *     is called endless, all threads take turns at random for a while, and must get nowhere.
+ *   - Under relaxed orders, that value can still be read once the loop is over, and a plain access
+ *     can still race. So the first turn that leaves either behind is kept. */
 #ifndef EXPLORE_SPIN_H
 #define EXPLORE_SPIN_H
 
@@ -11,7 +17,9 @@
 
 struct state {
     uint64_t hash[2];
-    uint32_t index; /* of the thread's last event before it */
+    uint32_t index;       /* of the thread's last event before it */
+    uint32_t plain_count; /* the thread's plain accesses to shared memory so far */
+    bool follows_kept_turn;
 };
 
 /* Adds whole words of memory to a state. */
@@ -26,6 +34,9 @@ void spin_check(void);
 /* The thread has done something that lasts, so its earlier states do not count. */
 void spin_effect(struct thread *thread);
 
+/* Before a plain access outside the thread's own stack. */
+void spin_plain_access(void);
+
 /* Before a plain write outside the thread's own stack, and before each step. */
 void spin_plain_write(uintptr_t address, size_t size);
 void spin_end_segment(void);
@@ -33,10 +44,12 @@ void spin_end_segment(void);
 /* After a plain read: catches loops that make no other call. */
 void spin_plain_read(void);
 
-/* For a SPINNING thread: whether another has noticed its turn after all, and whether the next turn
- * would be the same. */
-bool spin_must_go_on(const struct thread *thread);
-bool spin_is_stuck(const struct thread *thread);
+/* Nobody can run, and every spinning thread is stuck. Returns whether they must first take turns.
+ */
+bool spin_starts_trial(void);
+
+/* Before each step of that trial: whether it has lasted long enough, with nothing new. */
+bool spin_trial_is_over(void);
 
 /* Whether the running thread has wasted a turn on stale values, and must now read fresh ones. */
 bool spin_wants_latest(void);

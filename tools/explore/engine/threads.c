@@ -5,6 +5,7 @@
 #include "engine/search.h"
 #include "engine/spin.h"
 #include "engine/trace.h"
+#include "engine/turn.h"
 
 #include <errno.h>
 #include <string.h>
@@ -114,27 +115,31 @@ static bool can_run(const struct thread *thread)
             return thread->op->location->last_write > thread->seen_stamp;
         return memory_enabled(thread->op);
     case SPINNING:
-        return spin_must_go_on(thread) || (!search_postpones() && !spin_is_stuck(thread));
+        if (search_takes_turns() && thread->turn_start != thread->happens.at[thread->id])
+            return true;
+        return turn_is_noticed(thread) || (!search_postpones() && !turn_is_stuck(thread));
     default:
         return false;
     }
 }
 
-/* Nobody can run. That is a fault only if no thread is held back merely by the search. */
-static _Noreturn void conclude(void)
+/* Nobody can run. That is a fault only if no thread is held back merely by the search. Returns only
+ * if the spinning threads are to have a trial. */
+static void conclude(void)
 {
     bool spinning = false;
     bool blocked = false;
     for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
         if (thread->status == STOPPED || (thread->op && memory_enabled(thread->op)) ||
-            (thread->status == SPINNING && !spin_is_stuck(thread)))
+            (thread->status == SPINNING && !turn_is_stuck(thread)))
             end_execution(REDUNDANT);
         spinning = spinning || thread->status == SPINNING;
         blocked = blocked || thread->status != FINISHED;
     }
     if (!blocked || main_has_exited)
         end_execution(COMPLETED);
-    trace_report_stuck(spinning);
+    if (!spin_starts_trial())
+        trace_report_stuck(spinning);
 }
 
 static void switch_to(struct thread *next)
@@ -148,7 +153,7 @@ static void switch_to(struct thread *next)
     errno = self->saved_errno;
 }
 
-static void reschedule(void)
+static struct thread *next_thread(void)
 {
     uint32_t ready = 0;
     uint32_t eager = 0;
@@ -158,8 +163,19 @@ static void reschedule(void)
             eager |= (uint32_t)!thread->yielding << thread->id;
         }
     }
-    struct thread *next = search_next_thread(ready, eager);
-    if (!next)
+    return search_next_thread(ready, eager);
+}
+
+static void reschedule(void)
+{
+    if (search_takes_turns() && self->status == FINISHED)
+        end_execution(REDUNDANT); /* the trial has got somewhere */
+    if (search_takes_turns() && spin_trial_is_over()) {
+        self->status = SPINNING;
+        trace_report_stuck(true);
+    }
+    struct thread *next;
+    while (!(next = next_thread()))
         conclude();
     switch_to(next);
 }
@@ -169,9 +185,12 @@ void scheduling_point(void)
     spin_end_segment();
     if (self->happens.at[self->id] >= settings.max_steps) {
         search_cut(CUT_STEPS);
+        if (search_takes_turns())
+            end_execution(REDUNDANT);
         thread_block(STOPPED);
     }
     if (self->yielding || !search_postpones()) {
+        self->wait_line = trace_here();
         do
             reschedule();
         while (search_switch_is_next());

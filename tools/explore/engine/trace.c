@@ -10,6 +10,7 @@ bool trace_in_full;
 
 static struct line *first;
 static struct line **last_link;
+static struct line **marked_link;
 
 /* A write is announced before it happens, so its value is picked up at the next line. */
 static struct line *unfinished_write;
@@ -31,6 +32,17 @@ static void finish_write(void)
 struct line *trace_lines(void)
 {
     return first;
+}
+
+void trace_mark(void)
+{
+    marked_link = last_link;
+}
+
+void trace_rewind(void)
+{
+    last_link = marked_link;
+    *last_link = NULL;
 }
 
 struct line *trace_at(uintptr_t pc, uintptr_t frame)
@@ -62,6 +74,7 @@ struct line *trace_action(const char *what, uintptr_t object)
     if (line && *what) {
         line->what = what;
         line->object = object;
+        line->causes = self->causes;
         *last_link = line;
         last_link = &line->next;
     }
@@ -82,9 +95,16 @@ struct line *trace_plain(uintptr_t address, size_t size, bool writes)
     line->plain_size = size;
     line->plain_write = writes;
     memcpy(&line->plain_value, (const void *)address, size);
-    if (writes)
-        unfinished_write = line;
+    line->has_value = !writes;
     return line;
+}
+
+void trace_write_goes_ahead(struct line *line)
+{
+    if (line && line->plain_size) {
+        line->has_value = true;
+        unfinished_write = line;
+    }
 }
 
 void trace_event(struct event *event, const char *what, uintptr_t object)
@@ -104,7 +124,64 @@ void trace_access(struct event *event, const struct op *op)
     trace_event(event, what ? what : "accesses", location->address);
     if (!what)
         event->line->op_kind = (int)op->kind;
-    const struct store *latest = location->stores[location->store_count - 1];
-    if ((event->wrote ? event->wrote : event->read) != latest)
-        event->line->newer = latest;
+}
+
+static bool is_access(const struct line *line)
+{
+    return line->event && line->event->location;
+}
+
+/* Whether `line` had better wait for `other`. It must if that is one of its causes. */
+static bool comes_after(const struct line *line, const struct line *other)
+{
+    uint32_t index = other->causes.at[other->thread] + !other->event;
+    if (line->causes.at[other->thread] >= index)
+        return true;
+    return is_access(line) && is_access(other) && line->event->location == other->event->location &&
+           event_place(other->event) < event_place(line->event);
+}
+
+/* The first line that need wait for no other or, if weak memory has made a cycle, the very first.
+ */
+static struct line **next_to_tell(struct line **untold)
+{
+    uint32_t tried = 0;
+    for (struct line **link = untold; *link; link = &(*link)->next) {
+        const struct line *line = *link;
+        if (tried >> line->thread & 1)
+            continue;
+        tried |= 1U << line->thread;
+        const struct line *other = *untold;
+        while (other && (other->thread == line->thread || !comes_after(line, other)))
+            other = other->next;
+        if (!other)
+            return link;
+    }
+    return untold;
+}
+
+/* The search runs each thread as far as it can, and has reads go back for older values. A reader
+ * expects an interleaving. */
+void trace_untangle(void)
+{
+    enum { MOST_SORTED = 2000 };
+    size_t left = 0;
+    for (const struct line *line = first; line; line = line->next)
+        left++;
+    for (last_link = &first; *last_link; last_link = &(*last_link)->next) {
+        struct line **link = left-- > MOST_SORTED ? last_link : next_to_tell(last_link);
+        struct line *line = *link;
+        *link = line->next;
+        line->next = *last_link;
+        *last_link = line;
+        if (!is_access(line))
+            continue;
+        const struct event *event = line->event;
+        const struct store *own = event->wrote ? event->wrote : event->read;
+        const struct store **latest = &event->location->latest_told;
+        if (*latest && (*latest)->position > own->position)
+            line->newer = *latest;
+        else
+            *latest = own;
+    }
 }

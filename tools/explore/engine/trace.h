@@ -17,10 +17,12 @@ struct line {
     const char *what;
     uintptr_t object;
     const struct event *event;
+    struct clock causes;       /* of its thread, then */
     const struct store *newer; /* the latest store, where an older one was read or followed */
     int op_kind;               /* -1 if `what` says it all */
     size_t plain_size;         /* for a plain access */
     bool plain_write;
+    bool has_value; /* a write that faults has none */
     uint64_t plain_value;
     struct line *next;
 };
@@ -39,8 +41,17 @@ struct line *trace_plain(uintptr_t address, size_t size, bool writes);
 void trace_event(struct event *event, const char *what, uintptr_t object);
 void trace_access(struct event *event, const struct op *op);
 
+void trace_write_goes_ahead(struct line *line);
+
+/* Rewinding drops the lines since the mark. */
+void trace_mark(void);
+void trace_rewind(void);
+
 /* The lines so far, in order. */
 struct line *trace_lines(void);
+
+/* Puts them in an order in which as few reads as can be are stale, and sets `newer` in the rest. */
+void trace_untangle(void);
 
 /* The rest is in trace_print.c. */
 

@@ -84,6 +84,12 @@ const char *trace_name(uintptr_t address)
     } else if (owner) {
         length = snprintf(text, NAME_SIZE, "T%u's stack-%" PRIuPTR, owner->id,
                           stack_top(owner) - address);
+    } else if (block && block->role == tls_role) {
+        offset = address - block->start;
+        const char *name = symbols_thread_local(program_symbols(), program.main, &offset);
+        name = name ? name : tls_role;
+        length =
+            snprintf(text, NAME_SIZE, "T%u's %.*s", block->made_by, (int)strcspn(name, "."), name);
     } else if (block) {
         offset = address - block->start;
         length = block->role ? snprintf(text, NAME_SIZE, "%s", block->role)
@@ -142,7 +148,7 @@ static void print_action(const struct line *line)
 {
     if (line->op_kind >= 0)
         print_access(line);
-    else if (line->plain_size)
+    else if (line->has_value)
         printf("%s %s%s %s", line->what, trace_name(line->object), line->plain_write ? " =" : ":",
                value_text(line->plain_value, line->plain_size));
     else if (line->event && line->event->kind == FENCE)
@@ -208,6 +214,7 @@ static uint32_t number_lines(void)
 
 static void print_story(void)
 {
+    trace_untangle();
     uint32_t count = number_lines();
     uint32_t skipped = trace_in_full || count <= SHOWN_LINES ? 0 : count - SHOWN_LINES;
     if (count)
@@ -259,15 +266,20 @@ void trace_report_stuck(bool spinning)
         if (thread->status == FINISHED || length >= sizeof text)
             continue;
         struct place place = tracing ? place_of(thread->wait_line) : (struct place){0};
-        sleeper = sleeper || (thread->status == SLEEPING && thread->waits_at);
-        bool named = thread->waits_at && !place.library_call;
-        length +=
-            (size_t)snprintf(text + length, sizeof text - length, "\n  T%-2u at %s %s%s%s",
-                             thread->id, file_and_line(place.frame),
-                             place.library_call ? "waits in " : thread->waits_for, named ? " " : "",
-                             named                ? trace_name(thread->waits_at)
-                             : place.library_call ? place.library_call
-                                                  : "");
+        sleeper = sleeper || (thread->status == SLEEPING && thread->waits_at) ||
+                  (thread->op && thread->op->awaits_post);
+        const char *verb = thread->waits_for;
+        const char *object = thread->waits_at ? trace_name(thread->waits_at) : "";
+        if (place.library_call) {
+            verb = "waits in";
+            object = place.library_call;
+        } else if (thread->op && memory_enabled(thread->op)) { /* in the middle of a turn */
+            verb = "spins";
+            object = "";
+        }
+        length += (size_t)snprintf(text + length, sizeof text - length, "\n  T%-2u at %s %s%s%s",
+                                   thread->id, file_and_line(place.frame), verb, *object ? " " : "",
+                                   object);
     }
     if (spinning)
         fault("endless spin", "nothing that could end the loop can still happen%s", text);

@@ -72,14 +72,17 @@ static uint64_t fetch_nand(void *address, uint64_t value, int order)
 static struct outcome compare(void *address, uint32_t size, uint64_t expected, uint64_t value,
                               const int orders[2], bool weak)
 {
-    struct op op = {.location = memory_location(address, size, true),
+    struct op op = {.location = memory_location(address, size, false),
                     .kind = OP_CAS,
                     .order = order_of(orders[0]),
                     .failure_order = order_of(orders[1]),
                     .value = value,
                     .expected = cut_to(expected, size),
                     .weak = weak};
-    return memory_do(&op);
+    struct outcome outcome = memory_do(&op);
+    if (outcome.wrote) /* one that fails is only a load */
+        shadow_atomic_wrote((uintptr_t)address, size);
+    return outcome;
 }
 
 static bool compare_in_place(void *address, void *expected, uint64_t value, const int orders[2],

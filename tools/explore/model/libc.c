@@ -2,6 +2,7 @@
 #include "common/text.h"
 #include "engine/heap.h"
 #include "engine/shadow.h"
+#include "engine/spin.h"
 #include "model/model.h"
 
 #include <errno.h>
@@ -99,6 +100,7 @@ static char *duplicate(const char *text)
 /* A function of the thread and its progress, so that every execution is repeatable. */
 static int random_number(void)
 {
+    spin_effect(self); /* the next turn of a loop gets another number */
     uint64_t seed = (uint64_t)self->id << 32 | note("", 0)->index;
     return (int)((seed * UINT64_C(0x9e3779b97f4a7c15) >> 32) % ((uint64_t)RAND_MAX + 1));
 }

@@ -118,6 +118,7 @@ static bool take_unit(uint32_t *sem, bool blocks)
                     .expected = 1,
                     .most = SEM_VALUE_MAX,
                     .blocks = blocks,
+                    .awaits_post = true,
                     .what = "takes a unit of",
                     .what_failed = "finds no unit in"};
     return memory_do(&op).wrote;

@@ -1,0 +1,16 @@
+/* Judges the latest turn of a SPINNING thread: its events after `turn_start`. See spin.h. */
+#ifndef EXPLORE_TURN_H
+#define EXPLORE_TURN_H
+
+#include "engine/engine.h"
+
+/* Whether it has had an effect on another thread, other than on a turn that is wasted too. */
+bool turn_is_noticed(const struct thread *thread);
+
+/* Whether the next turn would be the same. */
+bool turn_is_stuck(const struct thread *thread);
+
+/* Whether it changed a value, if only for a moment. */
+bool turn_changes_memory(const struct thread *thread);
+
+#endif
