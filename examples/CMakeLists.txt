@@ -42,3 +42,7 @@ foreach(case
       ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:pipeline>)
   set_tests_properties(example.pipeline.${case} PROPERTIES TIMEOUT 60)
 endforeach()
+
+if(TARGET lkey)
+  add_subdirectory(broken)
+endif()

@@ -2,6 +2,7 @@
 
 enable_language(ASM)
 include(GNUInstallDirs)
+include(${PROJECT_SOURCE_DIR}/cmake/latchkey-explore.cmake)
 
 set(support_dir ${CMAKE_INSTALL_LIBDIR}/latchkey)
 cmake_path(RELATIVE_PATH CMAKE_INSTALL_FULL_LIBDIR
@@ -45,6 +46,8 @@ add_executable(lkey
   explore/engine/execution.c
   explore/engine/heap.c
   explore/engine/loader.c
+  explore/engine/location.c
+  explore/engine/membarrier.c
   explore/engine/memory.c
   explore/engine/search.c
   explore/engine/seq_cst.c
@@ -53,6 +56,7 @@ add_executable(lkey
   explore/engine/threads.c
   explore/engine/trace.c
   explore/engine/trace_print.c
+  explore/engine/turn.c
   explore/model/atomics.c
   explore/model/c11.c
   explore/model/latchkey.c
@@ -84,4 +88,5 @@ if(LATCHKEY_INSTALL)
   install(TARGETS lkey EXPORT latchkey)
   install(TARGETS latchkey_explore ARCHIVE DESTINATION ${support_dir})
   install(FILES explore/program.ld DESTINATION ${support_dir})
+  install(FILES lkey/lkey.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 endif()
