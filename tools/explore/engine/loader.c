@@ -64,7 +64,8 @@ static uintptr_t resolve(void *handle, const ElfW(Sym) * symbol, const char *nam
     void *real = dlsym(handle, name);
     if (ELF64_ST_BIND(symbol->st_info) == STB_WEAK || ELF64_ST_TYPE(symbol->st_info) == STT_OBJECT)
         return 0;
-    if (!real && strncmp(name, "__tsan_", 7) != 0 && strncmp(name, "__atomic_", 9) != 0)
+    if (!real && strncmp(name, "lk_", 3) != 0 && strncmp(name, "__tsan_", 7) != 0 &&
+        strncmp(name, "__atomic_", 9) != 0)
         fail("undefined reference to %s", name);
     Dl_info info;
     if (real && dladdr(real, &info) && harmless(name, info.dli_fname))
