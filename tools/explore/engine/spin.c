@@ -10,8 +10,8 @@
 enum { HISTORY = 256, MOST_WRITES = 8 };
 
 /* Plain reads are too many to check each, so a thread that does nothing else is checked in bursts.
- */
-enum { PLAIN_BURST_EVERY = 4096, PLAIN_BURST = 128 };
+ * They come at powers of two, since a check costs as much as the stack is deep. */
+enum { FIRST_PLAIN_BURST = 4096, PLAIN_BURST = 128 };
 
 struct plain_write {
     uintptr_t address;
@@ -185,6 +185,7 @@ void spin_check(void)
 
 void spin_plain_read(void)
 {
-    if (++self->plain_run >= PLAIN_BURST_EVERY && self->plain_run % PLAIN_BURST_EVERY < PLAIN_BURST)
+    uint32_t bursts = ++self->plain_run / PLAIN_BURST;
+    if (self->plain_run >= FIRST_PLAIN_BURST && !(bursts & (bursts - 1)))
         spin_check();
 }
