@@ -37,6 +37,7 @@ target_compile_options(latchkey_explore PRIVATE
 
 add_executable(lkey
   common/fail.c
+  common/launch.c
   common/process.c
   common/symbols.c
   explore/campaign.c
@@ -71,7 +72,8 @@ add_executable(lkey
   explore/model/waits.c
   explore/outcomes.c
   explore/token.c
-  lkey/main.c)
+  lkey/main.c
+  lkey/run.c)
 add_executable(latchkey::lkey ALIAS lkey)
 add_dependencies(lkey latchkey_explore)
 set_target_properties(lkey PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${bin}>)

@@ -32,6 +32,8 @@ struct lk_task {
     uint32_t careful_left; /* releases until LK_CAREFUL goes; 0 if it is absent or stays */
     bool observed;         /* lk_port_observed() */
 
+    void *tool_data;
+
     /* Others write these; see wait/priority.h. */
     int priority;                 /* atomic */
     struct lk_donation *donation; /* the one that it has made */
@@ -135,6 +137,14 @@ static inline void lk_observe_in_handler(enum lk_event event, const void *object
 {
     if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT) && lk_port_observed())
         lk_port_observe(event, object);
+}
+
+/* After LK_EVENT_CONTENDED, for a wait that has ended with this result. */
+static inline int lk_observe_wait(const struct lk_task *task, int result, const void *lock)
+{
+    if (result != 0)
+        lk_observe(task, LK_EVENT_GAVE_UP, lock);
+    return result;
 }
 
 /* The event for taking a lock exclusively in a call that had this deadline. */

@@ -99,6 +99,10 @@ enum lk_event {
     LK_EVENT_READ_LOCKED,
     LK_EVENT_READ_TRY_LOCKED,
     LK_EVENT_READ_UNLOCKING,
+    LK_EVENT_CONTENDED, /* it must wait. Locking or LK_EVENT_GAVE_UP follows. */
+    LK_EVENT_READ_CONTENDED,
+    LK_EVENT_GAVE_UP,
+    LK_EVENT_FIBER_ENDING,
     LK_EVENT_SENDING, /* what the caller did so far is about to be published through the object */
     LK_EVENT_RECEIVED
 };

@@ -58,6 +58,7 @@ void lk_spin_lock_slow(lk_spin *lock)
             lk_report_relock(lock, "locks", "already holds");
             return;
         }
+        lk_observe(task, LK_EVENT_CONTENDED, lock);
         struct lk_backoff backoff = lk_backoff_start(&unordered_plan, LK_FOREVER);
         do
             pause_or_yield(&backoff);
@@ -114,6 +115,8 @@ void lk_queue_spin_lock_slow(lk_queue_spin *lock, uint32_t ticket)
         undo_relock(lock, ticket);
         return;
     }
+    if (task->observed && lk_load(&lock->serving, LK_RELAXED) != ticket)
+        lk_port_observe(LK_EVENT_CONTENDED, lock);
     /* The usual wait is shorter than reading the clock is worth. */
     for (int polls = 0; polls < QUICK_POLLS && lk_load(&lock->serving, LK_RELAXED) + 1 == ticket;
          polls++)

@@ -69,6 +69,7 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
     if (LK_UNLIKELY(lk_this_thread()->anchors | lk_this_thread()->spin_locks))
         lk_port_panic(
             "latchkey: a fiber has ended while holding an lk_pi_mutex or an lk_spl_spin\n");
+    lk_observe(&fiber->task, LK_EVENT_FIBER_ENDING, NULL);
     lk_observe(&fiber->task, LK_EVENT_SENDING, fiber->apart ? fiber->apart : &fiber->handle);
     lk_observe(&fiber->task, LK_EVENT_SENDING, &lk_sched);
     if (fiber->apart) { /* here, since freeing may take a lock that a preempted fiber holds */

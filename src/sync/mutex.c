@@ -125,6 +125,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
         lk_report_relock(mutex, "locks", "already holds");
         return EDEADLK;
     }
+    lk_observe(task, LK_EVENT_CONTENDED, mutex);
     if (spin(mutex, task, word, deadline))
         return 0;
 
@@ -135,7 +136,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
     lk_task_take_care(task);
     int result = lk_line_wait(&waiter.line, &rules, deadline);
     finish_waiting(&waiter);
-    return result;
+    return lk_observe_wait(task, result, mutex);
 }
 
 static int lock(lk_mutex *mutex, lk_time deadline)

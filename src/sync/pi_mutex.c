@@ -36,10 +36,11 @@ int lk_pi_mutex_lock_until(lk_pi_mutex *mutex, lk_time deadline)
             lk_report_relock(mutex, "locks", "already holds");
             return EDEADLK;
         }
+        lk_observe(task, LK_EVENT_CONTENDED, mutex);
         if (deadline == LK_FOREVER)
             wait_for_ever(mutex, task);
         else if (lk_port_pi_lock(mutex, deadline) != 0)
-            return ETIMEDOUT;
+            return lk_observe_wait(task, ETIMEDOUT, mutex);
     }
     own(mutex, task, lk_locked_event(deadline));
     return 0;

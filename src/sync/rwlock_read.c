@@ -111,6 +111,7 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
         lk_report_relock(lock, "read-locks", "holds for writing");
         return EDEADLK;
     }
+    lk_observe(task, LK_EVENT_READ_CONTENDED, lock);
     if (!task->unlisted_holds || !count_in_if_admitted(lock, FORCED)) {
         struct lk_backoff backoff = lk_backoff_start(lk_rw_plan(word), deadline);
         while (!(word & LK_RW_QUEUED) && lk_backoff_pause(&backoff)) {
@@ -119,7 +120,7 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
         }
         if (!count_in_if_admitted(lock, POLITE) &&
             lk_rw_wait_in_line(lock, false, &rules, deadline) != 0)
-            return lk_limit_error(deadline);
+            return lk_observe_wait(task, lk_limit_error(deadline), lock);
     }
     lk_rw_add_hold(task, lock, LK_NO_SLOT);
     return 0;

@@ -95,6 +95,7 @@ __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_ta
     /* On a busy lock that is not read-mostly, leave the running thread alone at first. */
     if ((word & LK_RW_SLOTS) && take_if_free(lock, &word, LK_RW_CLOSED, false))
         return 0;
+    lk_observe(task, LK_EVENT_CONTENDED, lock);
     struct lk_backoff backoff = lk_backoff_start(lk_rw_plan(word), deadline);
     while (!(word & LK_RW_QUEUED) && lk_backoff_pause(&backoff)) {
         word = lk_load(&lock->word, LK_RELAXED);
@@ -106,7 +107,7 @@ __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_ta
         lk_rw_wait_in_line(lock, true, &rules, deadline) == 0)
         return 0;
     lk_fetch_and(&lock->word, ~LK_RW_CLOSED, LK_RELAXED);
-    return lk_limit_error(deadline);
+    return lk_observe_wait(task, lk_limit_error(deadline), lock);
 }
 
 static int write_lock(lk_rwlock *lock, lk_time deadline)

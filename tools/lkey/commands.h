@@ -2,6 +2,7 @@
 #ifndef LKEY_COMMANDS_H
 #define LKEY_COMMANDS_H
 
+int run_command_line(int argc, char **argv);
 int explore_command(int argc, char **argv);
 
 #endif

@@ -10,6 +10,7 @@ static const struct command {
     int (*run)(int argc, char **argv);
     const char *summary;
 } commands[] = {
+    {"run", run_command_line, "run a program with its pthread locks on Latchkey's"},
     {"explore", explore_command, "run a C program under every schedule"},
 };
 

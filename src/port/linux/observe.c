@@ -1,6 +1,12 @@
-/* Describes lock operations to ThreadSanitizer, when the program runs under it. The library is not
- * instrumented, so the sanitizer sees these orderings and none from the wait table. */
+/* Describes lock operations to ThreadSanitizer or to a tool (see tool.h), if there is one. The
+ * library is not instrumented, so the sanitizer sees these orderings and none from the wait table.
+ */
+#include "base/names.h"
 #include "linux.h"
+#include "sched/sched.h"
+#include "tool.h"
+
+#pragma weak lk_tool_observe_v1
 
 /* NOLINTBEGIN(*-reserved-identifier,cert-dcl*): from sanitizer/tsan_interface.h */
 #define WEAK __attribute__((weak, visibility("default")))
@@ -19,7 +25,7 @@ bool lk_port_observed(void)
                           them */
     return false;
 #else
-    return __tsan_mutex_pre_lock != NULL;
+    return __tsan_mutex_pre_lock || lk_tool_observe_v1;
 #endif
 }
 
@@ -35,8 +41,26 @@ static void unlocking(const void *lock, unsigned flags)
     __tsan_mutex_post_unlock(lock, flags);
 }
 
+__attribute__((noinline)) static void tell_tool(enum lk_event event, const void *object)
+{
+    int saved = errno;
+    struct lk_task *task = lk_current();
+    const struct lk_fiber_state *fiber = lk_this_thread()->fiber;
+    uint32_t number = fiber ? (task->id >> LK_ID_SHIFT ^ LK_FIBER_ID) + 1 : 0;
+    lk_busy_begin(); /* the tool may take locks of its own */
+    lk_tool_observe_v1(
+        event, object,
+        &(struct lk_tool_task){&task->tool_data, number, fiber ? fiber->name : NULL, lk_find_name});
+    errno = saved;
+    lk_busy_end();
+}
+
 void lk_port_observe(enum lk_event event, const void *object)
 {
+    if (lk_tool_observe_v1 && event < LK_EVENT_SENDING)
+        tell_tool(event, object);
+    if (!__tsan_mutex_pre_lock)
+        return;
     switch (event) {
     case LK_EVENT_LOCKED:
         locked(object, 0);
@@ -61,6 +85,8 @@ void lk_port_observe(enum lk_event event, const void *object)
         break;
     case LK_EVENT_RECEIVED:
         __tsan_acquire(object);
+        break;
+    default:
         break;
     }
 }

@@ -1,0 +1,22 @@
+/* Running the user's program with one of our libraries preloaded. */
+#ifndef COMMON_LAUNCH_H
+#define COMMON_LAUNCH_H
+
+/* Checks that preloading will reach this command, and puts the support library of this name in
+ * front of LD_PRELOAD. Otherwise it says why not and exits: with 127 or 126, as a shell does, if
+ * the program cannot be found or run, and with EXIT_USAGE if it is static, set-uid or of another
+ * architecture. */
+void preload_for(char *const *command, const char *library);
+
+/* Replaces this process with the command. */
+_Noreturn void become(char *const *command);
+
+/* Runs the command to its end and returns its wait status. Signals that are sent to lkey are passed
+ * on, and those from the terminal go only to the command. While it runs, `tick` (which may be NULL)
+ * is called about ten times a second, with the command's process id. */
+int supervise(char *const *command, void (*tick)(int child, void *arg), void *arg);
+
+/* Exits as the command did, by the same signal if one ended it. */
+_Noreturn void exit_like(int wait_status);
+
+#endif
