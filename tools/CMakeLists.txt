@@ -86,6 +86,8 @@ target_compile_options(lkey PRIVATE -fcf-protection=none -fno-sanitize=all)
 target_link_options(lkey PRIVATE -fno-sanitize=all LINKER:-z,now)
 target_link_libraries(lkey PRIVATE ${LIBDW_LIBRARY} ${CMAKE_DL_LIBS})
 
+add_subdirectory(preload)
+
 if(LATCHKEY_INSTALL)
   install(TARGETS lkey EXPORT latchkey)
   install(TARGETS latchkey_explore ARCHIVE DESTINATION ${support_dir})

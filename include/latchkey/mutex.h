@@ -59,19 +59,24 @@ LK_INLINE bool lk_mutex_trylock(lk_mutex *mutex) LK_TRY_ACQUIRES(true, mutex) LK
 /* Releases with a plain store, which erases the mark of a waiter that arrives after the check. Such
  * a waiter advances the epoch and issues a heavy fence before it sleeps, so either it sees our
  * store or we see the epoch move. Nothing touches the mutex after the store. */
-LK_INLINE void lk_mutex_unlock(lk_mutex *mutex) LK_RELEASES(mutex) LK_NO_ANALYSIS
+LK_PRIVATE_INLINE bool lk_mutex_unlock_fast(lk_mutex *mutex)
 {
     uint32_t id = lk_self_id();
     /* Pairs with lk_fence_out_releases(): a mark made before this epoch is seen by the check. */
     uintptr_t epoch = lk_load(&lk_fence_epoch.count, LK_ACQUIRE);
-    if (LK_UNLIKELY(lk_load(&mutex->word, LK_RELAXED) != id)) {
-        lk_mutex_unlock_slow(mutex);
-        return;
-    }
+    if (LK_UNLIKELY(lk_load(&mutex->word, LK_RELAXED) != id))
+        return false;
     lk_store(&mutex->word, 0, LK_RELEASE);
     lk_compiler_fence();
     if (LK_UNLIKELY(lk_load(&lk_fence_epoch.count, LK_RELAXED) != epoch))
         lk_mutex_unlock_raced(mutex);
+    return true;
+}
+
+LK_INLINE void lk_mutex_unlock(lk_mutex *mutex) LK_RELEASES(mutex) LK_NO_ANALYSIS
+{
+    if (!lk_mutex_unlock_fast(mutex))
+        lk_mutex_unlock_slow(mutex);
 }
 
 LK_END_DECLS

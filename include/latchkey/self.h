@@ -21,7 +21,8 @@ LK_API extern __thread struct lk_self lk_self;
 LK_API extern __thread struct lk_self lk_self __attribute__((tls_model("initial-exec")));
 #endif
 
-/* Counts the heavy fences that waiters have issued; see lk_mutex_unlock(). Alone on its lines. */
+/* Counts the heavy fences that waiters have issued; see lk_mutex_unlock_fast(). Alone on its lines.
+ */
 struct lk_fence_epoch {
     uintptr_t count;
 } __attribute__((aligned(128)));

@@ -5,13 +5,7 @@
  * fork. A waiter sets it before releasing the mutex, so whoever has
  * changed the condition under that mutex sees it. A waiter that has been signalled never touches
  * the condition variable again. */
-#include "latchkey/cond.h"
-#include "sync/mutex.h"
-
-struct cond_waiter {
-    struct lk_waiter entry;
-    struct lk_mutex_waiter waiter;
-};
+#include "sync/cond.h"
 
 static bool has_waiters(const lk_cond *cond)
 {
@@ -25,30 +19,45 @@ static void unlock_queue(lk_cond *cond, const struct lk_queue *queue)
     lk_queue_unlock(queue);
 }
 
+void lk_cond_join(struct lk_cond_waiter *self, lk_cond *cond, lk_mutex *mutex, bool lenient)
+{
+    self->entry = lk_waiter_for(cond, LK_QUEUE_COND, &self->waiter.line.parker);
+    lk_mutex_waiter_init(&self->waiter, mutex, lk_current());
+    self->waiter.lenient = lenient;
+    self->waiter.line.parker.entries[1] = &self->entry;
+    struct lk_queue queue = lk_queue_lock_for(&self->entry);
+    lk_queue_push(&queue, &self->entry);
+    unlock_queue(cond, &queue);
+}
+
+bool lk_cond_leave(struct lk_cond_waiter *self, lk_cond *cond, uint32_t events)
+{
+    bool signalled = events != 0;
+    if (!signalled) { /* the guard decides the race with a signal */
+        struct lk_queue queue = lk_queue_lock_for(&self->entry);
+        signalled = !lk_queue_holds(&queue, &self->entry);
+        if (signalled) {
+            lk_queue_unlock(&queue);
+        } else {
+            lk_queue_remove(&queue, &self->entry);
+            unlock_queue(cond, &queue);
+            lk_mutex_requeue(&self->waiter, lk_current());
+        }
+    }
+    lk_mutex_reacquire(&self->waiter, events);
+    return signalled;
+}
+
 static int wait_for_signal(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_NO_ANALYSIS
 {
-    struct lk_task *task = lk_current();
-    if (!lk_mutex_check_held(mutex, task, "waits on a condition variable with"))
+    if (!lk_mutex_check_held(mutex, lk_current(), "waits on a condition variable with"))
         return EPERM;
-
-    struct cond_waiter self;
-    self.entry = lk_waiter_for(cond, LK_QUEUE_COND, &self.waiter.line.parker);
-    lk_mutex_waiter_init(&self.waiter, mutex, task);
-    self.waiter.line.parker.entries[1] = &self.entry;
-    struct lk_queue queue = lk_queue_lock_for(&self.entry);
-    lk_queue_push(&queue, &self.entry);
-    unlock_queue(cond, &queue);
+    struct lk_cond_waiter self;
+    lk_cond_join(&self, cond, mutex, false);
     lk_mutex_unlock(mutex);
-
     lk_mutex_expect_requeue(&self.waiter, deadline);
-    uint32_t events = lk_park_in_queue(&self.entry, deadline, &queue);
-    if (!events) {
-        lk_queue_remove(&queue, &self.entry);
-        unlock_queue(cond, &queue);
-        lk_mutex_requeue(&self.waiter, task);
-    }
-    lk_mutex_reacquire(&self.waiter, events);
-    return events ? 0 : lk_limit_error(deadline);
+    uint32_t events = lk_park(&self.waiter.line.parker, deadline);
+    return lk_cond_leave(&self, cond, events) ? 0 : lk_limit_error(deadline);
 }
 
 int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline)
@@ -63,7 +72,7 @@ void lk_cond_wait(lk_cond *cond, lk_mutex *mutex)
 
 static void requeue(struct lk_waiter *entry)
 {
-    lk_mutex_requeue(&((struct cond_waiter *)entry)->waiter, lk_current());
+    lk_mutex_requeue(&((struct lk_cond_waiter *)entry)->waiter, lk_current());
 }
 
 void lk_cond_signal(lk_cond *cond)

@@ -34,10 +34,10 @@ static bool take(lk_mutex *mutex, uint32_t tag, uint32_t *word)
 static bool take_as_first(struct lk_line_waiter *line)
 {
     lk_mutex *mutex = line->object;
-    const struct lk_task *task = lk_current();
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
     /* If it has been handed to us, the guard that we take to leave the line is what acquires. */
-    return take(mutex, task->tag, &word) || owner_of(word) == task->id;
+    return take(mutex, lk_current()->tag, &word) ||
+           (lk_load(&line->parker.word, LK_RELAXED) & LK_GRANTED);
 }
 
 static bool mark(struct lk_line_waiter *line)
@@ -93,7 +93,7 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     waiter->tag = task->tag;
     waiter->calm_until = 0;
     waiter->donation = (struct lk_donation){0};
-    waiter->has_marked = false;
+    waiter->has_marked = waiter->lenient = false;
 }
 
 static void finish_waiting(struct lk_mutex_waiter *waiter)
@@ -116,12 +116,12 @@ static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time d
     return false;
 }
 
-static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
+static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool lenient)
 {
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
     if (take(mutex, task->tag, &word))
         return 0;
-    if (owner_of(word) == task->id) {
+    if (owner_of(word) == task->id && !lenient) {
         lk_report_relock(mutex, "locks", "already holds");
         return EDEADLK;
     }
@@ -131,7 +131,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
 
     struct lk_mutex_waiter waiter;
     lk_mutex_waiter_init(&waiter, mutex, task);
-    if (deadline == LK_FOREVER)
+    if (deadline == LK_FOREVER && !lenient)
         lk_stall_block(&waiter.stall);
     lk_task_take_care(task);
     int result = lk_line_wait(&waiter.line, &rules, deadline);
@@ -139,11 +139,11 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
     return lk_observe_wait(task, result, mutex);
 }
 
-static int lock(lk_mutex *mutex, lk_time deadline)
+int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient)
 {
     struct lk_task *task = lk_current();
     lk_pace_locking(task, mutex);
-    int result = acquire(mutex, task, deadline);
+    int result = acquire(mutex, task, deadline, lenient);
     if (result == 0)
         lk_observe(task, lk_locked_event(deadline), mutex);
     return result;
@@ -151,12 +151,12 @@ static int lock(lk_mutex *mutex, lk_time deadline)
 
 int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
 {
-    return lock(mutex, lk_limit(deadline));
+    return lk_mutex_acquire(mutex, lk_limit(deadline), false);
 }
 
 void lk_mutex_lock_slow(lk_mutex *mutex)
 {
-    lock(mutex, LK_FOREVER);
+    lk_mutex_acquire(mutex, LK_FOREVER, false);
 }
 
 bool lk_mutex_trylock_slow(lk_mutex *mutex)
@@ -205,7 +205,8 @@ static void drop_donations(const void *address, bool call_first)
 static bool outranks_us(const struct lk_mutex_waiter *first)
 {
     const struct lk_fiber_state *self = lk_this_thread()->fiber;
-    return first->line.entry.priority > (self ? self->base_priority : 0);
+    return first->line.entry.priority >
+           (self ? self->base_priority : lk_load(&lk_current()->priority, LK_RELAXED));
 }
 
 /* The stores here can erase only the first waiter's mark, and that waiter is notified. */
@@ -301,7 +302,9 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
     bool ours = owner_of(lk_load(&mutex->word, LK_RELAXED)) == task->id;
     if (!waiter->line.due)
         waiter->line.due = lk_port_now() + LK_PATIENCE_NS;
-    lk_stall_block(&waiter->stall);
+    bool checked = !waiter->lenient;
+    if (checked)
+        lk_stall_block(&waiter->stall);
 
     struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
     bool first = lk_queue_push(&queue, &waiter->line.entry);
@@ -311,15 +314,17 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
                             first && (!ours || lk_has_priorities())); /* to mark or donate */
 
     /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
-    if (!first && !ours)
+    if (checked && !first && !ours)
         lk_check_for_deadlock(id);
 }
 
-void lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
+bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 {
     lk_pace_waiting(lk_current());
-    if (!lk_parker_spin(&waiter->line.parker, deadline))
+    bool notified = lk_parker_spin(&waiter->line.parker, deadline);
+    if (!notified && !waiter->lenient)
         lk_stall_begin(&waiter->stall);
+    return notified;
 }
 
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)

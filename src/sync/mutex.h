@@ -28,6 +28,7 @@ struct lk_mutex_waiter {
     struct lk_stall stall;
     struct lk_donation donation;
     bool has_marked; /* so it is, or was, the first */
+    bool lenient;    /* see lk_mutex_acquire() */
     uint32_t tag;
     lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
 };
@@ -35,18 +36,22 @@ struct lk_mutex_waiter {
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
                           const struct lk_task *task);
 
+/* A lenient wait is never reported as a relock or as part of a deadlock: under pthreads' rules
+ * another thread may yet unlock the mutex for its owner. */
+int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient);
+
 /* True if the task holds the mutex. Otherwise reports that it "<action>" the mutex. */
 bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action);
 
-/* Unlocks a mutex that the task holds, without testing predicates. */
+/* Unlocks a mutex, whoever holds it, without testing predicates. */
 void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
 
 /* Puts a waiter that has given up its mutex in line for it, waking it only if someone must be.
  * The caller may be any thread, and must not touch the waiter afterwards. */
 void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task);
 
-/* Spins for a signal and, failing that, gets ready to sleep for it. */
-void lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);
+/* Spins for a signal and, failing that, gets ready to sleep for it. True if it has come. */
+bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);
 
 /* Takes the mutex back, for a waiter that is being requeued and has had these events, if any. */
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events);

@@ -1,4 +1,5 @@
 #include "sync/read_slots.h"
+#include "sync/rwlock.h"
 #include "wait/release.h"
 #include "wait/table.h"
 
@@ -6,7 +7,14 @@ _Static_assert((int)LK_READ_HOLDS <= (int)LK_SLOTS_IN_ROW, "a task's holds index
 
 static bool names(uintptr_t entry, const void *lock)
 {
-    return (entry & ~(uintptr_t)(LK_SLOT_QUEUED | LK_CAREFUL)) == (uintptr_t)lock;
+    return (entry & ~LK_SLOT_HINTS) == (uintptr_t)lock;
+}
+
+/* The reader may be the forking thread, so the read stands, unless the lock has been made anew. */
+static void move_to_count(lk_rwlock *lock)
+{
+    if ((lock->word & (LK_RW_SLOTS | LK_RW_WRITER)) == LK_RW_SLOTS)
+        lock->word += LK_RW_READER;
 }
 
 /* Other threads' slots would block the child's writers for ever, even on a lock made anew. */
@@ -16,7 +24,10 @@ static void keep_own_slots(void)
         bool own = false;
         for (uint32_t i = 0; i < lk_current()->hold_count; i++)
             own = own || lk_current()->holds[i].slot == slot;
-        if (!own && lk_read_slots.slots[slot])
+        uintptr_t entry = lk_read_slots.slots[slot];
+        if (entry & LK_SLOT_ANONYMOUS)
+            move_to_count((lk_rwlock *)(entry & ~LK_SLOT_HINTS));
+        if (!own && entry)
             lk_read_slots.slots[slot] = 0;
     }
 }

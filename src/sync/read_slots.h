@@ -10,6 +10,8 @@
 #include "base/task.h"
 
 #define LK_SLOT_QUEUED 1U
+#define LK_SLOT_ANONYMOUS 4U /* the pthread drop-in's, which no task has a record of */
+#define LK_SLOT_HINTS ((uintptr_t)7)
 #define LK_NO_SLOT UINT32_MAX
 
 /* Rows are two cache lines apart, since processors fetch lines in pairs. */
@@ -21,7 +23,8 @@ struct lk_read_slots {
 
 LK_API extern struct lk_read_slots lk_read_slots;
 
-/* Moves the task to its processor's row. */
+/* Moves the task to its processor's row, which it does every so many reads. */
+enum { LK_READS_PER_ROW_CHECK = 256 };
 void lk_slot_choose_row(struct lk_task *task);
 
 uint32_t lk_slot_claim_any(struct lk_task *task, const void *lock);

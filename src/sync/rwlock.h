@@ -77,6 +77,14 @@ static inline void lk_rw_add_hold(struct lk_task *task, const lk_rwlock *lock, u
         task->unlisted_holds++;
 }
 
+/* One attempt, which leaves a read-mostly lock alone. */
+bool lk_rw_try_write_quickly(lk_rwlock *lock);
+
+/* For the pthread drop-in, whose readers keep no records and pass waiting writers, as glibc's do.
+ * These enter through the count. The second returns 0 or ETIMEDOUT. */
+bool lk_rw_try_count_in(lk_rwlock *lock, bool politely);
+int lk_rw_wait_to_count_in(lk_rwlock *lock, lk_time deadline);
+
 /* How to spin for a lock whose word looks like this. */
 const struct lk_spin_plan *lk_rw_plan(uint64_t word);
 

@@ -3,9 +3,6 @@
 #include "base/report.h"
 #include "sync/rwlock.h"
 
-/* How often a task checks which processor it is on. */
-enum { READS_PER_ROW_CHECK = 256 };
-
 /* What keeps a reader out, besides a writer that holds the lock. */
 enum manners {
     POLITE, /* any writer that wants it, and a reservation */
@@ -126,12 +123,23 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
     return 0;
 }
 
+bool lk_rw_try_count_in(lk_rwlock *lock, bool politely)
+{
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    return politely ? count_in(lock, &word, POLITE) : count_in_if_admitted(lock, FORCED);
+}
+
+int lk_rw_wait_to_count_in(lk_rwlock *lock, lk_time deadline)
+{
+    return lk_rw_try_count_in(lock, false) ? 0 : lk_rw_wait_in_line(lock, false, &rules, deadline);
+}
+
 static bool read_again(lk_rwlock *lock, struct lk_task *task)
 {
     struct lk_read_hold *hold = lk_rw_find_live_hold(task, lock);
     if (hold)
         hold->again++;
-    else if (++task->reads_since_write % READS_PER_ROW_CHECK == 0)
+    else if (++task->reads_since_write % LK_READS_PER_ROW_CHECK == 0)
         lk_slot_choose_row(task);
     return hold != NULL;
 }
@@ -167,7 +175,7 @@ void lk_rwlock_rdlock(lk_rwlock *lock)
 {
     struct lk_task *task = lk_this_thread()->task;
     if (LK_UNLIKELY(!task || task->observed || task->hold_count ||
-                    (task->reads_since_write + 1) % READS_PER_ROW_CHECK == 0)) {
+                    (task->reads_since_write + 1) % LK_READS_PER_ROW_CHECK == 0)) {
         read_lock(lock, LK_FOREVER);
         return;
     }

@@ -63,6 +63,8 @@ static int wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rul
         if (rules->before_sleep)
             rules->before_sleep(waiter);
         events = lk_park(&waiter->parker, deadline);
+        if (!events)
+            return leave(waiter, rules, false, deadline);
     }
 }
 

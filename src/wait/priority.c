@@ -57,6 +57,8 @@ static void update(struct lk_fiber_state *fiber)
             int donated = lk_load(&donation->from->priority, LK_RELAXED);
             priority = donated > priority ? donated : priority;
         }
+        priority =
+            priority < LK_PRIORITY_MAX ? priority : LK_PRIORITY_MAX; /* a thread's may be higher */
         if (priority == lk_fiber_priority(fiber))
             return;
         lk_store(&fiber->task.priority, priority, LK_RELAXED);

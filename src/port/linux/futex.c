@@ -42,13 +42,18 @@ static bool is_crowded(void)
 }
 
 /* Unlike FUTEX_WAIT, this takes an absolute monotonic time, which a signal cannot stretch. */
-static long wait(uint32_t *word, uint32_t value, lk_time deadline)
+__attribute__((noinline)) static long wait(uint32_t *word, uint32_t value, lk_time deadline)
 {
+    int operation = FUTEX_WAIT_BITSET;
+    if (deadline > 0 && deadline == lk_linux_thread.stand_in_deadline) {
+        operation |= FUTEX_CLOCK_REALTIME;
+        deadline = lk_linux_thread.wall_deadline;
+    }
     if (is_crowded())
-        return lk_linux_futex(word, FUTEX_WAIT_BITSET, value, deadline);
+        return lk_linux_futex(word, operation, value, deadline);
     if (lk_fetch_add(&lk_linux_process.sleepers, 1, LK_RELAXED) >= CROWD)
         lk_store(&lk_linux_process.crowded, true, LK_SEQ_CST);
-    long result = lk_linux_futex(word, FUTEX_WAIT_BITSET_PRIVATE, value, deadline);
+    long result = lk_linux_futex(word, operation | FUTEX_PRIVATE_FLAG, value, deadline);
     lk_fetch_sub(&lk_linux_process.sleepers, 1, LK_RELAXED);
     return result;
 }
