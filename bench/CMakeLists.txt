@@ -1,6 +1,7 @@
 # The measuring program that run.py drives. packages.txt lists the Debian packages it needs.
 
 find_package(absl CONFIG REQUIRED)
+find_package(Boost CONFIG REQUIRED COMPONENTS fiber context)
 find_package(TBB CONFIG REQUIRED)
 find_library(NSYNC_LIBRARY nsync_cpp REQUIRED)
 find_path(CK_INCLUDE_DIR ck_backoff.h REQUIRED)
@@ -9,18 +10,22 @@ add_subdirectory(rust)
 
 add_executable(measure
   harness/crowd.cpp
+  harness/echo.cpp
   harness/histogram.cpp
   harness/main.cpp
   harness/request.cpp
   harness/syscalls.cpp
   harness/team.cpp
   harness/threads.cpp
+  harness/window.cpp
   harness/work.cpp
   impls/abseil.cpp
+  impls/boost.cpp
   impls/ck.cpp
   impls/crossbeam.cpp
   impls/glibc.cpp
   impls/latchkey.cpp
+  impls/latchkey_fibers.cpp
   impls/linux.cpp
   impls/nsync.cpp
   impls/parking_lot.cpp
@@ -29,7 +34,8 @@ add_executable(measure
 target_include_directories(measure PRIVATE .)
 target_include_directories(measure SYSTEM PRIVATE ${CK_INCLUDE_DIR})
 target_link_libraries(measure PRIVATE
-  latchkey::latchkey absl::synchronization TBB::tbb ${NSYNC_LIBRARY} rust_peers)
+  latchkey::latchkey absl::synchronization Boost::fiber Boost::context TBB::tbb
+  ${NSYNC_LIBRARY} rust_peers)
 add_dependencies(measure rust_peers_build)
 
 # std::counting_semaphore is the one peer that needs C++20.

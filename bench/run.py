@@ -67,7 +67,9 @@ def run(options: argparse.Namespace) -> tuple[Results, bool]:
         raise BenchError("none of those implementations takes part in those rows")
     reps, ms = (1, 2) if options.smoke else (options.reps, options.ms)
     build = options.build.resolve()
-    plan = measure.Plan(build, rows, options.impl, reps, ms, not options.quick, options.verbose)
+    plan = measure.Plan(
+        build, rows, options.impl, reps, ms, not options.quick, options.verbose, options.smoke
+    )
     settings = {"reps": reps, "ms": ms, "rounds_per_ms": measure.calibrate(build)}
     results = Results(machine.describe(build), machine.peer_versions(), settings)
     try:
@@ -85,7 +87,7 @@ def main(options: argparse.Namespace) -> int:
         return 0
     results, finished = (load(options.load), True) if options.load else run(options)
     if options.smoke:
-        print(f"{len(results.rows)} rows ran, and their results were right.")
+        print(*results.notes, f"{len(results.rows)} rows ran, with right results.", sep="\n")
         return 0 if finished else 130
     results.rows = {r.name: results.rows[r.name] for r in options.only if r.name in results.rows}
     print(f"\n{tables.report(results, options.verbose)}")

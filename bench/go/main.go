@@ -1,5 +1,5 @@
 // Measures one workload on goroutines and prints one JSON object, as suite/measure.py describes.
-// It times no waits and counts no system calls, so every pass gives what the speed pass does.
+// It counts no system calls, and every pass gives what the speed pass does.
 //
 // To add a workload, write it in a file of its own and name it in workloads.
 package main
@@ -13,13 +13,26 @@ import (
 )
 
 var workloads = map[string]func(*request) result{
-	"chan": passItems,
+	"chan":        passItems,
+	"yield":       takeTurns,
+	"rendezvous":  roundTrips,
+	"spawn":       spawnBatches,
+	"fiber_mutex": shareMutex,
+	"tree":        forkJoin,
+	"echo":        serveEcho,
+	"ticker":      tick,
+	"parked":      parkMany,
 }
 
 type result struct {
 	Ops     uint64 `json:"ops"`
 	Elapsed int64  `json:"elapsed_ns"`
 	CPU     int64  `json:"cpu_ns"`
+
+	Resident int64 `json:"resident_bytes,omitempty"`
+	WaitP50  int64 `json:"wait_p50_ns,omitempty"`
+	WaitP99  int64 `json:"wait_p99_ns,omitempty"`
+	WaitMax  int64 `json:"wait_max_ns,omitempty"`
 }
 
 // suite/measure.py knows these.
@@ -27,6 +40,7 @@ const (
 	exitFailed = 1
 	exitUsage  = 2
 	exitHung   = 3
+	exitUnable = 4
 )
 
 func quit(status int, format string, arguments ...any) {
@@ -38,6 +52,12 @@ func quit(status int, format string, arguments ...any) {
 func expectEqual(what string, found, expected uint64) {
 	if found != expected {
 		quit(exitFailed, "wrong result: %s is %d and should be %d", what, found, expected)
+	}
+}
+
+func check(err error) {
+	if err != nil {
+		quit(exitFailed, "%v", err)
 	}
 }
 

@@ -40,6 +40,8 @@ void print(const Result &result)
                     result.syscalls->all, result.syscalls->membarriers);
     if (!result.why_no_syscalls.empty())
         std::printf(R"(, "why_no_syscalls": "%s")", result.why_no_syscalls.c_str());
+    if (result.resident != 0)
+        std::printf(R"(, "resident_bytes": %)" PRIu64, result.resident);
     const Histogram &waits = result.waits;
     if (waits.count() != 0)
         std::printf(R"(, "waits": %)" PRIu64 R"(, "wait_p50_ns": %)" PRIu64

@@ -4,6 +4,8 @@
 #include "histogram.hpp"
 #include "syscalls.hpp"
 
+#include <cerrno>
+#include <cstring>
 #include <initializer_list>
 #include <map>
 #include <optional>
@@ -14,12 +16,21 @@ namespace bench
 {
 
 // suite/measure.py knows these.
-enum class Exit { failed = 1, usage = 2, hung = 3 };
+enum class Exit { failed = 1, usage = 2, hung = 3, unable = 4 };
 
 [[noreturn]] void quit(Exit status, const std::string &why);
 
 // Ends the run unless the workload's result is right.
 void expect_equal(const char *what, uint64_t found, uint64_t expected);
+
+// Ends the run if a system call has failed.
+template <class Number>
+Number checked(Number result, const char *call)
+{
+    if (result < 0)
+        quit(Exit::failed, std::string(call) + " failed: " + std::strerror(errno));
+    return result;
+}
 
 // Timing each wait and tracing system calls both disturb a lock, so each has a run of its own.
 enum class Pass { speed, waits, syscalls };
@@ -56,6 +67,7 @@ struct Result {
     std::optional<Syscalls> syscalls;
     std::string why_no_syscalls;
     Histogram waits;
+    uint64_t resident = 0; // bytes, for all the operations
     bool starved = false;
 };
 

@@ -1,24 +1,17 @@
 // Latchkey, from its shared library and with its default settings.
-#include "workloads/chan.hpp"
+#include "ours.hpp"
 #include "workloads/cond.hpp"
+#include "workloads/level.hpp"
 #include "workloads/pipe.hpp"
 #include "workloads/rwlock.hpp"
 #include "workloads/sem.hpp"
-
-#include <latchkey.h>
 
 namespace bench
 {
 namespace
 {
 
-// An adapter takes a lock in one function and releases it in another, which is more than the
-// thread-safety analysis can follow.
-struct Mutex {
-    lk_mutex raw = LK_INIT;
-    void lock() LK_NO_ANALYSIS { lk_mutex_lock(&raw); }
-    void unlock() LK_NO_ANALYSIS { lk_mutex_unlock(&raw); }
-};
+using namespace ours;
 
 struct Cond {
     lk_cond raw = LK_INIT;
@@ -54,28 +47,6 @@ struct QueueSpin {
     void unlock() LK_NO_ANALYSIS { lk_queue_spin_unlock(&raw); }
 };
 
-template <class Object>
-Object *made(Object *object)
-{
-    if (!object)
-        quit(Exit::failed, "there is no memory for that capacity");
-    return object;
-}
-
-struct Chan {
-    lk_chan *raw;
-    explicit Chan(uint32_t capacity) : raw(made(lk_chan_new(sizeof(uint64_t), capacity))) {}
-    ~Chan() { lk_chan_free(raw); }
-    void send(uint64_t item) { lk_chan_send(raw, &item); }
-
-    uint64_t recv()
-    {
-        uint64_t item = no_more;
-        lk_chan_recv(raw, &item);
-        return item;
-    }
-};
-
 struct Pipe {
     lk_pipe *raw;
     explicit Pipe(uint32_t capacity) : raw(made(lk_pipe_new(capacity))) {}
@@ -85,11 +56,19 @@ struct Pipe {
     void close() { lk_pipe_close(raw); }
 };
 
+struct Level {
+    int old = 0;
+    void raise() { old = lk_spl_raise(LK_SPL_MAX); }
+    void restore() const { lk_splx(old); }
+    static bool is_raised() { return lk_spl_level() != LK_SPL_NONE; }
+};
+
 const Implementation offered[] = {
     mutex_workloads<Mutex>("latchkey"),   cond_workloads<Mutex, Cond>("latchkey"),
     rwlock_workloads<RwLock>("latchkey"), sem_workloads<Sem>("latchkey"),
     spin_workloads<Spin>("latchkey"),     queue_spin_workloads<QueueSpin>("latchkey"),
     chan_workloads<Chan>("latchkey"),     pipe_workloads<Pipe>("latchkey"),
+    level_workloads<Level>("latchkey"),
 };
 
 } // namespace

@@ -1,7 +1,8 @@
-// The kernel's pipe.
+// The kernel's pipe and signal mask.
+#include "workloads/level.hpp"
 #include "workloads/pipe.hpp"
 
-#include <cerrno>
+#include <csignal>
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -10,11 +11,9 @@ namespace bench
 namespace
 {
 
-size_t checked(ssize_t result, const char *call)
+size_t count(ssize_t result, const char *call)
 {
-    if (result < 0)
-        quit(Exit::failed, std::string(call) + " failed: " + strerror(errno));
-    return static_cast<size_t>(result);
+    return static_cast<size_t>(checked(result, call));
 }
 
 struct Pipe {
@@ -23,24 +22,38 @@ struct Pipe {
     explicit Pipe(uint32_t capacity)
     {
         checked(pipe(ends), "pipe");
-        size_t size = checked(fcntl(ends[1], F_SETPIPE_SZ, capacity), "F_SETPIPE_SZ");
+        size_t size = count(fcntl(ends[1], F_SETPIPE_SZ, capacity), "F_SETPIPE_SZ");
         expect_equal("the size that the kernel gave the pipe", size, capacity);
     }
 
     void write(const uint8_t *bytes, size_t size)
     {
         for (size_t done = 0; done < size;)
-            done += checked(::write(ends[1], bytes + done, size - done), "write");
+            done += count(::write(ends[1], bytes + done, size - done), "write");
     }
 
-    size_t read(uint8_t *bytes, size_t size)
-    {
-        return checked(::read(ends[0], bytes, size), "read");
-    }
+    size_t read(uint8_t *bytes, size_t size) { return count(::read(ends[0], bytes, size), "read"); }
     void close() { ::close(ends[1]); }
 };
 
-const Implementation offered = pipe_workloads<Pipe>("linux");
+struct SignalMask {
+    sigset_t all{};
+    sigset_t old{};
+
+    SignalMask() { sigfillset(&all); }
+    void raise() { sigprocmask(SIG_BLOCK, &all, &old); }
+    void restore() const { sigprocmask(SIG_SETMASK, &old, nullptr); }
+
+    static bool is_raised()
+    {
+        sigset_t now;
+        sigprocmask(SIG_BLOCK, nullptr, &now);
+        return sigismember(&now, SIGUSR1) == 1;
+    }
+};
+
+const Implementation offered[] = {pipe_workloads<Pipe>("linux"),
+                                  level_workloads<SignalMask>("sigprocmask")};
 
 } // namespace
 

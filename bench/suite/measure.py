@@ -5,8 +5,9 @@ A program is called as
     PROGRAM WORKLOAD IMPLEMENTATION pass=speed|waits|syscalls ms=N rounds_per_ms=N NAME=NUMBER...
 
 and prints one JSON object with ops and elapsed_ns. It may add cpu_ns; syscalls and membarriers, or
-why_no_syscalls; wait_p50_ns, wait_p99_ns, wait_p999_ns and wait_max_ns; and starved. It checks its
-own result, and exits with 3 if the implementation hung and with another status if it was wrong.
+why_no_syscalls; wait_p50_ns, wait_p99_ns, wait_p999_ns and wait_max_ns; resident_bytes; and starved.
+It checks its own result. It exits with 3 if the implementation hung, with 4 if this machine cannot
+run the workload, and with another status if the result was wrong.
 """
 
 from __future__ import annotations
@@ -21,14 +22,20 @@ from pathlib import Path
 from typing import Any
 
 from .results import BenchError, Figures, Results
-from .rows import OURS, PEERS, Row, WaitWithin
+from .rows import OURS, PEERS, Row
 
-HUNG = 3
 PATIENCE_SECONDS = 120
 
 
 class Hang(BenchError):
     pass
+
+
+class Unable(BenchError):
+    pass
+
+
+FAILURES = {3: Hang, 4: Unable}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Plan:
     ms: int
     detail: bool  # whether to run the waits and syscalls passes
     detail_for_all: bool  # for every peer, not only the best
+    smoke: bool  # crowds are a hundredth of their size, and each workload has its details once
 
 
 def _call(command: list[str], ms: int) -> dict[str, Any]:
@@ -53,7 +61,7 @@ def _call(command: list[str], ms: int) -> dict[str, Any]:
     except FileNotFoundError as error:
         raise BenchError(f"{command[0]} is missing; `make bench` builds it") from error
     if done.returncode != 0:
-        failure = Hang if done.returncode == HUNG else BenchError
+        failure = FAILURES.get(done.returncode, BenchError)
         raise failure(f"{shown}\nended with status {done.returncode}: {done.stderr.strip()}")
     try:
         return dict(json.loads(done.stdout))
@@ -70,10 +78,17 @@ def _sample(plan: Plan, results: Results, row: Row, name: str, kind: str) -> Non
     ms = plan.ms * row.stretch
     words = {"pass": kind, "ms": ms, "rounds_per_ms": results.settings["rounds_per_ms"]}
     command = [str(plan.build / PEERS[name].program), row.workload, name]
-    command += [f"{key}={value}" for key, value in {**words, **row.parameters}.items()]
+    words |= row.parameters
+    if plan.smoke and "parked" in row.parameters:
+        words["parked"] = row.parameters["parked"] // 100
+    command += [f"{key}={value}" for key, value in words.items()]
     figures = results.rows[row.name][name]
     try:
         sample = _call(command, ms)
+    except Unable as error:
+        why = str(error).rpartition("measure: ")[2]
+        results.note(f"{PEERS[name].title} could not run {row.name} here: {why}.")
+        return
     except Hang:
         if name == OURS:
             raise
@@ -91,16 +106,15 @@ def _measure_row(plan: Plan, results: Results, row: Row) -> None:
         # In turn, and starting with a different one each time, so that drift favours nobody.
         for turn in range(len(names)):
             name = names[(rep + turn) % len(names)]
-            if name == OURS or rep < (row.peer_reps or plan.reps):
+            if rep < row.reps(name, plan.reps):
                 _sample(plan, results, row, name, "speed")
-    if not plan.detail:
+    first = next(other for other in plan.rows if other.workload == row.workload)
+    if not plan.detail or (plan.smoke and row is not first):
         return
     for name in names:
         if plan.detail_for_all or name in (OURS, results.best_peer(row)):
-            # Timing the waits is the whole of a WaitWithin row, and a crowd's mean nothing.
-            if not isinstance(row.target, WaitWithin) and "parked" not in row.parameters:
-                _sample(plan, results, row, name, "waits")
-            _sample(plan, results, row, name, "syscalls")
+            for kind in row.details:
+                _sample(plan, results, row, name, kind)
 
 
 def run(plan: Plan, results: Results) -> None:

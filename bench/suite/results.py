@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 from typing import Callable
 
-from .rows import OURS, Faster, NoDearer, Row, WaitWithin
+from .rows import OURS, Faster, NoDearer, NoDearerOrLarger, Row, WaitWithin
 
 FORMAT = 1
 
@@ -45,6 +45,10 @@ class Figures:
     @property
     def cpu(self) -> float | None:
         return _per_operation(self.speed, "cpu_ns")
+
+    @property
+    def resident(self) -> float | None:
+        return _per_operation(self.speed, "resident_bytes")
 
     def calls(self, kind: str) -> float | None:
         """Of "syscalls" or "membarriers", for each operation."""
@@ -111,7 +115,9 @@ class Results:
         if isinstance(target, WaitWithin) and ours and (wait := ours.wait("p99")) is not None:
             return wait <= target.nanoseconds and not ours.starved
         if isinstance(target, NoDearer) and (growth := self.growth(row)) is not None:
-            return growth <= target.allowance
+            resident = ours.resident if ours else None
+            large = isinstance(target, NoDearerOrLarger) and (resident or 0) > target.resident
+            return growth <= target.allowance and not large
         return None
 
     def complete(self, row: Row) -> bool:

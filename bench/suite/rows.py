@@ -37,7 +37,9 @@ PEERS = {
     "ck_clh": Peer("CK CLH", "libck-dev"),
     "crossbeam": Peer("crossbeam", "librust-crossbeam-channel-dev"),
     "go": Peer("Go", "golang-go", "bench/go/measure"),
+    "boost": Peer("Boost.Fiber", "libboost-fiber-dev"),
     "linux": Peer("pipe(2)", ""),
+    "sigprocmask": Peer("sigprocmask", ""),
 }
 
 CONDS = ("glibc", "nsync", "abseil", "parking_lot")
@@ -46,6 +48,7 @@ SPINS = ("glibc", "tbb", "ck_fas", "ck_fas_backoff", "ck_cas", "ck_cas_backoff")
 QUEUE_SPINS = ("tbb", "ck_ticket", "ck_mcs", "ck_clh")
 SEMS = ("glibc", "libstdc++")
 CHANS = ("crossbeam", "tbb")
+FIBERS = ("go", "boost")
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,13 @@ class NoDearer:
 
 
 @dataclass(frozen=True)
+class NoDearerOrLarger(NoDearer):
+    """It also keeps at most this many bytes resident."""
+
+    resident: int = 0
+
+
+@dataclass(frozen=True)
 class Row:
     name: str  # GROUP/REST; a group is one table
     label: str
@@ -80,6 +90,8 @@ class Row:
     parameters: dict[str, int] = field(default_factory=dict)
     stretch: int = 1  # runs this many times as long as other rows
     peer_reps: int | None = None  # a limit, for slow rows whose target does not involve the peers
+    own_reps: int | None = None  # a limit, for the slowest of those
+    details: tuple[str, ...] = ("waits", "syscalls")  # the passes, after speed, that say something
 
     @property
     def group(self) -> str:
@@ -89,10 +101,14 @@ class Row:
     def implementations(self) -> tuple[str, ...]:
         return (OURS, *self.peers)
 
+    def reps(self, implementation: str, asked: int) -> int:
+        return min(asked, (self.own_reps if implementation == OURS else self.peer_reps) or asked)
+
 
 THREADS = (2, 8, 64)
 GRID_NS = (20, 100, 500, 5000)
 PARKED = (0, 1000, 10000)
+NO_WAITS = ("syscalls",)
 
 
 def grid_name(threads: int, inside: int, outside: int) -> str:
@@ -120,7 +136,8 @@ def _mutex_rows() -> Iterator[Row]:
             for outside in GRID_NS:
                 yield _paced(grid_name(n, inside, outside), n, inside, outside)
     label = "wait beside a 100 µs hog"
-    yield Row("hog/100us", label, "hog", LOCKS, WaitWithin(2_000_000), {"hold": 100_000}, 10)
+    target = WaitWithin(2_000_000)
+    yield Row("hog/100us", label, "hog", LOCKS, target, {"hold": 100_000}, 10, details=NO_WAITS)
 
 
 def _rwlock_rows() -> Iterator[Row]:
@@ -167,6 +184,34 @@ def _pipe_rows() -> Iterator[Row]:
         yield Row(f"pipe/w{size}", label, "pipe", ("linux",), Faster(ratio), parameters)
 
 
+def _fiber_rows() -> Iterator[Row]:
+    for workload, title, workers, ratio in (
+        ("yield", "yield", 1, 2.5),
+        ("rendezvous", "rendezvous round trip", 1, 2),
+        ("spawn", "spawn and join", 1, 2),
+        ("rendezvous", "rendezvous round trip", 2, 1.2),
+        ("spawn", "spawn and join", 2, 1.2),
+        ("fiber_mutex", "contended mutex", 2, 1.2),
+        ("tree", "fork-join tree", 2, 1.2),
+    ):
+        name = f"fiber/{workload.removeprefix('fiber_')}/w{workers}"
+        label = f"fibers, {title}, {workers} worker{'s' * (workers > 1)}"
+        given = {"workers": workers} if workers > 1 else {}
+        yield Row(name, label, workload, FIBERS, Faster(ratio), given, 2, details=NO_WAITS)
+
+    two, go = {"workers": 2}, ("go",)
+    label = "echo server, 1,000 connections"
+    yield Row("fiber/echo", label, "echo", go, Faster(1), two, 8, details=())
+    label = "raise and restore a level"
+    yield Row("fiber/level", label, "level", ("sigprocmask",), Faster(100), details=NO_WAITS)
+    label, on_time = "lateness of a 1 ms ticker", WaitWithin(1_000_000)
+    yield Row("fiber/ticker", label, "ticker", go, on_time, two, 20, peer_reps=1, details=())
+    label, small = "parked fibers", NoDearerOrLarger("fiber/parked/p100000", resident=5000)
+    for n, target, reps in (100_000, None, 3), (1_000_000, small, 1):
+        name, given = f"fiber/parked/p{n}", {**two, "parked": n}
+        yield Row(name, label, "parked", go, target, given, peer_reps=1, own_reps=reps, details=())
+
+
 def _scale_rows(
     workload: str, label: str, peers: tuple[str, ...], counts: tuple[int, ...], **parameters: int
 ) -> Iterator[Row]:
@@ -175,7 +220,7 @@ def _scale_rows(
     for n in counts:
         target = NoDearer(f"{name}{PARKED[-2]}") if n == PARKED[-1] else None
         given = {**parameters, "parked": n}
-        yield Row(f"{name}{n}", label, workload, peers, target, given, peer_reps=3)
+        yield Row(f"{name}{n}", label, workload, peers, target, given, peer_reps=3, details=NO_WAITS)
 
 
 ROWS = (
@@ -186,6 +231,7 @@ ROWS = (
     *_sem_rows(),
     *_chan_rows(),
     *_pipe_rows(),
+    *_fiber_rows(),
     *_scale_rows("mutex", "lock and unlock, 1,000 other mutexes", LOCKS, PARKED, locks=1000),
     *_scale_rows("cond", "round trip on another condition", CONDS, PARKED),
     *_scale_rows("drain", "wake each from one mutex", LOCKS, PARKED[1:]),

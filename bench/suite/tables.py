@@ -17,6 +17,7 @@ from .rows import (
     THREADS,
     Faster,
     NoDearer,
+    NoDearerOrLarger,
     Row,
     WaitWithin,
     grid_name,
@@ -84,6 +85,8 @@ def _target(row: Row) -> str:
         return f"{row.target.ratio:g}x"
     if isinstance(row.target, WaitWithin):
         return f"p99 ≤ {_time(row.target.nanoseconds)}"
+    if isinstance(row.target, NoDearerOrLarger):
+        return f"≤ {row.target.allowance:g} and ≤ {row.target.resident:,} B"
     return f"≤ {row.target.allowance:g}" if isinstance(row.target, NoDearer) else ""
 
 
@@ -173,6 +176,11 @@ def _waits(results: Results, rows: list[Row], extras: list[str]) -> Table:
     return table
 
 
+def _growth(results: Results, row: Row, name: str | None = OURS) -> str:
+    value = results.growth(row, name)
+    return "-" if value is None else f"{math.ceil(value * 100) / 100:.2f}"
+
+
 def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
     """Our cost of an operation by the number parked; the rest is for the largest number."""
     growth_title = f"{PARKED[-1]:,} : {PARKED[-2]:,}"
@@ -183,10 +191,6 @@ def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
         figures = results.figures(row, name) if row else None
         return _time(figures.cost) if figures else "-"
 
-    def growth(row: Row, name: str | None = OURS) -> str:
-        value = results.growth(row, name)
-        return "-" if value is None else f"{math.ceil(value * 100) / 100:.2f}"
-
     for label in dict.fromkeys(row.label for row in rows):
         series = {row.parameters["parked"]: row for row in ROWS if row.label == label}
         largest = series[PARKED[-1]]
@@ -195,18 +199,65 @@ def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
             [
                 label,
                 *(cost(series.get(n)) for n in PARKED),
-                growth(largest),
+                _growth(results, largest),
                 _verdict(results, largest),
                 _titled(peer, cost(largest, peer)),
-                growth(largest, peer),
+                _growth(results, largest, peer),
                 *(_pair(results, largest, title, peer) for title in extras),
             ]
         )
     return table
 
 
-# Groups that are not a list of ratios.
-LAYOUTS = {"hog": _waits, "scale": _scale}
+def _lateness(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    (row,) = rows
+    table = Table([row.label, "p50", "p99", "max", "target"], [])
+    for name in row.implementations:
+        if figures := results.figures(row, name):
+            cells = [_time(figures.wait(which)) for which in table.head[1:-1]]
+            table.lines.append([PEERS[name].title, *cells, _verdict(results, row) * (name == OURS)])
+    return table
+
+
+def _parked_fibers(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    """The time for each crowd; the rest is for the largest."""
+    largest = rows[-1]
+    sizes = [f"{row.parameters['parked']:,}" for row in rows]
+    table = Table([largest.label, *sizes, "growth of each", "resident each", "target"], [])
+
+    def whole(figures: Figures) -> str:
+        return _time(figures.cost * figures.speed[0]["ops"])
+
+    for name in largest.implementations:
+        table.lines.append(
+            [
+                PEERS[name].title,
+                *(_cell(whole, results.figures(row, name)) for row in rows),
+                _growth(results, largest, name),
+                _cell(lambda figures: f"{figures.resident:,.0f} B", results.figures(largest, name)),
+                _verdict(results, largest) * (name == OURS),
+            ]
+        )
+    return table
+
+
+# Rows that are not in a list of ratios, by the start of their names.
+LAYOUTS = {
+    "hog/": _waits,
+    "fiber/ticker": _lateness,
+    "fiber/parked/": _parked_fibers,
+    "scale/": _scale,
+}
+
+
+def _tables(results: Results, rows: list[Row], extras: list[str], costs: list[str]) -> list[Table]:
+    """`extras` are the further columns of the list of ratios, and `costs` those of the others."""
+    plain = [row for row in rows if not row.name.startswith(tuple(LAYOUTS))]
+    tables = [_ratios(results, plain, extras)] if plain else []
+    for start, layout in LAYOUTS.items():
+        if members := [row for row in rows if row.name.startswith(start)]:
+            tables.append(layout(results, members, costs))
+    return tables
 
 
 def _everyone(results: Results, row: Row) -> Table:
@@ -238,21 +289,23 @@ def _notes(results: Results, rows: list[Row]) -> list[str]:
         for row, name, figures in every
         if figures.hangs
     ]
-    for group, reps in {row.group: row.peer_reps for row in rows}.items():
-        if reps and reps < results.settings["reps"]:
-            notes.append(f"In the {group} rows the peers' figures are medians of {reps} runs.")
+    asked = results.settings["reps"]
+    fewer: dict[tuple[int, int], list[str]] = {}
+    for row in rows:
+        reps = row.reps(OURS, asked), row.reps(row.peers[0], asked)
+        if min(reps) < asked:
+            fewer.setdefault(reps, []).append(row.name if row.group == "fiber" else row.group)
+    for (ours, theirs), names in fewer.items():
+        where = " and ".join(dict.fromkeys(names))
+        notes.append(f"Runs in {where}: {ours} of Latchkey and {theirs} of each peer.")
     return notes + [STARVED] * any(figures.starved for _, _, figures in every)
 
 
 def markdown(results: Results, group: str) -> str:
     rows = GROUPS[group]
-    if group == "grid":
-        table = _grid(results)
-    elif group in LAYOUTS:
-        table = LAYOUTS[group](results, rows, [])
-    else:
-        table = _ratios(results, rows, ["CPU", "syscalls", "p99.9 wait"])
-    text = table.markdown().replace(MISSED, "**missed**")
+    extras = ["CPU", "syscalls", "p99.9 wait"] if group != "fiber" else ["CPU", "syscalls"]
+    tables = [_grid(results)] if group == "grid" else _tables(results, rows, extras, [])
+    text = "\n\n".join(table.markdown() for table in tables).replace(MISSED, "**missed**")
     return "\n\n".join([text, *_notes(results, rows)])
 
 
@@ -261,11 +314,7 @@ def report(results: Results, verbose: bool) -> str:
     detailed = any(figures.syscalls for row in rows for figures in results.rows[row.name].values())
     costs = list(COSTS) if detailed else ["CPU"]
     tables = [_everyone(results, row) for row in rows] if verbose else []
-    if plain := [row for row in rows if row.group not in LAYOUTS]:
-        tables.append(_ratios(results, plain, costs + ["p99.9 wait", "max wait"] * detailed))
-    for group, layout in LAYOUTS.items():
-        if members := [row for row in rows if row.group == group]:
-            tables.append(layout(results, members, costs))
+    tables += _tables(results, rows, costs + ["p99.9 wait", "max wait"] * detailed, costs)
 
     verdicts = [met for row in rows if (met := results.met(row)) is not None]
     summary = [LEGEND, setting(results), *results.notes, *_notes(results, rows)]
