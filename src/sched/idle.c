@@ -147,8 +147,9 @@ static struct lk_fiber_state *search(struct lk_worker *worker)
 static void fall_asleep(struct lk_worker *worker)
 {
     lk_store(&worker->asleep, true, LK_SEQ_CST);
-    /* The last to get here sees every fiber's end. */
-    bool last = lk_fetch_add(&lk_sched.sleeping, 1, LK_ACQ_REL) + 1 == lk_sched.worker_count;
+    /* The last to get here sees every fiber's end. The count may still include an earlier sleep,
+     * whose rouser has yet to take it off. */
+    bool last = lk_fetch_add(&lk_sched.sleeping, 1, LK_ACQ_REL) + 1 >= lk_sched.worker_count;
     lk_fetch_sub(&lk_sched.searching, 1, LK_RELAXED);
 
     struct lk_worker *victim = look_everywhere();
