@@ -97,7 +97,10 @@ static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options 
                            void (*fn)(void *), void *arg, const struct lk_task *parent)
 {
     lk_task_start_fiber(&fiber->task, parent, options->priority);
-    fiber->base_priority = options->priority;
+    /* A donor finds the record through a lock's word, which orders nothing and may be out of date.
+     * So only the donation guard makes this write safe. */
+    if (LK_UNLIKELY(fiber->base_priority != options->priority))
+        lk_set_base_priority(fiber, options->priority);
     fiber->fn = fn;
     fiber->arg = arg;
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};

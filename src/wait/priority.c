@@ -131,11 +131,11 @@ void lk_donations_drop(struct lk_fiber_state *self, const void *address)
     unlock();
 }
 
-void lk_set_base_priority(struct lk_fiber_state *self, int priority)
+void lk_set_base_priority(struct lk_fiber_state *fiber, int priority)
 {
     lock();
-    self->base_priority = priority;
-    update(self);
+    fiber->base_priority = priority;
+    update(fiber);
     unlock();
 }
 

@@ -41,7 +41,8 @@ void lk_donation_withdraw(struct lk_donation *donation);
 /* For a fiber that has just released the lock with this address. */
 void lk_donations_drop(struct lk_fiber_state *self, const void *address);
 
-void lk_set_base_priority(struct lk_fiber_state *self, int priority);
+/* For the calling fiber, or one that it is about to spawn. */
+void lk_set_base_priority(struct lk_fiber_state *fiber, int priority);
 
 /* Bracket a fiber's sleep, during which others may move its entries. */
 void lk_priority_sleep_slowly(struct lk_fiber_state *self);
