@@ -19,7 +19,7 @@ endfunction()
 file(GLOB programs CONFIGURE_DEPENDS scenarios/*.c)
 foreach(file IN LISTS programs)
   cmake_path(GET file STEM program)
-  if(NOT program STREQUAL scenario)
+  if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/scenarios/${program}.h) # or else it only supports them
     add_verify_test(${program} --quick ${program}.*)
   endif()
 endforeach()

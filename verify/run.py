@@ -87,7 +87,8 @@ def mutate(options: argparse.Namespace, scratch: Path) -> bool:
         print("\n".join(mutant.key for mutant in chosen))
         return True
     reasons = mutation.read_reasons()
-    hunt = mutation.Hunt(options.lkey, scratch, cases, page.published_executions())
+    history = mutation.History(page.published_executions(), page.published_catchers(), reasons)
+    hunt = mutation.Hunt(options.lkey, scratch, cases, history)
     fates = []
     for fate in in_parallel(hunt.run, chosen, options.jobs):
         fates.append(fate)

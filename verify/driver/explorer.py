@@ -90,7 +90,9 @@ class Build:
 
     def _inputs(self, program: Program) -> list[str]:
         library = dict.fromkeys([*program.sources, *self._overrides])
-        files = [ROOT / program.file, ROOT / HARNESS, *(self._tree / name for name in library)]
+        files = [ROOT / program.file, ROOT / HARNESS]
+        files += [(ROOT / HARNESS).with_name(name) for name in program.support]
+        files += [self._tree / name for name in library]
         return [*map(str, files), "--", *compiler_flags(self._tree)]
 
     def _compile(self, program: Program) -> Path:
@@ -110,7 +112,7 @@ class Build:
         start = time.monotonic()
         done = subprocess.run(
             command,
-            env={**os.environ, "SCENARIO": case.row.scenario},
+            env={**os.environ, **case.row.environment()},
             capture_output=True,
             text=True,
             check=False,
@@ -121,4 +123,5 @@ class Build:
     def command_line(self, case: Case) -> str:
         """What a person would type to repeat the search."""
         words = [str(self._lkey), "explore", *_options(case), *self._inputs(case.program)]
-        return f"SCENARIO={case.row.scenario} {shlex.join(words)}"
+        variables = [f"{name}={value}" for name, value in case.row.environment().items()]
+        return shlex.join([*variables, *words])

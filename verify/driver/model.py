@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+BOTH = ("in time", "timed out")  # the marks of in_time()
 
 
 class VerifyError(Exception):
@@ -22,8 +23,18 @@ class Row:
     membarrier: bool = True
     spurious: int = 1  # wake-ups for each thread
     unroll: int | None = None  # for a bounded search of a loop that counts its polls
+    capacity: int | None = None  # of the scenario's channels or pipe
+    workers: int | None = None  # of the scenario's scheduler
     reaches: tuple[str, ...] = ()  # marks that some execution must reach
     quick: bool = False  # also a CTest case
+
+    def settings(self) -> dict[str, int]:
+        """What the scenario reads with setting()."""
+        given = {"CAPACITY": self.capacity, "WORKERS": self.workers}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def environment(self) -> dict[str, str]:
+        return {"SCENARIO": self.scenario, **{k: str(v) for k, v in self.settings().items()}}
 
     def mode(self) -> list[str]:
         """The explorer's options that change what is modelled."""
@@ -43,6 +54,7 @@ class Program:
     covers: tuple[str, ...]  # patterns for the files whose mutants it is tried on
     rows: tuple[Row, ...]
     sources: tuple[str, ...] = ()  # that it needs besides the portable library
+    support: tuple[str, ...] = ()  # files beside it that it needs, besides scenario.c
 
     @property
     def file(self) -> str:
@@ -62,6 +74,7 @@ class Case:
         return "".join(
             [
                 f"{self.program.name}.{row.scenario}",
+                *(f".{name.lower()}{value}" for name, value in row.settings().items()),
                 f".cpus{row.cpus}" if row.cpus != 1 else "",
                 "" if row.membarrier else ".no_membarrier",
                 f".spurious{row.spurious}" if row.spurious != 1 else "",

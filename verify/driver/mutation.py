@@ -74,15 +74,25 @@ def _includes() -> dict[str, set[Path]]:
     }
 
 
-class Hunt:
-    """Tries mutants against the cases that cover their files, cheapest first."""
+@dataclass(frozen=True)
+class History:
+    """What earlier runs have shown, which saves time."""
 
-    def __init__(
-        self, lkey: Path, scratch: Path, cases: Sequence[Case], costs: Mapping[str, int]
-    ) -> None:
+    costs: Mapping[str, int]  # by the case's name
+    catchers: Mapping[str, str]  # by the mutant's description
+    reasons: Mapping[str, str]  # by the mutant's key
+
+
+class Hunt:
+    """Tries mutants against the cases that cover their files."""
+
+    def __init__(self, lkey: Path, scratch: Path, cases: Sequence[Case], history: History) -> None:
         self._lkey = lkey
         self._scratch = scratch
-        self._cases = sorted(cases, key=lambda case: costs.get(case.name, 0))
+        self._history = history
+        self._cases = sorted(
+            cases, key=lambda case: (not case.row.quick, history.costs.get(case.name, 0))
+        )
         self._includes = _includes()
         self._original = Build(lkey, scratch)
         self._sound: set[str] = set()
@@ -95,6 +105,18 @@ class Hunt:
                 raise VerifyError(f"{case.name} fails with no mutation:\n{result.output}")
             self._sound.add(case.name)
 
+    def _cases_for(self, mutant: Mutant) -> list[Case]:
+        """The one that caught it before, and then the cheapest. A known survivor gets only the
+        quick ones, since it would run each to the end."""
+        catcher = self._history.catchers.get(mutant.description)
+        cases = [
+            case
+            for case in self._cases
+            if any(fnmatch(mutant.file, pattern) for pattern in case.program.covers)
+            and (case.row.quick or mutant.key not in self._history.reasons)
+        ]
+        return sorted(cases, key=lambda case: case.name != catcher)
+
     def run(self, mutant: Mutant) -> Fate:
         with tempfile.TemporaryDirectory(dir=self._scratch) as directory:
             tree = Path(directory)
@@ -103,9 +125,7 @@ class Hunt:
             (tree / mutant.file).write_text(mutant.text, encoding="utf-8")
             changed = [name for name, used in self._includes.items() if ROOT / mutant.file in used]
             build = Build(self._lkey, tree, tree, changed)
-            for case in self._cases:
-                if not any(fnmatch(mutant.file, pattern) for pattern in case.program.covers):
-                    continue
+            for case in self._cases_for(mutant):
                 result = build.search(case)
                 if result.verdict is Verdict.FAULT:
                     self._confirm(case)

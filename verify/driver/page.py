@@ -45,26 +45,27 @@ def publish_scenarios(results: Sequence[Result]) -> None:
     )
 
 
-def _describe(fate: Fate) -> str:
-    mutant = fate.mutant
-    nth = f" (no. {mutant.nth})" if mutant.nth > 1 else ""
-    change = "dropped" if mutant.change == "dropped" else f"to `{mutant.change}`"
-    return f"`{mutant.file}`, `{mutant.function}` | `{mutant.original}`{nth} {change}"
+def published_catchers() -> dict[str, str]:
+    """The name of the case that caught each mutant, by the mutant's description."""
+    text = PAGE.read_text(encoding="utf-8")
+    return dict(re.findall(r"^\| (`.*) \| `(\S+)`: [^|]* \|$", text, re.M))
 
 
 def publish_mutants(fates: Sequence[Fate], reasons: Mapping[str, str]) -> None:
     caught = [
-        f"{_describe(fate)} | `{fate.caught_by.name}`: {fate.fault}"
+        f"{fate.mutant.description} | `{fate.caught_by.name}`: {fate.fault}"
         for fate in fates
         if fate.caught_by
     ]
     survivors = [
-        f"{_describe(fate)} | {reasons[fate.mutant.key]}" for fate in fates if not fate.caught_by
+        f"{fate.mutant.description} | {reasons[fate.mutant.key]}"
+        for fate in fates
+        if not fate.caught_by
     ]
     _replace(
         "mutants",
         f"Of {len(fates)} mutants, {len(caught)} are caught. These survive:",
         _table("Place | Change | Reason", "--- | --- | ---", survivors),
         "These are caught:",
-        _table("Place | Change | First case to fail", "--- | --- | ---", caught),
+        _table("Place | Change | A case that fails", "--- | --- | ---", caught),
     )

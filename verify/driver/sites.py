@@ -38,6 +38,13 @@ class Mutant:
     def key(self) -> str:
         return f"{self.file} {self.function} {self.original}#{self.nth} {self.change}"
 
+    @property
+    def description(self) -> str:
+        """Two cells of a table in the docs."""
+        nth = f" (no. {self.nth})" if self.nth > 1 else ""
+        change = "dropped" if self.change == "dropped" else f"to `{self.change}`"
+        return f"`{self.file}`, `{self.function}` | `{self.original}`{nth} {change}"
+
 
 def _function_at(code: str, offset: int) -> str:
     for head in reversed(FUNCTION.findall(code, 0, offset)):

@@ -1,14 +1,15 @@
 """Every search that `make verify` makes. model.py explains the fields."""
 
-from .model import Program, Row
+from . import channels, fibers
+from .model import BOTH, Program, Row
 
-BOTH = ("in time", "timed out")
-WAITING = ("src/wait/parker.*", "src/wait/table.*", "src/wait/line.*")
+WAITING = ("src/wait/table.*", "src/wait/line.*")
+RELEASE = "src/wait/release.h"
 
 PROGRAMS = (
     Program(
         "mutex",
-        ("include/latchkey/mutex.h", "src/sync/mutex.*", "src/sync/pace.*", "src/wait/*"),
+        ("include/latchkey/mutex.h", "src/sync/mutex.*", "src/sync/pace.*", RELEASE, *WAITING),
         (
             Row("plain_unlock_loses_no_waiter", quick=True),
             Row("plain_unlock_loses_no_waiter", cpus=2, quick=True),
@@ -17,7 +18,7 @@ PROGRAMS = (
             Row("relocking_loses_no_waiter", bound=4),
             Row("relocking_loses_no_waiter", bound=4, cpus=2),
             Row("relocking_loses_no_waiter", bound=4, membarrier=False),
-            Row("three_threads_exclude", bound=3, quick=True),
+            Row("three_threads_exclude", bound=3),
             Row("three_threads_exclude", bound=3, cpus=2),
             Row("three_threads_exclude", bound=3, membarrier=False),
             Row("trylock_excludes", bound=3, reaches=("refused",)),
@@ -30,7 +31,7 @@ PROGRAMS = (
             Row("two_hand_offs_are_not_overtaken", bound=2, reaches=("handed off",)),
             Row("timeout_races_hand_off", reaches=BOTH, quick=True),
             Row("timeout_races_hand_off", cpus=2, reaches=BOTH),
-            Row("hand_off_passes_over_a_timed_out_waiter", bound=2, reaches=BOTH, quick=True),
+            Row("hand_off_passes_over_a_timed_out_waiter", bound=2, reaches=BOTH),
             Row("next_owner_may_free", quick=True),
             Row("next_owner_may_free", cpus=2),
             Row("next_owner_may_free", membarrier=False, quick=True),
@@ -45,7 +46,7 @@ PROGRAMS = (
             Row("unlock_wakes_an_awaiter", spurious=0, quick=True),
             Row("unlock_wakes_an_awaiter", bound=3, cpus=2),
             Row("unlock_wakes_an_awaiter", bound=3, membarrier=False),
-            Row("timeout_races_the_predicate", bound=3, reaches=BOTH, quick=True),
+            Row("timeout_races_the_predicate", bound=3, reaches=BOTH),
             Row("robbed_awaiter_waits_again", bound=3, reaches=("robbed",)),
             Row("awaiters_wake_each_other", bound=2),
             Row("timed_out_awaiter_strands_nobody", bound=2, reaches=BOTH),
@@ -60,23 +61,23 @@ PROGRAMS = (
             Row("signal_without_the_mutex_wakes", reaches=("waited",), quick=True),
             Row("signal_without_the_mutex_wakes", membarrier=False),
             Row("timeout_races_signal_under_the_mutex", bound=3, reaches=BOTH),
-            Row("timeout_races_signal_without_the_mutex", bound=3, reaches=BOTH, quick=True),
+            Row("timeout_races_signal_without_the_mutex", bound=3, reaches=BOTH),
             Row("timed_out_waiter_takes_no_signal", bound=2, reaches=BOTH),
-            Row("broadcast_without_the_mutex_wakes_all", bound=2, quick=True),
+            Row("broadcast_without_the_mutex_wakes_all", bound=2),
             Row("broadcast_without_the_mutex_wakes_all", bound=2, membarrier=False),
-            Row("broadcaster_may_free_despite_a_timeout", bound=3, reaches=BOTH, quick=True),
+            Row("broadcaster_may_free_despite_a_timeout", bound=3, reaches=BOTH),
             Row("signaller_may_free_despite_a_timeout", bound=3, reaches=BOTH),
             Row("broadcaster_may_free_under_two_waiters", bound=2),
         ),
     ),
     Program(
         "rwlock",
-        ("src/sync/rwlock*", "src/sync/read_slots.*", "src/wait/release.h"),
+        ("src/sync/rwlock*", "src/sync/read_slots.*", RELEASE),
         (
             Row("reader_and_writer_exclude", quick=True),
             Row("reader_and_writer_exclude", cpus=2, quick=True),
             Row("writers_exclude", quick=True),
-            Row("two_readers_and_a_writer_exclude", bound=3, quick=True),
+            Row("two_readers_and_a_writer_exclude", bound=3),
             Row("two_writers_and_a_reader_exclude", bound=3),
             Row("two_writers_and_a_reader_exclude", bound=3, cpus=2),
             Row("reader_relocks_past_a_waiting_writer", quick=True),
@@ -88,7 +89,7 @@ PROGRAMS = (
             Row("timed_out_reader_strands_no_writer", bound=3, reaches=BOTH),
             Row("writer_may_free_after_a_reader", quick=True),
             Row("reader_may_free_after_a_writer", quick=True),
-            Row("writer_revokes_the_bias", bound=4, quick=True),
+            Row("writer_revokes_the_bias", bound=4),
             Row("writer_revokes_the_bias", bound=3, cpus=2),
             Row("writer_revokes_the_bias", bound=4, membarrier=False),
             Row("writer_gives_the_bias_back", bound=4),
@@ -129,7 +130,7 @@ PROGRAMS = (
     ),
     Program(
         "barrier",
-        ("src/sync/barrier.c", *WAITING),
+        ("src/sync/barrier.c", "src/wait/parker.*", *WAITING),
         (
             Row("two_rounds_publish_and_the_last_may_free", quick=True),
             Row("two_rounds_publish_and_the_last_may_free", cpus=2, quick=True),
@@ -157,7 +158,7 @@ PROGRAMS = (
         "table",
         WAITING,
         (
-            Row("two_mutexes_wake_their_own_waiters", bound=2, quick=True),
+            Row("two_mutexes_wake_their_own_waiters", bound=2),
             Row("two_mutexes_wake_their_own_waiters", bound=2, membarrier=False),
             Row("stranger_answers_a_note", quick=True),
             Row("queue_leaves_a_shared_tree", bound=2),
@@ -170,7 +171,7 @@ PROGRAMS = (
         "reports",
         ("src/base/*", "src/wait/deadlock.*"),
         (
-            Row("cycle_of_two_is_reported_once", bound=3, reaches=("reported",), quick=True),
+            Row("cycle_of_two_is_reported_once", bound=3, reaches=("reported",)),
             Row("cycle_of_three_is_reported_once", bound=2, reaches=("reported",)),
             Row("cycle_through_a_pi_mutex_is_reported_once", reaches=("reported",), quick=True),
             Row(
@@ -197,4 +198,6 @@ PROGRAMS = (
         ),
         sources=("src/port/linux/guard.c",),
     ),
+    *channels.PROGRAMS,
+    *fibers.PROGRAMS,
 )

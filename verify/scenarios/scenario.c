@@ -53,14 +53,22 @@ void together(part *const *parts)
     warm_up();
     for (part *const *other = parts + 1; *other; other++)
         start(*other);
+    size_t end = thread_count; /* the first part may start more */
     parts[0]();
-    for (size_t i = first; i < thread_count; i++)
+    for (size_t i = first; i < end; i++)
         pthread_join(threads[i].handle, NULL);
 }
 
 void reach(const char *mark)
 {
     printf("<%s>", mark);
+}
+
+size_t setting(const char *name)
+{
+    const char *text = getenv(name);
+    assert(text && "the row must give this setting");
+    return strtoul(text, NULL, 10);
 }
 
 lk_time soon(void)

@@ -38,6 +38,9 @@ extern bool start_cold;
  * must reach, so that a scenario cannot pass by missing its race. */
 void reach(const char *mark);
 
+/* A number that the row gives, such as "CAPACITY". */
+size_t setting(const char *name);
+
 /* A deadline that the explorer lets pass at any point of a sleep, or not at all. */
 lk_time soon(void);
 

@@ -1,0 +1,95 @@
+/* Joining and detaching against a fiber's end. The port checks that one side disposes of it. */
+#include "fiber_port.h"
+
+static int result;
+
+static void work(void)
+{
+    result++;
+}
+
+static void join(lk_fiber *fiber)
+{
+    assert(lk_join(fiber) == 0 && result == 1);
+}
+
+static void spawn_and_join(void)
+{
+    join(spawn_joinable(work));
+}
+
+SCENARIO(join_races_the_end)
+{
+    run_fibers(spawn_and_join);
+}
+
+static void nothing(void) {}
+
+static void detach_and_spawn_again(void)
+{
+    lk_detach(spawn_joinable(work));
+    spawn(nothing, 0); /* perhaps in the same record */
+}
+
+SCENARIO(detach_races_the_end)
+{
+    run_fibers(detach_and_spawn_again);
+    assert(result == 1);
+}
+
+static void join_soon_or_detach(lk_fiber *fiber)
+{
+    if (in_time(lk_join_until(fiber, soon())))
+        assert(result == 1);
+    else
+        lk_detach(fiber);
+}
+
+static void spawn_and_join_soon(void)
+{
+    join_soon_or_detach(spawn_joinable(work));
+}
+
+SCENARIO(timed_join_races_the_end)
+{
+    run_fibers(spawn_and_join_soon);
+}
+
+/* A thread's handle is allocated apart, and outlives the run. */
+
+static void (*use_handle)(lk_fiber *);
+
+static void spawn_from_outside(void)
+{
+    lk_fiber *fiber;
+    if (try_spawn(&fiber, NULL, work) == 0) {
+        reach("admitted");
+        use_handle(fiber);
+    }
+}
+
+static void run_nothing(void)
+{
+    run_fibers(nothing);
+}
+
+static void race_from_outside(void (*use)(lk_fiber *))
+{
+    use_handle = use;
+    TOGETHER(run_nothing, spawn_from_outside);
+}
+
+SCENARIO(thread_joins_as_the_run_ends)
+{
+    race_from_outside(join);
+}
+
+SCENARIO(thread_detaches_as_the_run_ends)
+{
+    race_from_outside(lk_detach);
+}
+
+SCENARIO(thread_gives_up_joining_as_the_run_ends)
+{
+    race_from_outside(join_soon_or_detach);
+}
