@@ -59,6 +59,7 @@ PROGRAMS = (
         (
             _row("donation_races_release", workers=2, bound=1, membarrier=False, reaches=DONATED),
             _row("donation_races_release", workers=2, bound=0, reaches=DONATED),
+            _row("timeout_takes_a_donation_back", workers=1, bound=1, membarrier=False),
             _row("timed_donor_races_release", workers=1, bound=1, reaches=DONATED),
             _row(
                 "timed_donor_races_release",
