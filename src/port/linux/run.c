@@ -129,8 +129,11 @@ static int run_configured(uint32_t workers, void (*fn)(void *), void *arg)
     int error = start(&run, workers, fn, arg);
     if (!error) {
         lk_sched_open();
+        /* All are taken first, because a worker that has started may want a spare at once. */
         for (uint32_t i = 0; i < workers; i++)
-            lk_give_worker(&lk_sched.workers[i], lk_take_spare());
+            lk_sched.workers[i].carrier = lk_take_spare();
+        for (uint32_t i = 0; i < workers; i++)
+            lk_give_worker(&lk_sched.workers[i], lk_sched.workers[i].carrier);
         lk_store(&lk_runtime.has_started, true, LK_RELEASE);
         lk_alert_monitor();
         serve(&run);
