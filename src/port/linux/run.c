@@ -150,6 +150,12 @@ static void forget_run(void)
 {
     if (!lk_runtime.in_use)
         return;
+    struct lk_fiber_state *forker = lk_this_thread()->fiber;
+    if (forker) {
+        forker->task.priority = forker->base_priority = 0;
+        forker->donations = NULL;
+        lk_runtime.forker_id = forker->task.id >> LK_ID_SHIFT;
+    }
     lk_this_thread()->fiber = NULL;
     lk_linux_thread.carrier = NULL;
     lk_traps_remove();

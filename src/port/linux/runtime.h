@@ -103,6 +103,7 @@ struct lk_runtime {
     _Alignas(128) struct lk_guard stacks_guard;
     struct lk_stack_pool *pools;
     uint32_t ids_used;
+    uint32_t forker_id; /* of the fiber that forked this process, and still has it; or 0 */
     uint8_t guard_method;
     struct lk_fiber_state **by_id[LK_ID_CHUNKS];
 

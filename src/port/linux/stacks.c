@@ -133,6 +133,8 @@ static struct lk_fiber_state *carve(struct lk_stack_pool *pool)
         pool->slabs = slab;
     }
     char *start = (char *)pool->slabs + pool->slabs->used;
+    if ((LK_FIBER_ID | lk_runtime.ids_used) == lk_runtime.forker_id && make_room_for_id())
+        lk_store(&lk_runtime.ids_used, lk_runtime.ids_used + 1, LK_RELEASE);
     if (!make_room_for_id() || !install_guard(start))
         return NULL;
     pool->slabs->used += spacing(pool->stack_size);
