@@ -68,4 +68,7 @@ bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
 /* Copies a fiber's name into zeroed memory. False if the id is from an earlier run. */
 bool lk_linux_describe_fiber(uint32_t id, char *name, size_t size);
 
+/* What reports call a fiber. `name` is NULL if it has ended. */
+void lk_linux_label_fiber(uint32_t id, const char *name, char *text, size_t size);
+
 #endif

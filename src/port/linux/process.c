@@ -81,11 +81,10 @@ bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
     return length > 0;
 }
 
-static void describe_fiber(uint32_t id, char *text, size_t size)
+void lk_linux_label_fiber(uint32_t id, const char *name, char *text, size_t size)
 {
-    char name[32] = "";
     uint32_t number = (id ^ LK_FIBER_ID) + 1;
-    if (!lk_linux_describe_fiber(id, name, sizeof name))
+    if (!name)
         (void)snprintf(text, size, "fiber %u, which has ended", number);
     else if (name[0])
         (void)snprintf(text, size, "\"%s\" (fiber %u)", name, number);
@@ -96,7 +95,9 @@ static void describe_fiber(uint32_t id, char *text, size_t size)
 __attribute__((noinline)) void lk_port_describe(uint32_t id, char *text, size_t size)
 {
     if (id & LK_FIBER_ID) {
-        describe_fiber(id, text, size);
+        char name[32] = "";
+        lk_linux_label_fiber(id, lk_linux_describe_fiber(id, name, sizeof name) ? name : NULL, text,
+                             size);
         return;
     }
     int saved = errno;

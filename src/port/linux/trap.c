@@ -100,18 +100,27 @@ static void on_trap(int number, siginfo_t *info, void *context)
     lk_sched_attend();
 }
 
+/* Takes no guard, since the fiber may have overflowed while holding one. */
+static void report_overflow(const struct lk_fiber_state *fiber)
+{
+    char label[64];
+    lk_linux_label_fiber(fiber->task.id >> LK_ID_SHIFT, fiber->name, label, sizeof label);
+    for (char *at = label; *at; at++) {
+        if ((unsigned char)*at < ' ' || *at == '\x7f')
+            *at = '?';
+    }
+    char message[160];
+    (void)snprintf(message, sizeof message, "latchkey: %s has overflowed its stack of %zu KiB\n",
+                   label, (size_t)((const char *)fiber - lk_stack_bottom(fiber)) / 4096 * 4);
+    lk_port_panic(message);
+}
+
 static void on_fault(int number, siginfo_t *info, void *context)
 {
     const struct lk_fiber_state *fiber = lk_this_thread()->fiber;
     const char *bottom = fiber ? lk_stack_bottom(fiber) : NULL;
-    if (fiber && (uintptr_t)bottom - (uintptr_t)info->si_addr - 1 < LK_STACK_GUARD) {
-        char message[160];
-        (void)snprintf(message, sizeof message,
-                       "latchkey: \"%s\" (fiber %u) has overflowed its stack of %zu KiB\n",
-                       fiber->name, (fiber->task.id >> LK_ID_SHIFT ^ LK_FIBER_ID) + 1,
-                       fiber->stack_size / 1024);
-        lk_port_panic(message);
-    }
+    if (fiber && (uintptr_t)bottom - (uintptr_t)info->si_addr - 1 < LK_STACK_GUARD)
+        report_overflow(fiber);
     if (pass_on(&lk_runtime.earlier_fault_action, number, info, context))
         return;
     sigaction(number, &lk_runtime.earlier_fault_action, NULL); /* and a real fault repeats */
