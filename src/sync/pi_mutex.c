@@ -1,6 +1,7 @@
 /* Adds misuse and deadlock reports to the port's priority-inheritance lock. */
 #include "base/report.h"
 #include "port/pi.h"
+#include "spin/spl.h"
 #include "wait/deadlock.h"
 
 /* The wait table's guards do not inherit priority, so a waiter stays clear of them until it has
@@ -36,6 +37,8 @@ int lk_pi_mutex_lock_until(lk_pi_mutex *mutex, lk_time deadline)
             lk_report_relock(mutex, "locks", "already holds");
             return EDEADLK;
         }
+        if (lk_this_thread()->level && deadline > lk_port_now())
+            lk_spl_check_may_block(lk_this_thread(), "blocks");
         if (deadline == LK_FOREVER)
             wait_for_ever(mutex, task);
         else if (lk_port_pi_lock(mutex, deadline) != 0)

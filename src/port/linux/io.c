@@ -25,7 +25,8 @@ static long flags_of(int fd)
 static long transfer_plainly(long call, int fd, long bytes, size_t size, lk_time deadline)
 {
     long flags = flags_of(fd);
-    if (flags >= 0 && !(flags & O_NONBLOCK)) {
+    bool wrong_way = (flags & O_ACCMODE) == (call == SYS_read ? O_WRONLY : O_RDONLY);
+    if (flags >= 0 && !(flags & O_NONBLOCK) && !wrong_way) {
         int error = lk_poller_wait(fd, call == SYS_read ? LK_READABLE : LK_WRITABLE, deadline);
         if (error)
             return -error;

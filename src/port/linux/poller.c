@@ -5,6 +5,7 @@
  * worker sleeps in epoll, and the others on a futex. */
 #include "latchkey/io.h"
 #include "runtime.h"
+#include "spin/spl.h"
 #include "wait/table.h"
 
 #include <poll.h>
@@ -223,6 +224,12 @@ static int wait_as_thread(int fd, lk_fd_event event, lk_time deadline)
     }
 }
 
+static int look_once(int fd, lk_fd_event event, int if_not_ready)
+{
+    int error = wait_as_thread(fd, event, 0);
+    return error == ETIMEDOUT || error == ECANCELED ? if_not_ready : error;
+}
+
 int lk_poller_wait(int fd, lk_fd_event event, lk_time deadline)
 {
     if (fd < 0)
@@ -230,10 +237,20 @@ int lk_poller_wait(int fd, lk_fd_event event, lk_time deadline)
     if (event != LK_READABLE && event != LK_WRITABLE)
         return EINVAL;
     if (lk_limit_reached(deadline))
-        return wait_as_thread(fd, event, 0) == 0 ? 0 : lk_limit_error(deadline);
-    if (lk_this_thread()->fiber)
-        return wait_as_fiber(fd, event, deadline);
-    if (!lk_limit_token(deadline))
-        return wait_as_thread(fd, event, deadline);
-    return wait_as_thread(fd, event, 0) == 0 ? 0 : ENOTSUP;
+        return look_once(fd, event, lk_limit_error(deadline));
+    const struct lk_thread *thread = lk_this_thread();
+    if (thread->fiber) {
+        /* Busy workers may not have polled since we began, so it may have been ready all along. */
+        int error = wait_as_fiber(fd, event, deadline);
+        return error == ETIMEDOUT || error == ECANCELED ? look_once(fd, event, error) : error;
+    }
+    if (lk_limit_token(deadline))
+        return look_once(fd, event, ENOTSUP);
+    if (thread->level) {
+        int error = look_once(fd, event, EAGAIN);
+        if (error != EAGAIN)
+            return error;
+        lk_spl_check_may_block(thread, "blocks");
+    }
+    return wait_as_thread(fd, event, deadline);
 }
