@@ -3,6 +3,8 @@
 add_executable(bank_locked bank.c bank_locked.c)
 add_executable(bank_cas bank.c bank_cas.c)
 add_executable(bounded_buffer bounded_buffer.c)
+add_executable(echo_server echo/echo.c)
+add_executable(pipeline pipeline/pipeline.c)
 
 # The demo holds count.c twice, once for each kind of lock.
 add_library(wordcount_pthread OBJECT wordcount/count.c)
@@ -10,7 +12,7 @@ target_compile_definitions(wordcount_pthread PRIVATE USE_PTHREAD)
 add_executable(wordcount wordcount/main.c wordcount/count.c wordcount/table.c wordcount/text.c)
 target_link_libraries(wordcount PRIVATE wordcount_pthread)
 
-foreach(example bank_locked bank_cas bounded_buffer wordcount)
+foreach(example bank_locked bank_cas bounded_buffer echo_server pipeline wordcount)
   target_link_libraries(${example} PRIVATE latchkey::latchkey)
 endforeach()
 
@@ -30,18 +32,25 @@ foreach(case counts_are_right real_files_match_grep bad_input_is_explained)
   set_tests_properties(example.wordcount.${case} PROPERTIES TIMEOUT 60)
 endforeach()
 
-add_executable(pipeline pipeline/pipeline.c)
-target_link_libraries(pipeline PRIVATE latchkey::latchkey)
-foreach(case
-    output_matches_cksum
-    interrupt_stops_a_busy_hasher_and_the_walker
-    interrupt_leaves_only_whole_and_right_lines
-    bad_input_is_explained)
-  add_test(NAME example.pipeline.${case}
-    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/pipeline/test.sh ${case}
-      ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:pipeline>)
-  set_tests_properties(example.pipeline.${case} PROPERTIES TIMEOUT 60)
-endforeach()
+# add_cases(TARGET DIRECTORY CASE...): the cases are in the directory's test.sh.
+function(add_cases example directory)
+  foreach(case ${ARGN})
+    add_test(NAME example.${directory}.${case}
+      COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${directory}/test.sh ${case}
+        ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:${example}>)
+    set_tests_properties(example.${directory}.${case} PROPERTIES TIMEOUT 60)
+  endforeach()
+endfunction()
+
+add_cases(pipeline pipeline
+  output_matches_cksum
+  interrupt_stops_a_busy_hasher_and_the_walker
+  interrupt_leaves_only_whole_and_right_lines
+  bad_input_is_explained)
+add_cases(echo_server echo
+  each_connection_gets_its_own_bytes
+  interrupt_ends_waiting_readers_and_writers
+  bad_input_is_explained)
 
 if(TARGET lkey)
   add_subdirectory(broken)

@@ -1,9 +1,7 @@
 #!/bin/bash
 # Tests of the pipeline example. Usage: test.sh CASE COMMAND...
-# shellcheck source=../../tests/package/common.sh
-source "$(dirname "$0")/../../tests/package/common.sh"
-
-pipeline=("${@:2}")
+# shellcheck source=../testing.sh
+source "$(dirname "$0")/../testing.sh"
 
 # make_files COUNT: in tree/, with long names, so that a thousand lines overfill a pipe.
 make_files() {
@@ -27,7 +25,7 @@ output_matches_cksum() {
     mkfifo tree/fifo
     expected_for tree /usr/include/stdio.h >expected
     for threads in 1 3 50; do
-        "${pipeline[@]}" --threads "$threads" tree /usr/include/stdio.h | sort | diff expected -
+        "${example[@]}" --threads "$threads" tree /usr/include/stdio.h | sort | diff expected -
     done
 }
 
@@ -35,7 +33,7 @@ output_matches_cksum() {
 interrupt_after_first_line() {
     local line status=0
     mkfifo output
-    "${pipeline[@]}" "$@" >output 2>errors &
+    "${example[@]}" "$@" >output 2>errors &
     child=$!
     trap 'kill -KILL "$child"; rm -rf "$work"' EXIT
     {
@@ -66,14 +64,6 @@ interrupt_leaves_only_whole_and_right_lines() {
     interrupt_after_first_line tree
     expect_same "what cksum does not print" "$(sort out | comm -23 - expected)" ""
     (($(wc -l <out) < 3000)) || fail "it went on to the end"
-}
-
-# fails_with STATUS MESSAGE ARGUMENT...
-fails_with() {
-    local status=0
-    "${pipeline[@]}" "${@:3}" 2>errors || status=$?
-    expect_same "the status" "$status" "$1"
-    expect_in errors "$2"
 }
 
 bad_input_is_explained() {
