@@ -75,6 +75,8 @@ set(portable_sources ${core_sources} sync/pi_mutex.c)
 list(TRANSFORM portable_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PORTABLE_SOURCES "${portable_sources}")
 target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition)
+# In every kind of build, for tools/gdb. It does not change the code.
+target_compile_options(latchkey_objects PRIVATE -g)
 if(LATCHKEY_SANITIZE)
   target_compile_definitions(latchkey_objects PRIVATE LK_INSTRUMENTED)
 else()
@@ -83,9 +85,10 @@ else()
   target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
 endif()
 
-# These mark symbols as unique in the process, which only the GNU assembler can do for C.
+# These mark symbols as unique in the process, which only the GNU assembler can do for C. It cannot
+# read clang's DWARF 5.
 set_source_files_properties(state.c port/linux/state.c PROPERTIES
-  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-g0>")
+  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-gdwarf-4>")
 
 add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects>)
 set_target_properties(latchkey_shared PROPERTIES
