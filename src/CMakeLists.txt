@@ -85,8 +85,7 @@ else()
   target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
 endif()
 
-# These mark symbols as unique in the process, which only the GNU assembler can do for C. It cannot
-# read clang's DWARF 5.
+# These mark symbols as unique in the process, which only the GNU assembler can do for C.
 set_source_files_properties(state.c port/linux/state.c PROPERTIES
   COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-gdwarf-4>")
 
