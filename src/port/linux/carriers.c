@@ -182,6 +182,28 @@ static void wait_briefly_for_spare(void)
     lk_linux_futex(&lk_runtime.spare_count, FUTEX_WAIT_BITSET_PRIVATE, 0, lk_after(SPARE_WAIT_NS));
 }
 
+bool lk_linux_lend_worker(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (!thread->fiber || thread->busy || thread->handlers || thread->spin_locks)
+        return false;
+    struct lk_worker *worker = lk_sched_enter(thread);
+    wait_briefly_for_spare();
+    lk_store(&thread->worker_in_doubt, LK_WORKER_LOST, LK_SEQ_CST);
+    lk_worker_note_running(worker, NULL);
+    if (!lk_find_carrier(worker))
+        lk_store(&worker->carrier, NULL, LK_RELEASE); /* the monitor will go on looking */
+    thread->busy -= LK_IN_SCHEDULER;
+    return true;
+}
+
+void lk_linux_reclaim_worker(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    lk_sched_enter(thread);
+    thread->busy -= LK_IN_SCHEDULER;
+}
+
 __attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
 {
     struct lk_carrier *self = lk_linux_thread.carrier;

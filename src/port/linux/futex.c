@@ -55,7 +55,10 @@ static long wait(uint32_t *word, uint32_t value, lk_time deadline)
 
 bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
 {
+    bool lent = lk_linux_lend_worker();
     long result = wait(word, value, deadline);
+    if (lent)
+        lk_linux_reclaim_worker();
     if (result < 0 && result != -EAGAIN && result != -EINTR && result != -ETIMEDOUT)
         lk_port_panic("latchkey: cannot sleep, because the futex system call is refused\n");
     return result != -ETIMEDOUT;

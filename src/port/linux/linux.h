@@ -58,6 +58,11 @@ long lk_linux_call(long number, long a, long b, long c, long d, long e, long f);
 /* A futex operation with an absolute deadline. */
 long lk_linux_futex(uint32_t *word, int operation, uint32_t value, lk_time deadline);
 
+/* For a fiber that must sleep without leaving its thread: lets others have its worker. If this
+ * returns true, the second must follow the sleep. Does nothing for any other caller. */
+bool lk_linux_lend_worker(void);
+void lk_linux_reclaim_worker(void);
+
 void lk_linux_sleep_until(lk_time deadline);
 lk_time lk_linux_clock(clockid_t clock);
 uint32_t lk_linux_tid(void);

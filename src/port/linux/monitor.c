@@ -110,9 +110,11 @@ static bool rescue_if_blocked(struct lk_worker *worker, struct lk_carrier *carri
 static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_time now)
 {
     struct lk_carrier *carrier = lk_load(&worker->carrier, LK_ACQUIRE);
-    if (!carrier) /* there were no threads left when it was rescued */
+    if (!carrier) /* there were no threads left when its last one blocked */
         return lk_find_carrier(worker) ||
                lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
+    if (!lk_runtime.preempts)
+        return false;
     const struct lk_fiber_state *running = lk_load(&worker->running, LK_ACQUIRE);
     uint64_t switches = lk_load(&worker->switches, LK_RELAXED);
     if (!running || switches != watch->switches) {
@@ -167,10 +169,7 @@ static int64_t look(lk_time now, unsigned *haste)
     /* Workers poll when they are idle, which they may never be. */
     if (!lk_swap(&lk_runtime.polled, false, LK_RELAXED) && !lk_load(&lk_runtime.poller, LK_RELAXED))
         lk_port_poll();
-    if (!lk_runtime.preempts)
-        return TICK_NS;
-
-    bool soon = lk_has_priorities() && preempt_lowest();
+    bool soon = lk_runtime.preempts && lk_has_priorities() && preempt_lowest();
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         uint64_t switches = lk_runtime.watches[i].switches;
         bool again = watch_worker(&lk_sched.workers[i], &lk_runtime.watches[i], now);
@@ -180,7 +179,7 @@ static int64_t look(lk_time now, unsigned *haste)
     }
     if (soon || (*haste && (*haste)--))
         return QUICK_TICK_NS;
-    int64_t half = lk_runtime.quantum / 2;
+    int64_t half = lk_runtime.preempts ? lk_runtime.quantum / 2 : TICK_NS;
     return half > TICK_NS ? TICK_NS : half > QUICK_TICK_NS ? half : QUICK_TICK_NS;
 }
 

@@ -66,7 +66,10 @@ static long lock_in_kernel(lk_pi_mutex *mutex, lk_time deadline)
 __attribute__((noinline)) int lk_port_pi_lock(lk_pi_mutex *mutex, lk_time deadline)
 {
     for (lk_time now = lk_port_now(); now < deadline; now = lk_port_now()) {
+        bool lent = lk_linux_lend_worker();
         long result = lock_in_kernel(mutex, deadline);
+        if (lent)
+            lk_linux_reclaim_worker();
         if (result == 0) {
             /* The kernel has ordered us after the last owner. This says so in C11's terms. */
             (void)lk_load(&mutex->futex, LK_ACQUIRE);
