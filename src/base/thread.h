@@ -46,9 +46,9 @@ static inline struct lk_self *lk_this_self(void)
 }
 
 /* The two calls upwards, into sched/. The first does what `outranked` and `trapped` ask, if it now
- * can. The second lets the fiber's equals run. */
+ * can. The second is for a fiber that spins, and lets the others run, even lower ones. */
 void lk_sched_attend(void);
-void lk_sched_yield(struct lk_thread *thread);
+void lk_sched_stand_aside(struct lk_thread *thread);
 
 static inline void lk_busy_begin(void)
 {

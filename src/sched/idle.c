@@ -21,7 +21,7 @@ void lk_sched_prepare(uint32_t workers)
     lk_sched.inbox_priority = LK_NO_PRIORITY;
     lk_sched.inbox = lk_sched.changed = NULL;
     lk_sched.searching = 0;
-    lk_sched.sleeping = 0;
+    lk_sched.sleeping = lk_sched.standing_aside = 0;
 }
 
 void lk_sched_open(void)

@@ -111,6 +111,7 @@ struct lk_sched {
 
     _Alignas(128) struct lk_guard timer_guard;
     struct lk_timer *timers;
+    uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
 
     _Alignas(128) struct lk_guard donation_guard;
 
@@ -169,6 +170,9 @@ void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state 
  * Whoever next changes that must ready it. If the word is not 0 it goes on at once. */
 void lk_sched_sleep(struct lk_thread *thread, uint32_t *word);
 #define LK_FIBER_ASLEEP 0x200U
+
+/* Lets the fiber's equals run. */
+void lk_sched_yield(struct lk_thread *thread);
 
 _Noreturn void lk_sched_exit(void);
 

@@ -107,6 +107,39 @@ void lk_sched_sleep(struct lk_thread *thread, uint32_t *word)
     restore_level(level);
 }
 
+static bool lower_is_ready(const struct lk_fiber_state *self)
+{
+    uint64_t lower = (UINT64_C(1) << (lk_fiber_priority(self) - LK_PRIORITY_MIN)) - 1;
+    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
+        if (lk_load(&lk_sched.workers[i].levels, LK_RELAXED) & lower)
+            return true;
+    }
+    return false;
+}
+
+/* Whoever we spin for may be lower than us, and would never run if we only yielded. So we sleep,
+ * and for longer the more of us there are, or together we would still take all the time. */
+void lk_sched_stand_aside(struct lk_thread *thread)
+{
+    enum { SLEEP_EACH_NS = 100000 };
+    struct lk_fiber_state *self = thread->fiber;
+    lk_sched_yield(thread);
+    if (!lk_has_priorities() || !lower_is_ready(self))
+        return;
+    int64_t sleepers = lk_fetch_add(&lk_sched.standing_aside, 1, LK_RELAXED) + 1;
+    uint32_t word = 0;
+    struct lk_timer timer = {
+        .deadline = lk_port_now() + sleepers * SLEEP_EACH_NS, .word = &word, .fiber = self};
+    if (lk_can_switch(lk_this_thread())) {
+        lk_timer_start(&timer);
+        lk_sched_sleep(lk_this_thread(), &word);
+        lk_timer_stop(&timer);
+    } else {
+        lk_port_block(&word, 0, timer.deadline);
+    }
+    lk_fetch_sub(&lk_sched.standing_aside, 1, LK_RELAXED);
+}
+
 void lk_sched_exit(void)
 {
     struct lk_thread *thread = lk_this_thread();
