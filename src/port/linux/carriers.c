@@ -7,8 +7,10 @@
 /* For the trap and for reporting an overflow. Most of it is never touched. */
 enum { SIGNAL_STACK = 256 * 1024 };
 
-/* How long a fiber that must give way waits for a spare to be made. */
-enum { SPARE_WAIT_NS = 20000000 };
+/* How long a fiber that must give way waits for a spare to be made. Not long if some fiber has been
+ * trapped, since that may hold a lock of libc's that the making needs. Only a new spare wakes it,
+ * so it looks now and then for an old one. */
+enum { SPARE_WAIT_NS = 20000000, LONG_SPARE_WAIT_NS = 500000000, SPARE_RECHECK_NS = 1000000 };
 
 void lk_request_service(void)
 {
@@ -171,15 +173,26 @@ static struct lk_carrier *choose_successor(struct lk_worker *worker, int least)
     return next ? next->pinned_to : NULL;
 }
 
+static bool spare_may_come(void)
+{
+    return !lk_load(&lk_runtime.spare_count, LK_RELAXED) &&
+           !lk_load(&lk_runtime.out_of_threads, LK_RELAXED) &&
+           lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
+}
+
 static void wait_briefly_for_spare(void)
 {
-    if (lk_load(&lk_runtime.spare_count, LK_RELAXED) ||
-        lk_load(&lk_runtime.out_of_threads, LK_RELAXED) ||
-        lk_load(&lk_runtime.carrier_count, LK_RELAXED) >= lk_runtime.most_carriers)
+    if (!spare_may_come())
         return;
     lk_store(&lk_runtime.wants_spares, true, LK_RELAXED);
     lk_request_service();
-    lk_linux_futex(&lk_runtime.spare_count, FUTEX_WAIT_BITSET_PRIVATE, 0, lk_after(SPARE_WAIT_NS));
+    for (lk_time start = lk_port_now(), now = start; spare_may_come(); now = lk_port_now()) {
+        bool may_be_stuck = lk_load(&lk_runtime.trapped_count, LK_RELAXED);
+        if (now - start >= (may_be_stuck ? SPARE_WAIT_NS : LONG_SPARE_WAIT_NS))
+            return;
+        lk_linux_futex(&lk_runtime.spare_count, FUTEX_WAIT_BITSET_PRIVATE, 0,
+                       now + SPARE_RECHECK_NS);
+    }
 }
 
 bool lk_linux_lend_worker(void)

@@ -117,6 +117,7 @@ static void configure(const lk_sched_options *options, uint32_t workers)
     lk_runtime.has_started = lk_runtime.monitor_rests = lk_runtime.out_of_threads = false;
     lk_runtime.monitor_wakes_at = LK_FOREVER;
     lk_runtime.spares_dismissed = false;
+    lk_runtime.trapped_count = 0;
     for (uint32_t i = 0; i < workers; i++)
         lk_runtime.watches[i] = (struct lk_watch){0};
 }

@@ -80,6 +80,7 @@ struct lk_runtime {
     uint32_t wants_spares;
     uint32_t wants_precise_traps;
     uint32_t out_of_threads;
+    uint32_t trapped_count; /* fibers that are stopped wherever the signal found them */
     uint32_t has_started;
     uint32_t is_over;
     _Alignas(128) uint32_t alerts;

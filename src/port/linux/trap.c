@@ -97,7 +97,9 @@ static void on_trap(int number, siginfo_t *info, void *context)
     /* One of the two may have been merged into the other. */
     lk_store(&self->armed, false, LK_RELAXED);
     self->thread->trapped = true;
+    lk_fetch_add(&lk_runtime.trapped_count, 1, LK_RELAXED);
     lk_sched_attend();
+    lk_fetch_sub(&lk_runtime.trapped_count, 1, LK_RELAXED);
 }
 
 /* Takes no guard, since the fiber may have overflowed while holding one. */
