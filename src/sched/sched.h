@@ -146,11 +146,21 @@ static inline struct lk_worker *lk_sched_enter(struct lk_thread *thread)
     return thread->worker;
 }
 
+/* Leaves without giving way. */
+static inline void lk_sched_step_out(struct lk_thread *thread)
+{
+#ifdef LK_INSTRUMENTED /* if the port takes the worker, the kernel orders that, unseen by a        \
+                          sanitizer */
+    lk_fetch_or(&thread->worker_in_doubt, 0, LK_RELEASE);
+#endif
+    __asm__ __volatile__("" ::: "memory");
+    thread->busy -= LK_IN_SCHEDULER;
+}
+
 /* May switch fibers. */
 static inline void lk_sched_leave(struct lk_thread *thread)
 {
-    __asm__ __volatile__("" ::: "memory");
-    thread->busy -= LK_IN_SCHEDULER;
+    lk_sched_step_out(thread);
     if (LK_UNLIKELY(thread->outranked | thread->trapped))
         lk_sched_attend();
 }

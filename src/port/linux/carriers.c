@@ -206,7 +206,7 @@ bool lk_linux_lend_worker(void)
     lk_worker_note_running(worker, NULL);
     if (!lk_find_carrier(worker))
         lk_store(&worker->carrier, NULL, LK_RELEASE); /* the monitor will go on looking */
-    thread->busy -= LK_IN_SCHEDULER;
+    lk_sched_step_out(thread);
     return true;
 }
 
@@ -214,7 +214,7 @@ void lk_linux_reclaim_worker(void)
 {
     struct lk_thread *thread = lk_this_thread();
     lk_sched_enter(thread);
-    thread->busy -= LK_IN_SCHEDULER;
+    lk_sched_step_out(thread);
 }
 
 __attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
@@ -237,5 +237,5 @@ __attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
             wait_for_worker(self);
         }
     }
-    self->thread->busy -= LK_IN_SCHEDULER;
+    lk_sched_step_out(self->thread);
 }
