@@ -1,0 +1,58 @@
+# Portable cases run on fibers (on_fibers.c), a file at a time. The rest call lk_run() themselves.
+
+add_library(priority_cases OBJECT priority.c donation.c story.c)
+target_compile_options(priority_cases PRIVATE -ffreestanding)
+target_link_libraries(priority_cases PUBLIC test_support)
+
+add_executable(on_fibers on_fibers.c ../linux/support/pi_kinds.c)
+target_include_directories(on_fibers PRIVATE ../linux/support)
+target_link_libraries(on_fibers PRIVATE conformance_cases priority_cases test_support)
+
+function(add_file_on_fibers setting file)
+  add_test(NAME fibers_${setting}.${file} COMMAND on_fibers ${setting} ${file})
+  set_tests_properties(fibers_${setting}.${file} PROPERTIES TIMEOUT ${time_limit})
+endfunction()
+
+get_target_property(conformance_files conformance_cases SOURCES)
+foreach(path IN LISTS conformance_files)
+  cmake_path(GET path STEM file)
+  foreach(setting one_worker two_workers mixed)
+    add_file_on_fibers(${setting} ${file})
+  endforeach()
+endforeach()
+foreach(file priority donation)
+  add_file_on_fibers(no_quantum ${file})
+  add_file_on_fibers(no_preemption ${file})
+  add_test(NAME membarrier_off.fibers.${file} COMMAND on_fibers no_quantum ${file})
+  set_tests_properties(membarrier_off.fibers.${file} PROPERTIES
+    TIMEOUT ${time_limit} ENVIRONMENT LATCHKEY_MEMBARRIER=0)
+endforeach()
+
+list(TRANSFORM case_modes REPLACE revoked off)
+list(REMOVE_DUPLICATES case_modes)
+add_case_program(fiber_tests
+  RERUN "^(preemption|blocking|fiber_torture)[.][a-z_]+([.]usual)?$" SOURCES
+  blocking.c
+  descriptors.c
+  fiber_reports.c
+  fiber_torture.c
+  fibers.c
+  levels.c
+  preemption.c
+  runs.c
+  scheduler.c
+  stacks.c)
+target_link_libraries(fiber_tests PRIVATE m)
+
+if(CMAKE_CROSSCOMPILING OR LATCHKEY_SANITIZE)
+  return()
+endif()
+
+get_target_property(library_sources latchkey_objects SOURCES)
+list(JOIN library_sources " " library_sources)
+foreach(case tsan_follows_fibers asan_follows_fibers survives_link_time_optimisation)
+  add_test(NAME fiber_builds.${case} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/builds.sh ${case})
+  set_tests_properties(fiber_builds.${case} PROPERTIES
+    TIMEOUT 120 SKIP_RETURN_CODE ${skip_status} ENVIRONMENT
+    "CC=${CMAKE_C_COMPILER};LIBRARY=$<TARGET_FILE:latchkey_shared>;SOURCES=${library_sources}")
+endforeach()
