@@ -111,6 +111,7 @@ struct lk_sched {
 
     _Alignas(128) struct lk_guard timer_guard;
     struct lk_timer *timers;
+    uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
 
     _Alignas(128) struct lk_guard donation_guard;
 
@@ -145,11 +146,21 @@ static inline struct lk_worker *lk_sched_enter(struct lk_thread *thread)
     return thread->worker;
 }
 
+/* Leaves without giving way. */
+static inline void lk_sched_step_out(struct lk_thread *thread)
+{
+#ifdef LK_INSTRUMENTED /* if the port takes the worker, the kernel orders that, unseen by a        \
+                          sanitizer */
+    lk_fetch_or(&thread->worker_in_doubt, 0, LK_RELEASE);
+#endif
+    __asm__ __volatile__("" ::: "memory");
+    thread->busy -= LK_IN_SCHEDULER;
+}
+
 /* May switch fibers. */
 static inline void lk_sched_leave(struct lk_thread *thread)
 {
-    __asm__ __volatile__("" ::: "memory");
-    thread->busy -= LK_IN_SCHEDULER;
+    lk_sched_step_out(thread);
     if (LK_UNLIKELY(thread->outranked | thread->trapped))
         lk_sched_attend();
 }
@@ -169,6 +180,9 @@ void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state 
  * Whoever next changes that must ready it. If the word is not 0 it goes on at once. */
 void lk_sched_sleep(struct lk_thread *thread, uint32_t *word);
 #define LK_FIBER_ASLEEP 0x200U
+
+/* Lets the fiber's equals run. */
+void lk_sched_yield(struct lk_thread *thread);
 
 _Noreturn void lk_sched_exit(void);
 
