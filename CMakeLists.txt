@@ -17,6 +17,18 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
 endif()
 
 include(cmake/flags.cmake)
+if(CMAKE_SYSTEM_NAME STREQUAL Generic)
+  add_subdirectory(src/port/riscv_virt)
+  if(LATCHKEY_TESTS)
+    add_subdirectory(tests/kernel)
+  endif()
+  if(PROJECT_IS_TOP_LEVEL AND NOT LATCHKEY_CONFIG STREQUAL single_thread)
+    add_subdirectory(examples/kernel)
+  endif()
+  return()
+endif()
+
+find_package(Threads REQUIRED)
 add_subdirectory(src)
 if(LATCHKEY_TOOLS AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND NOT LATCHKEY_SANITIZE)
   find_path(LIBDW_INCLUDE elfutils/libdwfl.h)

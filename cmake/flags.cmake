@@ -20,5 +20,3 @@ if(LATCHKEY_SANITIZE)
   add_compile_options(-fsanitize=${LATCHKEY_SANITIZE} -fno-sanitize-recover=all -g)
   add_link_options(-fsanitize=${LATCHKEY_SANITIZE})
 endif()
-
-find_package(Threads REQUIRED)

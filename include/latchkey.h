@@ -24,4 +24,8 @@
 #include "latchkey/spin.h"
 #include "latchkey/spl.h"
 
+#ifdef LK_SINGLE_THREAD
+#include <latchkey/single_thread.h>
+#endif
+
 #endif

@@ -45,6 +45,10 @@
 #define LK_RELEASE __ATOMIC_RELEASE
 #define LK_ACQ_REL __ATOMIC_ACQ_REL
 #define LK_SEQ_CST __ATOMIC_SEQ_CST
+#define lk_compiler_fence() __atomic_signal_fence(LK_SEQ_CST)
+#ifdef LK_UNIPROCESSOR
+#include <latchkey/uniprocessor.h>
+#else
 #define lk_load(word, order) __atomic_load_n(word, order)
 #define lk_store(word, value, order) __atomic_store_n(word, value, order)
 #define lk_swap(word, value, order) __atomic_exchange_n(word, value, order)
@@ -54,6 +58,6 @@
 #define lk_fetch_and(word, value, order) __atomic_fetch_and(word, value, order)
 #define lk_cas(word, seen, value, order)                                                           \
     __atomic_compare_exchange_n(word, seen, value, false, order, LK_RELAXED)
-#define lk_compiler_fence() __atomic_signal_fence(LK_SEQ_CST)
+#endif
 
 #endif

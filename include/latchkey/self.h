@@ -15,7 +15,7 @@ struct lk_self {
 };
 #define LK_SELF_SHUT UINT32_MAX
 
-#ifdef LK_PORTABLE_SELF /* under the explorer */
+#ifdef LK_PORTABLE_SELF /* under the explorer, and on bare metal */
 LK_API extern __thread struct lk_self lk_self;
 #else
 LK_API extern __thread struct lk_self lk_self __attribute__((tls_model("initial-exec")));

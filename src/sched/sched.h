@@ -115,7 +115,7 @@ struct lk_sched {
 
     _Alignas(128) struct lk_guard donation_guard;
 
-    struct lk_worker workers[LK_MAX_WORKERS];
+    struct lk_worker workers[LK_WORKER_ROOM];
 };
 
 LK_API extern struct lk_sched lk_sched;
@@ -183,6 +183,9 @@ void lk_sched_sleep(struct lk_thread *thread, uint32_t *word);
 
 /* Lets the fiber's equals run. */
 void lk_sched_yield(struct lk_thread *thread);
+
+/* For a port that can switch inside lk_port_preempt_self(): does all that that must. */
+void lk_sched_give_way(struct lk_thread *thread, bool turn_is_over);
 
 _Noreturn void lk_sched_exit(void);
 

@@ -88,6 +88,11 @@ static inline void give_way(struct lk_thread *thread, int margin, enum lk_sequel
         lk_sched_leave(thread);
 }
 
+void lk_sched_give_way(struct lk_thread *thread, bool turn_is_over)
+{
+    give_way(thread, !turn_is_over, turn_is_over ? LK_THEN_LAST : LK_THEN_FIRST);
+}
+
 void lk_sched_yield(struct lk_thread *thread)
 {
     int level = drop_level(thread);

@@ -7,7 +7,7 @@ struct awaiter {
     struct lk_mutex_waiter waiter;
     bool (*ready)(void *);
     void *arg;
-    bool claimed; /* atomic: by whoever requeues it, an owner or itself at its deadline */
+    uint32_t claimed; /* atomic: by whoever requeues it, an owner or itself at its deadline */
 };
 
 static bool claim(struct awaiter *awaiter)

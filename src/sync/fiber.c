@@ -10,12 +10,12 @@
 
 enum { RUNNING, JOINED, DETACHED, ENDED };
 
-enum { DEFAULT_STACK = 256 * 1024, MOST_SPARE_FIBERS = 2048 };
+enum { MOST_SPARE_FIBERS = 2048 };
 
 /* `worker` is NULL outside the scheduler. */
 static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    if (!worker || fiber->stack_size != DEFAULT_STACK || worker->spare_count == MOST_SPARE_FIBERS) {
+    if (!worker || fiber->stack_size != LK_DEFAULT_STACK || worker->spare_count == MOST_SPARE_FIBERS) {
         lk_port_fiber_free(fiber);
         return;
     }
@@ -115,7 +115,7 @@ static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options 
 
 static size_t stack_size_of(const lk_fiber_options *options)
 {
-    return options->stack_size ? options->stack_size : DEFAULT_STACK;
+    return options->stack_size ? options->stack_size : LK_DEFAULT_STACK;
 }
 
 static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
@@ -123,7 +123,7 @@ static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
 {
     struct lk_worker *worker = lk_sched_enter(thread);
     struct lk_fiber_state *fiber = worker->spare_fibers;
-    if (LK_LIKELY(fiber && stack_size_of(options) == DEFAULT_STACK)) {
+    if (LK_LIKELY(fiber && stack_size_of(options) == LK_DEFAULT_STACK)) {
         worker->spare_fibers = fiber->next;
         worker->spare_count--;
     } else if (!(fiber = lk_port_fiber_new(stack_size_of(options)))) {

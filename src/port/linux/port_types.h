@@ -23,6 +23,8 @@ struct lk_context {
 #define LK_TABLE_BITS 12
 #define LK_TABLE_ALIGN 4096 /* whole pages can be wiped at a fork */
 #define LK_MAX_CPUS 128
+#define LK_WORKER_ROOM LK_MAX_WORKERS
+#define LK_DEFAULT_STACK (256 * 1024)
 
 /* The initial-exec model never allocates on first use, as the others may. */
 #define LK_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))

@@ -17,6 +17,8 @@ struct lk_context {
 #define LK_TABLE_BITS 6
 #define LK_TABLE_ALIGN 64
 #define LK_MAX_CPUS 4
+#define LK_WORKER_ROOM 4
+#define LK_DEFAULT_STACK (256 * 1024)
 
 #define LK_THREAD_LOCAL __thread
 #define LK_AT_START __attribute__((unused)) /* only fork needs them */

@@ -1,0 +1,13 @@
+#ifndef LK_ARCH_H
+#define LK_ARCH_H
+
+/* Tells the processor that this is a spin loop: PAUSE, which older ones take for a weak fence. */
+static inline void lk_arch_relax(void)
+{
+    __asm__ __volatile__(".4byte 0x0100000f");
+}
+
+/* The context switch carries the thread pointer along, so a thread-local's address never changes. */
+#define LK_FRESH_ADDRESS(variable, out) ((out) = &(variable))
+
+#endif

@@ -1,0 +1,41 @@
+# The portable source, which builds with -ffreestanding and reaches the platform only
+# through port/port.h and port/fibers.h.
+set(core_sources
+  base/backoff.c
+  base/names.c
+  base/report.c
+  base/task.c
+  sched/idle.c
+  sched/ready.c
+  sched/switch.c
+  sched/timers.c
+  spin/spin.c
+  spin/spl.c
+  state.c
+  sync/await.c
+  sync/barrier.c
+  sync/chan.c
+  sync/clock.c
+  sync/cond.c
+  sync/fiber.c
+  sync/flow.c
+  sync/fls.c
+  sync/inline.c
+  sync/mutex.c
+  sync/once.c
+  sync/pace.c
+  sync/pipe.c
+  sync/read_slots.c
+  sync/rendezvous.c
+  sync/rwlock.c
+  sync/rwlock_read.c
+  sync/rwlock_write.c
+  sync/select.c
+  sync/sem.c
+  sync/slots.c
+  wait/cancel.c
+  wait/deadlock.c
+  wait/line.c
+  wait/parker.c
+  wait/priority.c
+  wait/table.c)

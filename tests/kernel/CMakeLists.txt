@@ -1,0 +1,27 @@
+# Kernels for scripts/kernel-test.sh, which runs them under QEMU.
+
+function(add_kernel name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE latchkey::latchkey)
+endfunction()
+
+add_library(lock_and_unlock OBJECT lock_and_unlock.c)
+target_link_libraries(lock_and_unlock PRIVATE latchkey::latchkey)
+
+if(LATCHKEY_CONFIG STREQUAL single_thread)
+  add_kernel(alone alone.c)
+  return()
+endif()
+
+file(GLOB shared_cases CONFIGURE_DEPENDS ../conformance/*.c ../support/*.c)
+add_kernel(cases runner.c atomics.c interrupts.c ${shared_cases}
+  ../fibers/donation.c ../fibers/priority.c ../fibers/story.c)
+target_include_directories(cases PRIVATE ../support)
+add_kernel(misuse misuse.c)
+add_kernel(smallest smallest.c)
+
+# The library once more, with a hook wherever it masks and unmasks.
+get_target_property(library_sources latchkey_static SOURCES)
+add_kernel(measure measure.c $<TARGET_OBJECTS:lock_and_unlock> ${library_sources})
+target_include_directories(measure PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
+target_compile_definitions(measure PRIVATE LK_MEASURE_MASKING)
