@@ -29,7 +29,7 @@ class Row:
     quick: bool = False  # also a CTest case
 
     def settings(self) -> dict[str, int]:
-        """What the scenario reads with setting()."""
+        """What the scenario reads with row_setting()."""
         given = {"CAPACITY": self.capacity, "WORKERS": self.workers}
         return {name: value for name, value in given.items() if value is not None}
 

@@ -27,7 +27,7 @@ PROGRAMS = (
             Row("past_deadline_races_unlock", reaches=BOTH, quick=True),
             Row("timed_out_waiter_passes_its_turn_on", bound=3, reaches=BOTH),
             Row("timed_out_waiter_passes_its_turn_on", bound=2, membarrier=False, reaches=BOTH),
-            Row("hand_off_is_not_overtaken", spurious=0, reaches=("handed off",), quick=True),
+            Row("hand_off_is_not_overtaken", spurious=0, reaches=("handed off",)),
             Row("two_hand_offs_are_not_overtaken", bound=2, reaches=("handed off",)),
             Row("timeout_races_hand_off", reaches=BOTH, quick=True),
             Row("timeout_races_hand_off", cpus=2, reaches=BOTH),
@@ -58,7 +58,7 @@ PROGRAMS = (
         (
             Row("signal_under_the_mutex_wakes", spurious=0, reaches=("waited",), quick=True),
             Row("signal_under_the_mutex_wakes", bound=3, cpus=2),
-            Row("signal_without_the_mutex_wakes", reaches=("waited",), quick=True),
+            Row("signal_without_the_mutex_wakes", reaches=("waited",)),
             Row("signal_without_the_mutex_wakes", membarrier=False),
             Row("timeout_races_signal_under_the_mutex", bound=3, reaches=BOTH),
             Row("timeout_races_signal_without_the_mutex", bound=3, reaches=BOTH),
@@ -123,8 +123,8 @@ PROGRAMS = (
         ("include/latchkey/once.h", "src/sync/once.c"),
         (
             Row("runs_once_for_two", quick=True),
-            Row("runs_once_for_three", quick=True),
-            Row("timeout_races_the_end", reaches=BOTH, quick=True),
+            Row("runs_once_for_three"),
+            Row("timeout_races_the_end", reaches=BOTH),
             Row("failed_attempt_passes_to_the_next", bound=3),
         ),
     ),
@@ -150,7 +150,7 @@ PROGRAMS = (
             Row("queue_spin_excludes", cpus=2, reaches=("freed",)),
             Row("queue_spin_trylock_excludes", reaches=("freed", "refused"), quick=True),
             Row("queue_spin_excludes_three", bound=2, unroll=64, reaches=("freed",)),
-            Row("pi_mutex_excludes_three", reaches=("freed",), quick=True),
+            Row("pi_mutex_excludes_three", reaches=("freed",)),
             Row("pi_mutex_gives_up_cleanly", reaches=(*BOTH, "freed", "refused"), quick=True),
         ),
     ),
@@ -160,10 +160,10 @@ PROGRAMS = (
         (
             Row("two_mutexes_wake_their_own_waiters", bound=2),
             Row("two_mutexes_wake_their_own_waiters", bound=2, membarrier=False),
-            Row("stranger_answers_a_note", quick=True),
+            Row("stranger_answers_a_note"),
             Row("queue_leaves_a_shared_tree", bound=2),
             Row("note_wakes_no_condition_waiter", quick=True),
-            Row("neighbours_answer_each_other", quick=True),
+            Row("neighbours_answer_each_other"),
             Row("late_call_does_a_new_object_no_harm", quick=True),
         ),
     ),
@@ -173,7 +173,7 @@ PROGRAMS = (
         (
             Row("cycle_of_two_is_reported_once", bound=3, reaches=("reported",)),
             Row("cycle_of_three_is_reported_once", bound=2, reaches=("reported",)),
-            Row("cycle_through_a_pi_mutex_is_reported_once", reaches=("reported",), quick=True),
+            Row("cycle_through_a_pi_mutex_is_reported_once", reaches=("reported",)),
             Row(
                 "cycle_through_a_signalled_waiter_is_reported_once", bound=3, reaches=("reported",)
             ),
@@ -190,9 +190,9 @@ PROGRAMS = (
         (
             Row("guard_excludes", quick=True),
             Row("guard_excludes", cpus=2),
-            Row("guard_excludes_three", quick=True),
+            Row("guard_excludes_three"),
             Row("note_reaches_the_holder", reaches=("note",), quick=True),
-            Row("note_and_sleeper_are_both_kept", reaches=("note",), quick=True),
+            Row("note_and_sleeper_are_both_kept", reaches=("note",)),
             Row("mutex_works_over_it", quick=True),
             Row("semaphore_works_over_it", reaches=BOTH, quick=True),
         ),

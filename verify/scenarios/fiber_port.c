@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 #include <semaphore.h>
+#include <string.h>
 
 enum { MOST_FIBERS = 4, MOST_TIMERS = 4 };
 
@@ -35,8 +36,9 @@ struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
     if (stack_size == SIZE_MAX)
         return NULL;
     uint32_t index = lk_fetch_add(&record_count, 1, LK_RELAXED);
-    struct lk_fiber_state *fiber = calloc(1, sizeof *fiber);
+    struct lk_fiber_state *fiber = malloc(sizeof *fiber);
     assert(fiber && index < MOST_FIBERS);
+    memset(fiber, 0, sizeof *fiber); /* unlike calloc(), a write that can race */
     fiber->task.id = (LK_FIBER_ID | index) << LK_ID_SHIFT;
     fiber->stack_size = stack_size;
     fiber->pool = records;
@@ -235,14 +237,20 @@ static void *boxed(part *body)
     return box;
 }
 
-/* In the order of src/port/linux/run.c. */
-void run_fibers(part *first)
+void open_port(void)
 {
-    uint32_t workers = (uint32_t)setting("WORKERS");
+    uint32_t workers = (uint32_t)row_setting("WORKERS");
     assert(workers >= 1 && workers <= 3);
     is_open = true;
     lk_sched_prepare(workers);
     lk_priorities_open();
+}
+
+/* In the order of src/port/linux/run.c. */
+void run_fibers(part *first)
+{
+    open_port();
+    uint32_t workers = lk_sched.worker_count;
     assert(lk_spawn_first(call, boxed(first)) == 0);
     lk_sched_open();
     TOGETHER(carry_first, workers > 1 ? carry_second : NULL, workers > 2 ? carry_third : NULL);

@@ -11,6 +11,9 @@
 /* As lk_run(), on the row's number of workers. */
 void run_fibers(part *first);
 
+/* Its first steps, for a scenario that takes the rest itself. */
+void open_port(void);
+
 /* These two assert that the spawn succeeds. */
 void spawn(part *body, int priority);
 lk_fiber *spawn_joinable(part *body);

@@ -9,7 +9,7 @@ static int received[ITEMS];
 
 lk_chan *make_chan(void)
 {
-    lk_chan *chan = lk_chan_new(sizeof(int), setting("CAPACITY"));
+    lk_chan *chan = lk_chan_new(sizeof(int), row_setting("CAPACITY"));
     assert(chan);
     return chan;
 }
@@ -68,7 +68,7 @@ int receive_item(lk_chan *chan)
 
 void fill(lk_chan *chan)
 {
-    for (size_t i = 0; i < setting("CAPACITY"); i++)
+    for (size_t i = 0; i < row_setting("CAPACITY"); i++)
         send_item(chan, ITEMS - 1);
 }
 

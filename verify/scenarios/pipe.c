@@ -10,7 +10,7 @@ static size_t accepted;
 
 static void make_pipe(void)
 {
-    stream = lk_pipe_new(setting("CAPACITY"));
+    stream = lk_pipe_new(row_setting("CAPACITY"));
     assert(stream);
 }
 
@@ -91,6 +91,18 @@ SCENARIO(reader_may_free_after_the_close)
     make_pipe();
     TOGETHER(read_to_the_end_and_free, put_ab_and_close);
     assert(strcmp(got, "ab") == 0);
+}
+
+static void put_until_closed_and_free(void)
+{
+    assert(lk_pipe_write(stream, "abc", 3) < 3);
+    lk_pipe_free(stream);
+}
+
+SCENARIO(writer_may_free_after_the_close)
+{
+    make_pipe();
+    TOGETHER(put_until_closed_and_free, close_pipe);
 }
 
 SCENARIO(short_writes_are_not_interleaved)

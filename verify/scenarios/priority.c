@@ -1,5 +1,7 @@
 /* Donation against release, timeout and sleep. */
+#include "wait/priority.h"
 #include "fiber_port.h"
+#include "sched/ready.h"
 
 enum { HIGH = 2 };
 
@@ -150,4 +152,122 @@ SCENARIO(thread_donates_as_the_run_ends)
 {
     TOGETHER(run_low_owner, add);
     assert(count == 2);
+}
+
+static void add_soon(void)
+{
+    if (in_time(lk_mutex_lock_until(&mutex, soon()))) {
+        count++;
+        lk_mutex_unlock(&mutex);
+    }
+}
+
+/* The owner's priority changes twice, while its worker is looking at the changes. */
+SCENARIO(thread_donates_and_times_out)
+{
+    TOGETHER(run_low_owner, add_soon);
+}
+
+static void nothing(void) {}
+
+static void spawn_another(void)
+{
+    spawn(nothing, 0);
+}
+
+static void wait_above_others(void)
+{
+    assert(lk_set_priority(HIGH) == 0);
+    spawn(spawn_another, 0);
+    lk_sem_wait(&sem);
+}
+
+static void run_high_waiter(void)
+{
+    run_fibers(wait_above_others);
+}
+
+/* The waker compares priorities with a running fiber that it has never heard of. */
+SCENARIO(waker_outranks_a_new_fiber)
+{
+    TOGETHER(run_high_waiter, post);
+}
+
+/* In the rest, threads take each side's steps with no run under them, which lets the search finish.
+ */
+
+static struct lk_fiber_state sleeper;
+static struct lk_waiter *entry;
+static uint32_t has_begun;
+
+static void fall_asleep(void)
+{
+    struct lk_parker *parker = calloc(1, sizeof *parker);
+    entry = malloc(sizeof *entry);
+    assert(parker && entry);
+    *entry = lk_waiter_for(&sem, LK_QUEUE_SEM, parker);
+    parker->entries[0] = entry;
+    lk_priority_sleep(&sleeper, parker);
+}
+
+static void sleep_and_wake(void)
+{
+    fall_asleep();
+    lk_priority_wake(&sleeper);
+    free(entry);
+}
+
+static void boost(void)
+{
+    lk_priorities_begin();
+    lk_set_base_priority(&sleeper, HIGH);
+}
+
+SCENARIO(first_boost_moves_a_sleeper)
+{
+    TOGETHER(fall_asleep, boost);
+    assert(entry->priority == HIGH);
+}
+
+SCENARIO(first_boost_leaves_a_woken_fiber_alone)
+{
+    TOGETHER(sleep_and_wake, boost);
+}
+
+static void begin(void)
+{
+    lk_priorities_begin();
+    raise_flag(&has_begun);
+}
+
+static void boost_later(void)
+{
+    hold_worker_until(&has_begun);
+    boost();
+}
+
+SCENARIO(later_boost_moves_a_sleeper)
+{
+    TOGETHER(fall_asleep, begin, boost_later);
+    assert(entry->priority == HIGH);
+}
+
+static void boost_twice(void)
+{
+    lk_set_base_priority(&sleeper, HIGH - 1);
+    lk_set_base_priority(&sleeper, HIGH);
+}
+
+static void collect(void)
+{
+    lk_ready_collect(&lk_sched.workers[0]);
+}
+
+SCENARIO(ready_fiber_follows_its_latest_priority)
+{
+    open_port();
+    lk_ready_push(&lk_sched.workers[0], &sleeper, false);
+    TOGETHER(collect, boost_twice);
+    collect();
+    assert(lk_ready_top(&lk_sched.workers[0]) == HIGH);
 }

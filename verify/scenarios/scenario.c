@@ -64,7 +64,7 @@ void reach(const char *mark)
     printf("<%s>", mark);
 }
 
-size_t setting(const char *name)
+size_t row_setting(const char *name)
 {
     const char *text = getenv(name);
     assert(text && "the row must give this setting");

@@ -39,7 +39,7 @@ extern bool start_cold;
 void reach(const char *mark);
 
 /* A number that the row gives, such as "CAPACITY". */
-size_t setting(const char *name);
+size_t row_setting(const char *name);
 
 /* A deadline that the explorer lets pass at any point of a sleep, or not at all. */
 lk_time soon(void);

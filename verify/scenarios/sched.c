@@ -1,4 +1,5 @@
 /* Suspending, waking, timing out and stealing; idle workers; and the end of a run. */
+#include "sched/sched.h"
 #include "fiber_port.h"
 
 static lk_sem sem;
@@ -252,4 +253,23 @@ static void fail_to_spawn(void)
 SCENARIO(failed_outside_spawn_lets_the_run_end)
 {
     TOGETHER(run_nothing, fail_to_spawn);
+}
+
+static void idle_first(void)
+{
+    assert(!lk_sched_find_work(&lk_sched.workers[0]));
+}
+
+static void idle_second(void)
+{
+    assert(!lk_sched_find_work(&lk_sched.workers[1]));
+}
+
+/* Starts just after the last fiber's end, so that the search can go deeper. */
+SCENARIO(roused_worker_sees_the_end)
+{
+    open_port();
+    lk_sched_open();
+    lk_sched.workers[0].ended = 1;
+    TOGETHER(idle_first, idle_second, lk_sched_rouse_one);
 }
