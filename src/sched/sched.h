@@ -111,6 +111,7 @@ struct lk_sched {
 
     _Alignas(128) struct lk_guard timer_guard;
     struct lk_timer *timers;
+    uint64_t melds;
     uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
 
     _Alignas(128) struct lk_guard donation_guard;
@@ -237,10 +238,9 @@ struct lk_timer {
     uint32_t *word;
     struct lk_fiber_state *fiber;
 
-    /* A pairing heap, under the timer guard. */
-    struct lk_timer *child;
-    struct lk_timer *sibling;
-    struct lk_timer *before; /* its parent or the sibling before it */
+    /* A heap, under the timer guard. */
+    struct lk_timer *children[2];
+    struct lk_timer **link; /* what points at it; NULL once it has fired */
 };
 
 #define LK_TIMED_OUT 0x400U

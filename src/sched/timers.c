@@ -1,65 +1,35 @@
-/* Fibers' deadlines, in a pairing heap whose nodes are on their stacks. */
+/* Fibers' deadlines, in a randomised meldable heap (Gambin and Malinowski, 1998) whose nodes are on
+ * their stacks. Every operation is one short walk, with none of the occasional long ones of an
+ * amortised heap, because on bare metal the guard masks interrupts. */
+#include "base/hash.h"
 #include "sched/sched.h"
 
-/* Both are roots. */
-static struct lk_timer *meld(struct lk_timer *a, struct lk_timer *b)
+/* Melds two heaps into the place that `link` points at. */
+static void meld(struct lk_timer **link, struct lk_timer *a, struct lk_timer *b)
 {
-    if (!a || !b)
-        return a ? a : b;
-    struct lk_timer *parent = b->deadline < a->deadline ? b : a;
-    struct lk_timer *child = parent == a ? b : a;
-    child->sibling = parent->child;
-    child->before = parent;
-    if (parent->child)
-        parent->child->before = child;
-    parent->child = child;
-    return parent;
-}
-
-static struct lk_timer *detach_first(struct lk_timer **list)
-{
-    struct lk_timer *first = *list;
-    if (first) {
-        *list = first->sibling;
-        first->sibling = first->before = NULL;
+    for (uint64_t turns = lk_hash(++lk_sched.melds); a || b; turns <<= 1) {
+        bool b_first = !a || (b && b->deadline < a->deadline);
+        struct lk_timer *first = *link = b_first ? b : a;
+        first->link = link;
+        b = b_first ? a : b;
+        if (!b)
+            return;
+        link = &first->children[turns >> 63];
+        a = *link;
     }
-    return first;
-}
-
-/* In pairs from the left, and then those from the right. */
-static struct lk_timer *meld_siblings(struct lk_timer *list)
-{
-    struct lk_timer *pairs = NULL;
-    while (list) {
-        struct lk_timer *first = detach_first(&list);
-        struct lk_timer *pair = meld(first, detach_first(&list));
-        pair->sibling = pairs;
-        pairs = pair;
-    }
-    struct lk_timer *root = NULL;
-    while (pairs)
-        root = meld(detach_first(&pairs), root);
-    return root;
+    *link = NULL;
 }
 
 static void remove_timer(struct lk_timer *timer)
 {
-    if (timer == lk_sched.timers) {
-        lk_sched.timers = NULL;
-    } else {
-        struct lk_timer *before = timer->before;
-        *(before->child == timer ? &before->child : &before->sibling) = timer->sibling;
-        if (timer->sibling)
-            timer->sibling->before = before;
-    }
-    lk_sched.timers = meld(lk_sched.timers, meld_siblings(timer->child));
-    timer->before = NULL;
+    meld(timer->link, timer->children[0], timer->children[1]);
+    timer->link = NULL;
 }
 
 void lk_timer_start(struct lk_timer *timer)
 {
     lk_guard_lock(&lk_sched.timer_guard);
-    lk_sched.timers = meld(lk_sched.timers, timer);
+    meld(&lk_sched.timers, lk_sched.timers, timer);
     if (lk_sched.timers == timer)
         lk_port_timer_set(timer->deadline);
     lk_guard_unlock(&lk_sched.timer_guard);
@@ -68,7 +38,7 @@ void lk_timer_start(struct lk_timer *timer)
 void lk_timer_stop(struct lk_timer *timer)
 {
     lk_guard_lock(&lk_sched.timer_guard);
-    if (timer->before || timer == lk_sched.timers)
+    if (timer->link)
         remove_timer(timer);
     lk_guard_unlock(&lk_sched.timer_guard);
 }

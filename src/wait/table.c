@@ -70,9 +70,16 @@ static void replace_in_tree(struct lk_waiter **link, struct lk_waiter *successor
     *link = successor;
 }
 
+static void set_run(struct lk_waiter *start, struct lk_waiter *end)
+{
+    start->run_end = end;
+    end->run_end = start;
+}
+
 bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
 {
     struct lk_waiter *first = *queue->link;
+    waiter->run_end = waiter;
     if (!first) {
         waiter->serial = ++queue->bucket->queues_made;
         waiter->next = waiter->children[0] = waiter->children[1] = NULL;
@@ -89,7 +96,9 @@ bool lk_queue_push(struct lk_queue *queue, struct lk_waiter *waiter)
     }
     struct lk_waiter *before = first->prev;
     while (before->priority < waiter->priority)
-        before = before->prev;
+        before = before->run_end->prev;
+    if (before->priority == waiter->priority)
+        set_run(before->run_end, waiter);
     waiter->prev = before;
     waiter->next = before->next;
     (before->next ? before->next : first)->prev = waiter;
@@ -120,6 +129,10 @@ void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter)
 {
     struct lk_waiter *first = *queue->link;
     waiter->serial = 0;
+    bool starts_run = waiter == first || waiter->prev->priority != waiter->priority;
+    bool ends_run = !waiter->next || waiter->next->priority != waiter->priority;
+    if (starts_run != ends_run)
+        set_run(starts_run ? waiter->next : waiter->prev, waiter->run_end);
     if (waiter != first) {
         waiter->prev->next = waiter->next;
         (waiter->next ? waiter->next : first)->prev = waiter->prev;
@@ -136,11 +149,11 @@ void lk_queue_reorder(struct lk_waiter *waiter, int priority)
     struct lk_queue queue = lk_queue_lock_for(waiter);
     struct lk_waiter *first = lk_queue_first(&queue);
     bool moves = waiter->priority != priority && lk_queue_holds(&queue, waiter) && first->next;
-    waiter->priority = priority;
-    if (moves) {
+    if (moves)
         lk_queue_remove(&queue, waiter);
+    waiter->priority = priority;
+    if (moves)
         lk_queue_push(&queue, waiter);
-    }
     lk_queue_unlock_calling(&queue, lk_queue_first(&queue) != first &&
                                         waiter->kind <= LK_QUEUE_LAST_CALLABLE);
 }

@@ -44,6 +44,7 @@ struct lk_waiter {
     uint64_t serial;        /* of its queue; 0 once removed singly */
     struct lk_waiter *next; /* NULL in the last */
     struct lk_waiter *prev; /* the last, in the first */
+    struct lk_waiter *run_end; /* at either end of a run of equal priority: the other end */
     struct lk_waiter *children[2];
 };
 

@@ -124,7 +124,7 @@ TEST_RWLOCK(reader_relocks_past_a_waiting_writer)
 
 TEST_RWLOCK(one_thread_holds_dozens_of_read_locks)
 {
-    static struct table tables[60];
+    struct table tables[60] = {0};
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
         if (table->read_mostly)
             make_read_mostly(&tables[i].lock);

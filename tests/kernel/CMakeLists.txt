@@ -5,10 +5,9 @@ function(add_kernel name)
   target_link_libraries(${name} PRIVATE latchkey::latchkey)
 endfunction()
 
-add_library(lock_and_unlock OBJECT lock_and_unlock.c)
-target_link_libraries(lock_and_unlock PRIVATE latchkey::latchkey)
-
 if(LATCHKEY_CONFIG STREQUAL single_thread)
+  add_library(lock_and_unlock STATIC lock_and_unlock.c)
+  target_link_libraries(lock_and_unlock PRIVATE latchkey::latchkey)
   add_kernel(alone alone.c)
   return()
 endif()
@@ -22,6 +21,6 @@ add_kernel(smallest smallest.c)
 
 # The library once more, with a hook wherever it masks and unmasks.
 get_target_property(library_sources latchkey_static SOURCES)
-add_kernel(measure measure.c $<TARGET_OBJECTS:lock_and_unlock> ${library_sources})
+add_kernel(measure measure.c ${library_sources})
 target_include_directories(measure PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
 target_compile_definitions(measure PRIVATE LK_MEASURE_MASKING)

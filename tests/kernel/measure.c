@@ -5,9 +5,6 @@
 /* A trap is masked for this many more in start.S, on its way in or out. */
 enum { TRAP_EDGE = 27 };
 
-void lock_and_unlock(lk_mutex *mutex);
-void do_nothing_with(lk_mutex *mutex);
-
 static uint64_t masked_at;
 static uint64_t longest;
 
@@ -42,15 +39,13 @@ static void report(const char *what, int64_t waiters, uint64_t count)
     lk_uart_write(" instructions\n");
 }
 
-static uint64_t cost_of(void (*fn)(lk_mutex *))
+/* Inline, as programs use them. The first reading counts itself. */
+__attribute__((noinline)) static uint64_t cost_of_locking(lk_mutex *mutex)
 {
-    lk_mutex mutex = LK_INIT;
-    bool was_unmasked = lk_mask();
     uint64_t before = instructions();
-    fn(&mutex);
-    uint64_t count = instructions() - before;
-    lk_unmask(was_unmasked);
-    return count;
+    lk_mutex_lock(mutex);
+    lk_mutex_unlock(mutex);
+    return instructions() - before - 1;
 }
 
 static struct crowd {
@@ -91,7 +86,7 @@ static void lead_crowd(void *unused)
         lk_fiber_options options = {.priority = crowd.mixes_priorities ? i * 5 % 16 : 0, .stack_size = 8192};
         if (lk_spawn(NULL, &options, wait_for_everything, NULL) != 0)
             lk_power_off(1);
-        lk_yield();
+        lk_sleep_until(lk_after(100000)); /* so that they arrive in this order */
     }
     let_others_run();
     lk_mutex_unlock(&crowd.mutex);
@@ -120,7 +115,7 @@ int main(void)
 {
     static char stacks[16 << 20];
     lk_set_stack_memory(stacks, sizeof stacks);
-    report("lock and unlock", 0, cost_of(lock_and_unlock) - cost_of(do_nothing_with));
+    report("lock and unlock", 0, cost_of_locking(&(lk_mutex)LK_INIT));
     measure_masking("longest masked, one priority", false, false);
     measure_masking("longest masked, 16 priorities", true, false);
     measure_masking("longest masked, with deadlines", false, true);

@@ -32,7 +32,7 @@ target_include_directories(latchkey_static
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${port_dir}/include>
   PRIVATE ${PROJECT_SOURCE_DIR}/src ${port_dir} ${PROJECT_SOURCE_DIR}/src/arch/riscv64)
 target_compile_definitions(latchkey_static PUBLIC LK_PORTABLE_SELF ${definitions})
-target_compile_options(latchkey_static PUBLIC ${machine})
+target_compile_options(latchkey_static PUBLIC ${machine} PRIVATE $<$<CONFIG:MinSizeRel>:-msave-restore>)
 target_link_options(latchkey_static INTERFACE ${machine}
   -T$<BUILD_INTERFACE:${port_dir}>$<INSTALL_INTERFACE:$<INSTALL_PREFIX>/${support_dir}>/riscv_virt.ld)
 target_link_libraries(latchkey_static INTERFACE gcc)
