@@ -14,7 +14,6 @@ from tiny import LOCATIONS, Program, Step, outcome
 Relation = list[int]
 PLAIN = len(LOCATIONS)  # added to the location of a plain access
 FAILURE_ORDER = {"rel": "rlx", "ar": "acq"}
-EXTRA_TURNS = 1
 UNFINISHED = "?"
 
 
@@ -42,7 +41,7 @@ def effects(step: Step, values: list[set[int]]) -> Iterator[tuple[Event, int | N
 
 
 def paths(
-    steps: list[Step], values: list[set[int]], pc: int = 0, register: int = 0, turns: int = 0
+    steps: list[Step], values: list[set[int]], turns: int, pc: int = 0, register: int = 0
 ) -> Iterator[tuple[list[Event], str]]:
     if pc >= len(steps):
         yield [], ""
@@ -50,17 +49,17 @@ def paths(
     step = steps[pc]
     if step.op in ("jeq", "jne"):
         move = step.b if (register == step.a) == (step.op == "jeq") else 1
-        if move > 0 or turns < EXTRA_TURNS:
-            yield from paths(steps, values, pc + move, register, turns + (move < 0))
+        if move > 0 or turns:
+            yield from paths(steps, values, turns - (move < 0), pc + move, register)
         else:
             yield [], UNFINISHED
     elif step.op == "say":
-        for events, said in paths(steps, values, pc + 1, register, turns):
+        for events, said in paths(steps, values, turns, pc + 1, register):
             yield events, str(register) + said
     else:
         for event, value in effects(step, values):
             after = register if value is None else value
-            for events, said in paths(steps, values, pc + 1, after, turns):
+            for events, said in paths(steps, values, turns, pc + 1, after):
                 yield [event, *events], said
 
 
@@ -195,15 +194,15 @@ class Graph:
                 yield memory[:PLAIN], self.races(hb)
 
 
-def outcomes(program: Program) -> set[str] | None:
-    """Of the executions that end after few turns of any loop. None if one has a data race."""
+def outcomes(program: Program, turns: int) -> set[str] | None:
+    """Of the executions in which no thread jumps back more often. None if one has a data race."""
     values = [{0} for _ in range(2 * PLAIN)]
     for step in (step for thread in program for step in thread):
         if step.op in ("st", "swap", "put", "cas", "weak"):
             value = step.b if step.op in ("cas", "weak") else step.a
             values[step.at + PLAIN * (step.op == "put")].add(value)
     found = set()
-    for threads in product(*(paths(thread, values) for thread in program)):
+    for threads in product(*(paths(thread, values, turns) for thread in program)):
         for memory, races in Graph([events for events, _ in threads]).executions():
             if races:
                 return None

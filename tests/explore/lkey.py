@@ -47,7 +47,11 @@ class Result:
 
 def lkey(*arguments: str, typed: str = "", **environment: str) -> Result:
     done = subprocess.run(
-        [LKEY, *arguments], env=os.environ | environment, input=typed, capture_output=True, text=True
+        [LKEY, *arguments],
+        env=os.environ | environment,
+        input=typed,
+        capture_output=True,
+        text=True,
     )
     return Result(done.returncode, done.stdout, done.stderr)
 

@@ -1,6 +1,6 @@
 """The outcomes of a tiny seq_cst program, from the graph of all its states.
 
-It needs no rule for spin loops: a program can hang if it has a state from which no end is reachable.
+It needs no rule for spin loops: a program can hang if some state leads to no end.
 """
 
 from collections import defaultdict

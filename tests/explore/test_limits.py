@@ -52,7 +52,8 @@ class Limits(Case):
 
     def test_default_falls_back_on_bounded_and_random_search(self) -> None:
         result = run("huge", "--time", "0.9")
-        self.expect(result, 3, "exhaustive search ran out", "bounded search ran", "random search ran")
+        for search in ("exhaustive", "bounded", "random"):
+            self.expect(result, 3, f"the {search} search ran out of time")
 
     def test_fall_back_finds_what_exhaustive_search_has_no_time_for(self) -> None:
         case = "huge_with_shallow_bug"

@@ -20,6 +20,7 @@ HANGS = ("deadlock", "deadlock or lost wake-up", "endless spin")
 
 # Pieces of threads. Each use draws two locations p and q, values v and w, and an order for each
 # load (L), store (S), update (U) and fence (F).
+ORDERS = {"L": "rlx acq sc", "S": "rlx rel sc", "U": "rlx acq rel ar", "F": "acq rel ar sc"}
 ACCESSES = ["ld! {p} {L}", "st {p} {v} {S}"] * 3 + ["swap! {p} {v} {U}", "cas! {p} {w} {v} {U}"]
 BRANCHES = ["ld! {p} {L}; jeq {w} 2; st {q} {v} {S}", "cas {p} 0 {v} {U}; jeq 0 3; ld! {q} {L}"]
 FENCED = ["st {p} {v} {S}; fence {F}; ld! {q} {L}", "st {p} {v} {S}; ld! {q} {L}", "fence {F}"]
@@ -66,14 +67,16 @@ def generate(seed: int, pieces: list[str], strength: float) -> str:
     random = Random(seed)
 
     def order(word: str) -> str:
-        choices = {"L": "rlx acq sc", "S": "rlx rel sc", "U": "rlx acq rel ar", "F": "acq rel ar sc"}
-        return "sc" if random.random() < strength else random.choice(choices[word].split())
+        return "sc" if random.random() < strength else random.choice(ORDERS[word].split())
 
     def piece() -> str:
         p, q = random.sample("xy", 2)
         values = {"v": random.randint(1, 2), "w": random.randint(0, 2)}
         steps = random.choice(pieces).split(";")
-        return ";".join(s.format(p=p, q=q, **values, **{k: order(k) for k in "LSUF"}) for s in steps)
+        return ";".join(
+            step.format(p=p, q=q, **values, **{word: order(word) for word in ORDERS})
+            for step in steps
+        )
 
     shape = random.choice([(2, 2), (2, 2), (3, 2), (1, 1, 1), (2, 1, 1), (1, 2, 2), (1, 1, 1, 1)])
     return " | ".join("; ".join(piece() for _ in range(count)) for count in shape)
@@ -123,10 +126,13 @@ class RandomPrograms(Case):
             return generate(seed, ACCESSES + extra[seed // 4 % 4], (0, 0.5, 0.8)[seed % 3])
 
         def check(text: str, result: Result) -> bool:
-            hangs = result.status == 1 and result.fault in HANGS
-            if not hangs:
-                self.same(result, axioms.outcomes(tiny.parse(text)))
-            return not hangs
+            if result.status == 1 and result.fault in HANGS:
+                return False
+            expected = axioms.outcomes(tiny.parse(text), turns=1)
+            if expected is not None and expected < result.outcomes:
+                expected = axioms.outcomes(tiny.parse(text), turns=2)
+            self.same(result, expected)
+            return True
 
         self.compare(make, check)
 

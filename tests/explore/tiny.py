@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from lkey import Result, build, explore
 
-# In the order of the interpreter's enum. "jeq V N" and "jne V N" move N steps if the register is, or
-# is not, V. "get" and "put" are plain accesses. The condition variable goes with the mutex x.
-OPERATIONS = """ld st swap add cas weak fence jeq jne say get put lock try unlock down up wait signal
-broadcast light asm heavy""".split()
+# In the order of the interpreter's enum. "jeq V N" and "jne V N" move N steps if the register is,
+# or is not, V. "get" and "put" are plain accesses. The condition variable goes with the mutex x.
+OPERATIONS = """ld st swap add cas weak fence jeq jne say get put lock try unlock down up
+wait signal broadcast light asm heavy""".split()
 ORDERS = {"rlx": 0, "acq": 2, "rel": 3, "ar": 4, "sc": 5}
 LOCATIONS = ["x", "y", "z"]
 

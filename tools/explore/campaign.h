@@ -18,7 +18,7 @@ struct plan {
     bool outcomes; /* list what the executions printed */
 };
 
-enum verdict campaign_search(const struct plan *plan);
+enum verdict campaign_search(const struct plan *chosen);
 enum verdict campaign_replay(const struct schedule *schedule);
 
 #endif

@@ -105,6 +105,8 @@ void program_load(const char *path, const struct binding *(*find)(const char *na
 
     const ElfW(Sym) *symbols = (const ElfW(Sym) *)dynamic_entry(DT_SYMTAB);
     const char *names = (const char *)dynamic_entry(DT_STRTAB);
+    if (!symbols || !names)
+        fail("%s was not built by lkey explore", path);
     const ElfW(Sxword) tables[2][2] = {{DT_RELA, DT_RELASZ}, {DT_JMPREL, DT_PLTRELSZ}};
     for (size_t i = 0; i < 2; i++) {
         const ElfW(Rela) *relocation = (const ElfW(Rela) *)dynamic_entry(tables[i][0]);

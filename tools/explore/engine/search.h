@@ -41,7 +41,7 @@ struct schedule {
 
 void search_exhaustively(void);
 /* At most this many preemptions and unusual picks, such as stale reads, in an execution. */
-void search_with_bound(uint32_t bound);
+void search_with_bound(uint32_t most);
 void search_at_random(uint64_t seed);
 void search_replay(const struct schedule *schedule);
 

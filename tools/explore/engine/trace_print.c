@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { SHOWN_LINES = 60, MOST_FRAMES = 64, NAME_SIZE = 160 };
+enum { SHOWN_LINES = 60, CONSIDERED_LINES = 6000, MOST_FRAMES = 64, NAME_SIZE = 160 };
 
 static const char *const order_names[] = {"relaxed", "consume", "acquire",
                                           "release", "acq_rel", "seq_cst"};
@@ -157,7 +157,7 @@ static void print_action(const struct line *line)
         printf("%s%s%s", line->what, line->object ? " " : "",
                line->object ? trace_name(line->object) : "");
 
-    if (line->newer && line->event->read) {
+    if (line->newer && line->event && line->event->read) {
         printf("  STALE: sees ");
         print_source(line->event->read);
         printf(", not ");
@@ -169,11 +169,11 @@ static void print_action(const struct line *line)
 }
 
 /* Plain accesses matter only where another thread touches the same memory, and one writes. */
-static bool is_private(const struct line *line)
+static bool is_private(const struct line *line, const struct line *first)
 {
     if (!line->plain_size)
         return false;
-    for (const struct line *other = trace_lines(); other; other = other->next) {
+    for (const struct line *other = first; other; other = other->next) {
         if (other->thread != line->thread && other->object == line->object &&
             (line->plain_write || other->plain_write || !other->plain_size))
             return false;
@@ -195,13 +195,15 @@ static uint32_t number_lines(void)
     size_t total = 0;
     for (const struct line *line = trace_lines(); line; line = line->next)
         total++;
-    const size_t considered = trace_in_full ? total : (size_t)SHOWN_LINES * 100;
+    struct line *first = trace_lines();
+    for (; first && !trace_in_full && total > CONSIDERED_LINES; total--)
+        first = first->next;
 
     uint32_t count = 0;
     const struct line *previous = NULL;
     struct place previous_place = {0};
-    for (struct line *line = trace_lines(); line; line = line->next) {
-        if (total-- > considered || is_private(line))
+    for (struct line *line = first; line; line = line->next) {
+        if (is_private(line, first))
             continue;
         struct place place = place_of(line);
         if (!same_call(previous, previous_place, line, place))

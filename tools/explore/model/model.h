@@ -53,7 +53,7 @@ void word_unlock(struct location *word, const char *what);
 int model_mutex_lock(void *mutex);
 int model_mutex_trylock(void *mutex);
 int model_mutex_timedlock(void *mutex, const struct timespec *deadline);
-int model_mutex_unlock(void *mutex);
+int model_mutex_unlock(void *object);
 int model_mutex_destroy(void *mutex);
 void model_mutex_create(void *mutex, int type);
 int model_once(uint32_t *once, uintptr_t function);
