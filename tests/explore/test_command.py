@@ -61,6 +61,25 @@ class Command(Case):
         self.expect(explore(main, other, "--", "-DSTATUS=0"), 0)
         self.expect(explore(main, other, "--", "-DSTATUS=9"), 1, "exits with status 9")
 
+    def test_optimising_is_suggested_for_spin_loops_that_take_too_long(self) -> None:
+        program = self.source(
+            """#include <pthread.h>
+            _Atomic int word;
+            void *work(void *unused) {
+                for (int i = 0; i < 9; i++) {
+                    while (__atomic_exchange_n(&word, 1, __ATOMIC_SEQ_CST)) {}
+                    word = 0;
+                }
+                return unused;
+            }
+            int main(void) {
+                pthread_t thread;
+                for (int i = 0; i < 4; i++) pthread_create(&thread, 0, work, 0);
+            }"""
+        )
+        self.expect(explore("--time", "0.3", program), 3, "add -- -O2")
+        self.assertNotIn("-O2", explore("--time", "0.1", program, "--", "-O1").out)
+
     def test_leaves_no_temporary_files(self) -> None:
         self.expect(explore(TRANSFER, TMPDIR=str(self.directory)), 1)
         self.assertEqual(list(self.directory.iterdir()), [])

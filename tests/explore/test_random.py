@@ -82,6 +82,28 @@ def generate(seed: int, pieces: list[str], strength: float) -> str:
     return " | ".join("; ".join(piece() for _ in range(count)) for count in shape)
 
 
+def generate_ring(seed: int) -> str:
+    """Each thread ends where the next begins: the shape on which seq_cst has something to say."""
+    random = Random(seed)
+    places = random.choice(["xy", "xyz", "xyz", "xxy", "xxy", "xxyy"])
+
+    def access(place: str, value: int) -> str:
+        step, weaker = random.choice(
+            [(f"ld! {place}", "acq"), (f"st {place} {value}", "rel")] * 3
+            + [(f"swap! {place} {value}", "ar")]
+        )
+        return f"{step} {random.choice(['sc', 'sc', 'sc', weaker, 'rlx'])}"
+
+    def thread(number: int, first: str, last: str) -> str:
+        middle = random.choice(["", "fence sc", "fence sc", access(random.choice("xyz"), 9)])
+        if first == last:
+            return access(first, number)
+        return f"{access(first, number)}; {middle}; {access(last, number + 4)}"
+
+    ends = zip(places, places[1:] + places[0])
+    return " | ".join(thread(number, *pair) for number, pair in enumerate(ends, 1))
+
+
 class RandomPrograms(Case):
     def compare(
         self, make: Callable[[int], str], check: Callable[[str, Result], bool | None]
@@ -135,6 +157,11 @@ class RandomPrograms(Case):
             return True
 
         self.compare(make, check)
+
+    def test_rings_agree_with_the_axioms(self) -> None:
+        self.compare(
+            generate_ring, lambda text, got: self.same(got, axioms.outcomes(tiny.parse(text), 0))
+        )
 
     def test_loops_agree_with_the_graph_of_states(self) -> None:
         def make(seed: int) -> str:

@@ -173,6 +173,8 @@ static enum stop search_all(double share)
         stop = search_unrolled(share, unroll, false);
     }
     summarise_stop("the exhaustive search", stop);
+    if (stop == OUT_OF_TIME && plan->unoptimised && redundant)
+        add_to_summary("spin loops have far fewer states when optimised (add -- -O2)");
     unsigned cuts = search_cuts();
     if (stop != EXHAUSTED)
         return stop;

@@ -209,11 +209,22 @@ static void parse(struct request *request, int argc, char **argv)
         plan->method = ONLY_BOUNDED;
 }
 
-static const char *build(const struct request *request)
+static bool sets_optimisation(const struct words *flags)
+{
+    for (size_t i = 0; i < flags->count; i++) {
+        if (strncmp(flags->items[i], "-O", 2) == 0)
+            return true;
+    }
+    return false;
+}
+
+static const char *build(struct request *request)
 {
     const char *first = request->files.items[0];
-    if (request->files.count > 1 || !ends_with(first, ".so"))
+    if (request->files.count > 1 || !ends_with(first, ".so")) {
+        request->plan.unoptimised = !sets_optimisation(&request->flags);
         return compile(&request->files, &request->flags, request->output);
+    }
     if (request->flags.count || request->output)
         fail("%s is already compiled", first);
     return strchr(first, '/') ? first : must_format("./%s", first);

@@ -187,10 +187,11 @@ static void trylock_loop(void)
 
 static void lock_both(pthread_mutex_t *first, pthread_mutex_t *second)
 {
-    pthread_mutex_lock(first);
-    while (pthread_mutex_trylock(second) != 0) {
-        pthread_mutex_unlock(first);
+    for (;;) {
         pthread_mutex_lock(first);
+        if (pthread_mutex_trylock(second) == 0)
+            break;
+        pthread_mutex_unlock(first);
     }
     count();
     pthread_mutex_unlock(second);
