@@ -150,17 +150,14 @@ static void end_turn(struct record *record, const struct state *then, struct sta
 {
     self->turn_start = then->index;
     now->follows_kept_turn = then->plain_count != now->plain_count || turn_changes_memory(self);
-    if (now->follows_kept_turn && !then->follows_kept_turn)
+    if ((now->follows_kept_turn && !then->follows_kept_turn) || turn_is_noticed(self))
         return;
-    /* Even if it is noticed, since those who noticed may be about to waste their own turns. */
     self->waits_for = "spins";
     self->waits_at = 0;
     self->yielding = true;
     thread_block(SPINNING);
     self->yielding = false;
-    self->status = SPINNING;
     record->wants_latest = !search_postpones() && !turn_is_noticed(self);
-    self->status = RUNNABLE;
 }
 
 void spin_check(void)

@@ -1,86 +1,57 @@
 #include "engine/turn.h"
 
-/* A set has a bit for each thread. */
-static bool in_turns(const struct event *event, uint32_t set)
-{
-    return event && (set >> event->thread & 1) && event->index > threads[event->thread].turn_start;
-}
-
 static bool in_turn(const struct event *event, const struct thread *thread)
 {
-    return in_turns(event, 1U << thread->id);
+    return event && event->thread == thread->id && event->index > thread->turn_start;
 }
 
-static uint32_t spinning_threads(void)
-{
-    uint32_t set = 0;
-    for (uint32_t id = 0; id < thread_count; id++)
-        set |= (uint32_t)(threads[id].status == SPINNING) << id;
-    return set;
-}
-
-static bool is_read_outside(const struct event *write, uint32_t set)
+static bool is_read_by_another(const struct event *write)
 {
     for (uint32_t id = 0; id < thread_count; id++) {
         for (const struct event *event = write->location->latest[id];
-             event && event->stamp > write->stamp; event = event->previous_here) {
-            if (event->read == write->wrote && !in_turns(event, set))
+             id != write->thread && event && event->stamp > write->stamp;
+             event = event->previous_here) {
+            if (event->read == write->wrote)
                 return true;
         }
     }
     return false;
 }
 
-/* A store can be forgotten if it is in a run of these turns' stores that puts back the value it
- * found, and nothing outside them has read a different value from it. */
-static bool can_forget(const struct event *event, uint32_t set)
+/* A store can be forgotten if it is in a run of the turn's stores that puts back the value it
+ * found, and no other thread has read a different value from it. */
+static bool can_forget(const struct event *event, const struct thread *thread)
 {
     const struct location *location = event->location;
     uint32_t first = event->wrote->position;
     uint32_t last = first;
-    while (in_turns(location->stores[first - 1]->event, set))
+    while (in_turn(location->stores[first - 1]->event, thread))
         first--;
-    while (last + 1 < location->store_count && in_turns(location->stores[last + 1]->event, set))
+    while (last + 1 < location->store_count && in_turn(location->stores[last + 1]->event, thread))
         last++;
     uint64_t found = location->stores[first - 1]->value;
     return location->stores[last]->value == found &&
-           (event->wrote->value == found || !is_read_outside(event, set));
-}
-
-static bool can_forget_turn(const struct thread *thread, uint32_t set)
-{
-    for (const struct event *event = thread->last; in_turn(event, thread);
-         event = event->previous) {
-        if (event->wrote && !can_forget(event, set))
-            return false;
-    }
-    return true;
+           (event->wrote->value == found || !is_read_by_another(event));
 }
 
 bool turn_is_noticed(const struct thread *thread)
 {
-    uint32_t own = 1U << thread->id;
-    if (can_forget_turn(thread, own))
-        return false;
-
-    /* Turns that only got in each other's way are forgotten together. */
-    uint32_t set = spinning_threads();
-    for (uint32_t before = 0; set != before && (set & own);) {
-        before = set;
-        for (uint32_t id = 0; id < thread_count; id++) {
-            if ((set >> id & 1) && !can_forget_turn(&threads[id], set))
-                set &= ~(1U << id);
-        }
+    for (const struct event *event = thread->last; in_turn(event, thread);
+         event = event->previous) {
+        if (event->wrote && !can_forget(event, thread))
+            return true;
     }
-    return !(set & own);
+    return false;
 }
 
 /* Whether a store that is part of no wasted turn follows the one that this event read. */
-static bool is_out_of_date(const struct event *event, uint32_t spinning)
+static bool is_out_of_date(const struct event *event)
 {
     const struct location *location = event->location;
     for (uint32_t i = event->read->position + 1; i < location->store_count; i++) {
-        if (!in_turns(location->stores[i]->event, spinning))
+        const struct event *writer = location->stores[i]->event;
+        const struct thread *thread = &threads[writer->thread];
+        if (thread->status != SPINNING || !in_turn(writer, thread))
             return true;
     }
     return false;
@@ -88,10 +59,9 @@ static bool is_out_of_date(const struct event *event, uint32_t spinning)
 
 bool turn_is_stuck(const struct thread *thread)
 {
-    uint32_t spinning = spinning_threads();
     for (const struct event *event = thread->last; in_turn(event, thread);
          event = event->previous) {
-        if (event->by_chance || (event->read && is_out_of_date(event, spinning)))
+        if (event->by_chance || (event->read && is_out_of_date(event)))
             return false;
     }
     return true;

@@ -1,10 +1,10 @@
-/* Judges the latest turn of a SPINNING thread: its events after `turn_start`. See spin.h. */
+/* Judges the latest turn of a spin loop: its events after `turn_start`. See spin.h. */
 #ifndef EXPLORE_TURN_H
 #define EXPLORE_TURN_H
 
 #include "engine/engine.h"
 
-/* Whether it has had an effect on another thread, other than on a turn that is wasted too. */
+/* Whether it has had an effect on another thread. */
 bool turn_is_noticed(const struct thread *thread);
 
 /* Whether the next turn would be the same. */
