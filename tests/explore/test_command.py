@@ -49,7 +49,8 @@ class Command(Case):
         self.expect(explore(str(self.directory / "absent.c")), 2, "cannot read", "absent.c")
         self.expect(explore(self.source("int main(void) { oops }")), 2, "does not compile", "oops")
         self.expect(explore(self.source("int x;")), 2, "no main function")
-        self.expect(explore(self.source("int f(void); int main(void) { f(); }")), 2, "reference to f")
+        undefined = self.source("int f(void); int main(void) { f(); }")
+        self.expect(explore(undefined), 2, "undefined reference to f")
         self.expect(explore(self.source("", "program.cpp")), 2, "C++")
         self.expect(explore(self.source("text", "program.so")), 2, "cannot load")
         self.expect(explore(TRANSFER, CC=str(self.directory / "no-cc")), 2, "cannot run", "no-cc")
@@ -59,6 +60,25 @@ class Command(Case):
         other = self.source("int f(void) { return STATUS; }")
         self.expect(explore(main, other, "--", "-DSTATUS=0"), 0)
         self.expect(explore(main, other, "--", "-DSTATUS=9"), 1, "exits with status 9")
+
+    def test_optimising_is_suggested_for_spin_loops_that_take_too_long(self) -> None:
+        program = self.source(
+            """#include <pthread.h>
+            _Atomic int word;
+            void *work(void *unused) {
+                for (int i = 0; i < 9; i++) {
+                    while (__atomic_exchange_n(&word, 1, __ATOMIC_SEQ_CST)) {}
+                    word = 0;
+                }
+                return unused;
+            }
+            int main(void) {
+                pthread_t thread;
+                for (int i = 0; i < 4; i++) pthread_create(&thread, 0, work, 0);
+            }"""
+        )
+        self.expect(explore("--time", "0.3", program), 3, "add -- -O2")
+        self.assertNotIn("-O2", explore("--time", "0.1", program, "--", "-O1").out)
 
     def test_leaves_no_temporary_files(self) -> None:
         self.expect(explore(TRANSFER, TMPDIR=str(self.directory)), 1)
