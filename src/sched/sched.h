@@ -157,7 +157,8 @@ static inline void lk_sched_step_out(struct lk_thread *thread)
     thread->busy -= LK_IN_SCHEDULER;
 }
 
-/* May switch fibers. */
+/* May switch fibers.
+ * NOLINTNEXTLINE(misc-no-recursion): see switch.c */
 static inline void lk_sched_leave(struct lk_thread *thread)
 {
     lk_sched_step_out(thread);

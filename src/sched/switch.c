@@ -42,6 +42,7 @@ static inline struct lk_thread *arrive(struct lk_worker *worker, struct lk_fiber
     return thread;
 }
 
+/* NOLINTBEGIN(misc-no-recursion): only if a higher fiber is readied again as we resume */
 void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_sched_leave(arrive(worker, fiber));
@@ -149,7 +150,6 @@ void lk_sched_exit(void)
     __builtin_unreachable();
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): only if a higher fiber is readied again as we resume */
 void lk_sched_attend(void)
 {
     struct lk_thread *thread = lk_this_thread();
@@ -164,6 +164,7 @@ void lk_sched_attend(void)
     else
         give_way(thread, 1, LK_THEN_FIRST);
 }
+/* NOLINTEND(misc-no-recursion) */
 
 void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {

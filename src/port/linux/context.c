@@ -124,7 +124,7 @@ lk_port_switch(struct lk_context *from, struct lk_context *to, struct lk_worker 
     int *error = lk_linux_thread.errno_address;
     from->saved_errno = *error;
     *error = to->saved_errno;
-    if (LK_UNLIKELY(has_asan() | has_tsan()))
+    if (LK_UNLIKELY((int)has_asan() | (int)has_tsan()))
         return switch_under_sanitizer(from, to, worker, ends);
     return lk_arch_switch(&from->sp, to->sp, worker);
 }
