@@ -54,5 +54,5 @@ foreach(case tsan_follows_fibers asan_follows_fibers survives_link_time_optimisa
   add_test(NAME fiber_builds.${case} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/builds.sh ${case})
   set_tests_properties(fiber_builds.${case} PROPERTIES
     TIMEOUT 120 SKIP_RETURN_CODE ${skip_status} ENVIRONMENT
-    "CC=${CMAKE_C_COMPILER};LIBRARY=$<TARGET_FILE:latchkey_shared>;SOURCES=${library_sources}")
+    "CC=${CMAKE_C_COMPILER};LIBRARY=$<TARGET_FILE:latchkey_shared>;LIBRARY_SOURCES=${library_sources}")
 endforeach()

@@ -37,7 +37,7 @@ asan_follows_fibers() {
 
 survives_link_time_optimisation() {
     local sources source inputs=()
-    read -ra sources <<<"$SOURCES"
+    read -ra sources <<<"$LIBRARY_SOURCES"
     local compile=("$CC" -O2 -D_GNU_SOURCE -pthread -I "$root/include" -I "$root/src"
         -I "$root/src/port/linux" -I "$root/src/arch/$(uname -m)")
     for source in "${sources[@]}"; do

@@ -63,8 +63,8 @@ TEST_BOTH(levels_nest)
 
 TEST_BOTH(levels_make_no_system_call)
 {
-    if (UNDER_TSAN)
-        test_skip("ThreadSanitizer makes system calls of its own");
+    if (UNDER_TSAN && lk_in_fiber())
+        test_skip("ThreadSanitizer makes system calls of its own for a fiber's signals");
     lk_spl_spin lock = LK_INIT;
     CHECK(lk_spl_spin_trylock(&lock));
     attach_loggers();

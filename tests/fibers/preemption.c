@@ -132,8 +132,6 @@ static ssize_t check_lines(void *column, const char *bytes, size_t size)
 
 TEST_TRAPS(is_safe_inside_malloc_and_printf, QUICK)
 {
-    if (UNDER_TSAN)
-        test_skip("ThreadSanitizer delivers no signal inside malloc or printf");
     size_t column = 0;
     shared_file = fopencookie(&column, "w", (cookie_io_functions_t){.write = check_lines});
     CHECK(shared_file != NULL);

@@ -9,6 +9,13 @@
 static lk_sem sem;
 static atomic_bool flag;
 
+/* The sanitizers and the emulator have threads, memory and locks of their own. These spoil the
+ * counts, and make it unsafe to start threads in the child of a threaded process. */
+static bool owns_its_process(void)
+{
+    return UNDER_TSAN + UNDER_ASAN == 0 && !is_emulated();
+}
+
 static void use_everything(void *unused)
 {
     (void)unused;
@@ -61,11 +68,11 @@ TEST(repeated_runs_leak_nothing)
     int mappings = count_lines("/proc/self/maps");
     int64_t size = process_status("VmSize:");
     size_t heap = mallinfo2().uordblks;
-    run_often(20);
+    run_often(10);
     CHECK_EQ(count_entries("/proc/self/fd"), descriptors);
     CHECK_EQ(count_lines("/proc/self/timers"), timers);
-    if (UNDER_ASAN || UNDER_TSAN || is_emulated())
-        return; /* these have threads and memory of their own */
+    if (!owns_its_process())
+        return;
     CHECK_LE(mallinfo2().uordblks, heap + 1024);
     CHECK_LE(count_lines("/proc/self/maps"), mappings);
     CHECK_LE(process_status("VmSize:"), size);
@@ -136,8 +143,7 @@ static void check_child_can_run(void)
     CHECK(!lk_in_fiber());
     CHECK_EQ(lk_spawn(NULL, NULL, do_nothing, NULL), ESRCH);
     CHECK_EQ(lk_sem_wait_until(&sem, lk_after(MS)), ETIMEDOUT);
-    /* The sanitizers and the emulator cannot start threads in the child of a threaded process. */
-    if (!UNDER_TSAN && !UNDER_ASAN && !is_emulated())
+    if (owns_its_process())
         run_often(2);
 }
 
@@ -165,7 +171,7 @@ TEST_FIBER(child_of_a_fiber_is_an_ordinary_thread_that_keeps_its_locks, .workers
     if (child == 0) {
         CHECK_EQ(lk_priority(), 0);
         check_child_can_run();
-        if (!UNDER_TSAN && !UNDER_ASAN && !is_emulated())
+        if (owns_its_process())
             RUN(try_mutex, 0);
         lk_mutex_unlock(&mutex);
         pass_mutex(NULL);

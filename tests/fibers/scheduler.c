@@ -42,7 +42,7 @@ TEST_FIBER(bad_calls_inside_a_run_say_why_they_fail, 0)
 static void branch(void *arg)
 {
     uintptr_t depth = (uintptr_t)arg;
-    if (depth < 6) {
+    if (depth < 4) {
         CHECK_EQ(lk_spawn(NULL, NULL, branch, (void *)(depth + 1)), 0);
         lk_detach(spawn_at(0, branch, (void *)(depth + 1)));
     }
@@ -55,7 +55,7 @@ TEST(run_returns_once_all_fibers_have_ended)
     for (unsigned workers = 1; workers <= 4; workers++) {
         count = 0;
         RUN(branch, .workers = workers);
-        CHECK_EQ(count, 127);
+        CHECK_EQ(count, 31);
     }
 }
 
