@@ -87,6 +87,7 @@ target_link_options(lkey PRIVATE -fno-sanitize=all LINKER:-z,now)
 target_link_libraries(lkey PRIVATE ${LIBDW_LIBRARY} ${CMAKE_DL_LIBS})
 
 add_subdirectory(preload)
+add_subdirectory(watch)
 
 if(LATCHKEY_INSTALL)
   install(TARGETS lkey EXPORT latchkey)

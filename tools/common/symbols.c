@@ -1,9 +1,11 @@
 #include "common/symbols.h"
 #include "common/fail.h"
 
+#include <dlfcn.h>
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 struct symbols {
@@ -23,6 +25,40 @@ struct symbols *symbols_of_this_process(void)
         dwfl_report_end(symbols->session, NULL, NULL) != 0)
         fail("cannot read debugging information: %s", dwfl_errmsg(-1));
     return symbols;
+}
+
+struct symbols *symbols_of_file(const char *path)
+{
+    unsetenv("DEBUGINFOD_URLS");
+    Dwfl *session = dwfl_begin(&callbacks);
+    if (!session || !dwfl_report_elf(session, path, path, -1, 0, true) ||
+        dwfl_report_end(session, NULL, NULL) != 0) {
+        dwfl_end(session);
+        return NULL;
+    }
+    struct symbols *symbols = must_allocate(sizeof *symbols);
+    symbols->session = session;
+    return symbols;
+}
+
+/* The C++ library is loaded only now, so that lkey runs where there is none. */
+const char *symbols_demangle(const char *name)
+{
+    static union {
+        void *address;
+        char *(*call)(const char *name, char *buffer, size_t *size, int *status);
+    } demangle;
+    if (!name || strncmp(name, "_Z", 2) != 0)
+        return name;
+    if (!demangle.address) {
+        void *library = dlopen("libstdc++.so.6", RTLD_LAZY);
+        demangle.address = library ? dlsym(library, "__cxa_demangle") : NULL;
+    }
+    char *unversioned = must_format("%.*s", (int)strcspn(name, "@"), name);
+    int status;
+    const char *plain = demangle.address ? demangle.call(unversioned, NULL, NULL, &status) : NULL;
+    free(unversioned);
+    return plain ? plain : name;
 }
 
 /* By walking the units, since Clang leaves out the index that dwfl_module_addrdie() needs. */
@@ -84,7 +120,10 @@ size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *
     int scope_count = unit ? scopes_at(unit, address - bias, &scopes) : 0;
     for (int i = 0; i < scope_count && count + 1 < room; i++) {
         if (dwarf_tag(&scopes[i]) == DW_TAG_inlined_subroutine) {
+            Dwarf_Attribute name;
             frame.function = dwarf_diename(&scopes[i]);
+            frame.linkage =
+                dwarf_formstring(dwarf_attr_integrate(&scopes[i], DW_AT_linkage_name, &name));
             frames[count++] = frame;
             frame = call_site(unit, &scopes[i]);
         }

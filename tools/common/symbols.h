@@ -12,9 +12,16 @@ struct frame {
     const char *function;
     const char *file;
     int line;
+    const char *linkage; /* an inlined C++ function's whole name, mangled */
 };
 
 struct symbols *symbols_of_this_process(void);
+
+/* Addresses are then the file's own. NULL if it cannot be read. */
+struct symbols *symbols_of_file(const char *path);
+
+/* A C++ name as it is written. Any other name, or NULL, is returned as it is. */
+const char *symbols_demangle(const char *name);
 
 /* The functions at a code address, innermost first, counting those that were inlined. */
 size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *frames,

@@ -1,0 +1,352 @@
+/* Stands between the program and glibc's locks, which still do all the locking. */
+#include "watch/inside.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <pthread.h>
+#include <string.h>
+#include <threads.h>
+
+/* From glibc's nptl/pthreadP.h. */
+enum { KIND_TYPE = 3, KIND_ROBUST = 16, KIND_PROCESS_SHARED = 128 };
+
+/* Each family has its calls in the order of enum manner. */
+enum manner { PLAIN, TIMED, CLOCKED, TRY, MANNERS };
+enum call {
+    MUTEX_LOCK = 0,
+    READ_LOCK = MUTEX_LOCK + MANNERS,
+    WRITE_LOCK = READ_LOCK + MANNERS,
+    COND_WAIT = WRITE_LOCK + MANNERS,
+    MUTEX_UNLOCK = COND_WAIT + TRY,
+    MUTEX_INIT,
+    MUTEX_DESTROY,
+    RWLOCK_UNLOCK,
+    RWLOCK_INIT,
+    RWLOCK_DESTROY,
+    MTX_INIT,
+    CALLS
+};
+
+static const char *const names[CALLS] = {"pthread_mutex_lock",         "pthread_mutex_timedlock",
+                                         "pthread_mutex_clocklock",    "pthread_mutex_trylock",
+                                         "pthread_rwlock_rdlock",      "pthread_rwlock_timedrdlock",
+                                         "pthread_rwlock_clockrdlock", "pthread_rwlock_tryrdlock",
+                                         "pthread_rwlock_wrlock",      "pthread_rwlock_timedwrlock",
+                                         "pthread_rwlock_clockwrlock", "pthread_rwlock_trywrlock",
+                                         "pthread_cond_wait",          "pthread_cond_timedwait",
+                                         "pthread_cond_clockwait",     "pthread_mutex_unlock",
+                                         "pthread_mutex_init",         "pthread_mutex_destroy",
+                                         "pthread_rwlock_unlock",      "pthread_rwlock_init",
+                                         "pthread_rwlock_destroy",     "mtx_init"};
+
+union function {
+    void *address;
+    int (*plain)(const void *);
+    int (*with)(const void *, const void *);
+    int (*with_type)(const void *, int);
+    int (*clocked)(const void *, clockid_t, const struct timespec *);
+    int (*wait_timed)(const void *, const void *, const struct timespec *);
+    int (*wait_clocked)(const void *, const void *, clockid_t, const struct timespec *);
+};
+static void *addresses[CALLS];
+
+static int succeed(const void *lock)
+{
+    (void)lock;
+    return 0;
+}
+
+/* Some versions of dlsym() allocate, and the allocator may lock. That can only be before our
+ * constructor has finished, in a process of one thread, so those locks need do nothing. */
+__attribute__((noinline)) static union function look_up(unsigned call)
+{
+    static THREAD_LOCAL volatile bool looking;
+    if (looking)
+        return (union function){.plain = succeed};
+    looking = true;
+    int saved = errno;
+    for (unsigned i = 0; i < CALLS; i++) {
+        bool has_older = i == COND_WAIT + PLAIN || i == COND_WAIT + TIMED;
+        void *address = has_older ? dlvsym(RTLD_NEXT, names[i], "GLIBC_2.3.2") : NULL;
+        __atomic_store_n(&addresses[i], address ? address : dlsym(RTLD_NEXT, names[i]),
+                         __ATOMIC_RELAXED);
+    }
+    errno = saved;
+    looking = false;
+    return (union function){addresses[call]};
+}
+
+static inline union function real(unsigned call)
+{
+    void *address = __atomic_load_n(&addresses[call], __ATOMIC_RELAXED);
+    return address ? (union function){address} : look_up(call);
+}
+
+__attribute__((constructor)) static void look_up_early(void)
+{
+    real(MUTEX_LOCK);
+}
+
+/* Only robust mutexes are ever put on a list. */
+static inline struct watch_op *on_mutex(struct watch_op *op)
+{
+    pthread_mutex_t *mutex = (pthread_mutex_t *)op->lock;
+    int kind = __atomic_load_n(&mutex->__data.__kind, __ATOMIC_RELAXED);
+    op->kind = WATCH_MUTEX;
+    op->recursive = (kind & KIND_TYPE) == PTHREAD_MUTEX_RECURSIVE;
+    op->robust = kind != -1 && (kind & KIND_ROBUST); /* -1 once destroyed */
+    if (!(kind & (KIND_ROBUST | KIND_PROCESS_SHARED)))
+        op->spare = (uint64_t *)&mutex->__data.__list.__next;
+    return op;
+}
+
+/* glibc treats PTHREAD_RWLOCK_PREFER_WRITER_NP as the default. */
+static inline struct watch_op *on_rwlock(struct watch_op *op)
+{
+    pthread_rwlock_t *lock = (pthread_rwlock_t *)op->lock;
+    op->kind = WATCH_RWLOCK;
+    op->readers_pass = lock->__data.__flags != PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP;
+    if (!lock->__data.__shared)
+        op->spare = &lock->__data.__pad2;
+    return op;
+}
+
+#define MUTEX(mutex) on_mutex(&(struct watch_op){CALLER, .lock = (mutex)})
+#define RWLOCK(rwlock) on_rwlock(&(struct watch_op){CALLER, .lock = (rwlock)})
+
+/* glibc refuses some deadlines even when the lock is free. */
+static bool is_valid(clockid_t clock, const struct timespec *time)
+{
+    return (clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC) &&
+           (!time || (time->tv_nsec >= 0 && time->tv_nsec < 1000000000));
+}
+
+static inline int acquire(struct watch_op *op, enum call family, enum manner manner,
+                          clockid_t clock, const struct timespec *time)
+{
+    op->shared = family == READ_LOCK;
+    op->bounded = manner != PLAIN;
+    tell(tool_will_lock, op);
+    int result = is_valid(clock, time) ? real(family + TRY).plain(op->lock) : EBUSY;
+    if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
+        tell(tool_contended, op);
+        union function function = real(family + manner);
+        result = manner == PLAIN   ? function.plain(op->lock)
+                 : manner == TIMED ? function.with(op->lock, time)
+                                   : function.clocked(op->lock, clock, time);
+    }
+    if (result == 0 || result == EOWNERDEAD)
+        tell(tool_locked, op);
+    else
+        tell(tool_gave_up, op);
+    return result;
+}
+
+static inline int release(const struct watch_op *op, enum call call)
+{
+    tell(tool_unlocking, op);
+    return real(call).plain(op->lock);
+}
+
+static int destroy(const struct watch_op *op, enum call call)
+{
+    tell(tool_destroying, op);
+    return real(call).plain(op->lock);
+}
+
+static void taken_back(void *op)
+{
+    tell(tool_locked, op);
+}
+
+static int wait_on(const void *cond, struct watch_op *op, enum manner manner, clockid_t clock,
+                   const struct timespec *time)
+{
+    union function function = real(COND_WAIT + manner);
+    op->in_wait = true;
+    if (!is_valid(clock, time))
+        return EINVAL;
+    tell(tool_unlocking, op);
+    tell(tool_will_lock, op);
+    int result;
+    pthread_cleanup_push(taken_back, op); /* a cancelled waiter has the mutex too */
+    result = manner == PLAIN   ? function.with(cond, op->lock)
+             : manner == TIMED ? function.wait_timed(cond, op->lock, time)
+                               : function.wait_clocked(cond, op->lock, clock, time);
+    pthread_cleanup_pop(false);
+    tell(result == EPERM || result == ENOTRECOVERABLE ? tool_gave_up : tool_locked, op);
+    return result;
+}
+
+static int c11_status(int error)
+{
+    return error == 0           ? thrd_success
+           : error == EBUSY     ? thrd_busy
+           : error == ETIMEDOUT ? thrd_timedout
+                                : thrd_error;
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
+
+WATCH_EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
+{
+    return acquire(MUTEX(mutex), MUTEX_LOCK, PLAIN, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_mutex_trylock(pthread_mutex_t *mutex)
+{
+    return acquire(MUTEX(mutex), MUTEX_LOCK, TRY, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_mutex_timedlock(pthread_mutex_t *mutex, const struct timespec *time)
+{
+    return acquire(MUTEX(mutex), MUTEX_LOCK, TIMED, CLOCK_REALTIME, time);
+}
+
+WATCH_EXPORT int pthread_mutex_clocklock(pthread_mutex_t *mutex, clockid_t clock,
+                                         const struct timespec *time)
+{
+    return acquire(MUTEX(mutex), MUTEX_LOCK, CLOCKED, clock, time);
+}
+
+WATCH_EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
+{
+    return release(MUTEX(mutex), MUTEX_UNLOCK);
+}
+
+WATCH_EXPORT int pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t *attributes)
+{
+    int result = real(MUTEX_INIT).with(mutex, attributes);
+    if (result == 0)
+        tell(tool_initialized, MUTEX(mutex));
+    return result;
+}
+
+WATCH_EXPORT int pthread_mutex_destroy(pthread_mutex_t *mutex)
+{
+    return destroy(MUTEX(mutex), MUTEX_DESTROY);
+}
+
+WATCH_EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *lock)
+{
+    return acquire(RWLOCK(lock), READ_LOCK, PLAIN, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_rwlock_tryrdlock(pthread_rwlock_t *lock)
+{
+    return acquire(RWLOCK(lock), READ_LOCK, TRY, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_rwlock_timedrdlock(pthread_rwlock_t *lock, const struct timespec *time)
+{
+    return acquire(RWLOCK(lock), READ_LOCK, TIMED, CLOCK_REALTIME, time);
+}
+
+WATCH_EXPORT int pthread_rwlock_clockrdlock(pthread_rwlock_t *lock, clockid_t clock,
+                                            const struct timespec *time)
+{
+    return acquire(RWLOCK(lock), READ_LOCK, CLOCKED, clock, time);
+}
+
+WATCH_EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *lock)
+{
+    return acquire(RWLOCK(lock), WRITE_LOCK, PLAIN, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_rwlock_trywrlock(pthread_rwlock_t *lock)
+{
+    return acquire(RWLOCK(lock), WRITE_LOCK, TRY, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_rwlock_timedwrlock(pthread_rwlock_t *lock, const struct timespec *time)
+{
+    return acquire(RWLOCK(lock), WRITE_LOCK, TIMED, CLOCK_REALTIME, time);
+}
+
+WATCH_EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *lock, clockid_t clock,
+                                            const struct timespec *time)
+{
+    return acquire(RWLOCK(lock), WRITE_LOCK, CLOCKED, clock, time);
+}
+
+WATCH_EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *lock)
+{
+    return release(RWLOCK(lock), RWLOCK_UNLOCK);
+}
+
+WATCH_EXPORT int pthread_rwlock_init(pthread_rwlock_t *lock, const pthread_rwlockattr_t *attributes)
+{
+    int result = real(RWLOCK_INIT).with(lock, attributes);
+    if (result == 0)
+        tell(tool_initialized, RWLOCK(lock));
+    return result;
+}
+
+WATCH_EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *lock)
+{
+    return destroy(RWLOCK(lock), RWLOCK_DESTROY);
+}
+
+WATCH_EXPORT int pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
+{
+    return wait_on(cond, MUTEX(mutex), PLAIN, CLOCK_REALTIME, NULL);
+}
+
+WATCH_EXPORT int pthread_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
+                                        const struct timespec *time)
+{
+    return wait_on(cond, MUTEX(mutex), TIMED, CLOCK_REALTIME, time);
+}
+
+WATCH_EXPORT int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
+                                        clockid_t clock, const struct timespec *time)
+{
+    return wait_on(cond, MUTEX(mutex), CLOCKED, clock, time);
+}
+
+/* <threads.h> has the same objects, but glibc calls its own functions on them directly. */
+
+WATCH_EXPORT int mtx_init(mtx_t *mutex, int type)
+{
+    int result = real(MTX_INIT).with_type(mutex, type);
+    if (result == thrd_success)
+        tell(tool_initialized, MUTEX(mutex));
+    return result;
+}
+
+WATCH_EXPORT void mtx_destroy(mtx_t *mutex)
+{
+    destroy(MUTEX(mutex), MUTEX_DESTROY);
+}
+
+WATCH_EXPORT int mtx_lock(mtx_t *mutex)
+{
+    return c11_status(acquire(MUTEX(mutex), MUTEX_LOCK, PLAIN, CLOCK_REALTIME, NULL));
+}
+
+WATCH_EXPORT int cnd_wait(cnd_t *cond, mtx_t *mutex)
+{
+    return c11_status(wait_on(cond, MUTEX(mutex), PLAIN, CLOCK_REALTIME, NULL));
+}
+
+WATCH_EXPORT int mtx_trylock(mtx_t *mutex)
+{
+    return c11_status(acquire(MUTEX(mutex), MUTEX_LOCK, TRY, CLOCK_REALTIME, NULL));
+}
+
+WATCH_EXPORT int mtx_timedlock(mtx_t *mutex, const struct timespec *time)
+{
+    return c11_status(acquire(MUTEX(mutex), MUTEX_LOCK, TIMED, CLOCK_REALTIME, time));
+}
+
+WATCH_EXPORT int cnd_timedwait(cnd_t *cond, mtx_t *mutex, const struct timespec *time)
+{
+    return c11_status(wait_on(cond, MUTEX(mutex), TIMED, CLOCK_REALTIME, time));
+}
+
+WATCH_EXPORT int mtx_unlock(mtx_t *mutex)
+{
+    return c11_status(release(MUTEX(mutex), MUTEX_UNLOCK));
+}
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

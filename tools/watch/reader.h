@@ -1,0 +1,47 @@
+/* Inside lkey: making the region, and putting names to what is in it. */
+#ifndef WATCH_READER_H
+#define WATCH_READER_H
+
+#include "watch/region.h"
+
+#include <stdio.h>
+
+/* Makes the region, of less than 4 GiB and with a zeroed root of this size, and arranges for the
+ * command to load the support library. Then run it with supervise(). Pages cost only once used. */
+void watch_prepare(char *const *command, const char *library, size_t size, size_t root_size);
+
+/* watch_at() for what the program wrote, and may have written over: NULL for 0, or if that many
+ * bytes are not all in the region. */
+void *watch_read(watch_ref ref, size_t size);
+
+/* Strings last as long as the process. They come from the program, so escape them. */
+struct watch_frame {
+    const char *function; /* demangled, or NULL */
+    const char *file;     /* or NULL */
+    int line;
+    const char *module; /* a path, or NULL */
+    uint64_t offset;    /* the address in that file, as addr2line takes it */
+    const char *label;  /* the function, or else "module+0x1234" */
+};
+
+struct watch_frames {
+    const struct watch_frame *items;
+    size_t count;
+};
+
+/* The functions at a place in code, innermost first, counting those that were inlined. */
+struct watch_frames watch_frames_at(watch_place place);
+
+/* The same for a whole stack, less Latchkey's own frames at the top. Empty for 0. */
+struct watch_frames watch_frames_of(watch_ref stack);
+
+/* The first frame that is not a wrapper from the C++ library. NULL if there are no frames. */
+const struct watch_frame *watch_caller(struct watch_frames frames);
+
+/* "name", "name+0x28" or, if stripped, "module+0x4040". NULL unless the place is in a module. */
+const char *watch_global_name(watch_place place);
+
+/* Sentences about what went unrecorded, other than for the tool's own limits. Ends in NULL. */
+const char *const *watch_warnings(void);
+
+#endif
