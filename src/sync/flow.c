@@ -32,7 +32,6 @@ struct lk_flow *lk_flow_make(void *memory, size_t size, size_t stride, size_t ca
     flow->capacity = capacity;
     flow->stride = stride;
     flow->allocation = memory ? NULL : start;
-    flow->generation = lk_port_generation();
     for (flow->lap = LK_FLOW_STEP; flow->lap / LK_FLOW_STEP < capacity;)
         flow->lap *= 2;
     uint64_t first = lk_flow_start(flow);
@@ -46,8 +45,8 @@ void lk_flow_close(struct lk_flow *flow)
     lk_store(&flow->closing, true, LK_RELAXED);
     /* Pairs with the acquire of whoever then returns EPIPE, and who may free the flow. */
     lk_fetch_or(&flow->ends[LK_SEND].cursor, LK_FLOW_CLOSED, LK_RELEASE);
-    lk_call_first_from_anywhere(flow, LK_QUEUE_SEND);
-    lk_call_first_from_anywhere(flow, LK_QUEUE_RECV);
+    lk_call_all_from_anywhere(flow, LK_QUEUE_SEND);
+    lk_call_all_from_anywhere(flow, LK_QUEUE_RECV);
 }
 
 int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool first)
@@ -81,24 +80,27 @@ static bool take(struct lk_line_waiter *line)
 static bool mark(struct lk_line_waiter *line)
 {
     struct lk_flow_waiter *waiter = waiter_of(line);
-    if (!waiter->has_reserved && lk_port_is_due(line->due)) {
-        uint64_t *cursor = cursor_of(&waiter->claim);
+    uint64_t *cursor = cursor_of(&waiter->claim);
+    if (lk_port_is_due(line->due)) {
         uint64_t seen = lk_load(cursor, LK_RELAXED);
-        while (!lk_cas(cursor, &seen, (seen & ~LK_RESERVATION) | lk_reservation(), LK_RELAXED)) {
+        while (!lk_reserved(seen) &&
+               !lk_cas(cursor, &seen, (seen & ~LK_RESERVATION) | lk_reservation(), LK_RELAXED)) {
         }
         waiter->has_reserved = true;
     }
     return waiter->rules->mark(&waiter->claim);
 }
 
-/* A waiter leaves the line between claiming and publishing, so the flow is still there. */
+void lk_flow_unreserve(const struct lk_flow_waiter *waiter)
+{
+    if (waiter->has_reserved)
+        lk_fetch_and(cursor_of(&waiter->claim), ~LK_RESERVATION, LK_RELAXED);
+}
+
+/* The flow is still there, since `next` is waiting on it. */
 static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
 {
-    (void)taken;
-    /* Its own reservation, or that of a waiter that it has overtaken by priority. */
-    uint64_t *cursor = cursor_of(&waiter_of(line)->claim);
-    if (lk_load(cursor, LK_RELAXED) & LK_RESERVATION)
-        lk_fetch_and(cursor, ~LK_RESERVATION, LK_RELAXED);
+    (void)line, (void)taken;
     if (!next)
         return false;
     /* Its own claim changes as it tries, and it may be awake. */
@@ -179,6 +181,7 @@ int lk_flow_wait(struct lk_claim *claim, const struct lk_flow_rules *rules, int 
     struct lk_flow_waiter waiter = {.claim = *claim, .rules = rules};
     lk_line_waiter_init(&waiter.line, claim->flow, lk_flow_queue(claim->side));
     int error = lk_line_wait(&waiter.line, &lk_flow_line_rules, deadline);
+    lk_flow_unreserve(&waiter);
     *claim = waiter.claim;
     return error ? error : waiter.result;
 }

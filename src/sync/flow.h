@@ -31,7 +31,6 @@ struct lk_flow {
     size_t item_size;
     size_t stride;
     void *allocation; /* NULL if the memory is the caller's */
-    uint32_t generation;
     uint32_t closing; /* set before LK_FLOW_CLOSED, so that receivers need not poll that cursor */
     struct lk_flow_end ends[2];
     _Alignas(128) unsigned char ring[];
@@ -122,6 +121,9 @@ int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool 
 /* Claims, after an attempt that returned `result`, waiting until the deadline if it must. */
 int lk_flow_wait(struct lk_claim *claim, const struct lk_flow_rules *rules, int result,
                  lk_time deadline);
+
+/* Once out of the line, and before publishing: ends any reservation that the waiter has made. */
+void lk_flow_unreserve(const struct lk_flow_waiter *waiter);
 
 /* For select, which stands in several lines at once. */
 extern const struct lk_line_rules lk_flow_line_rules;

@@ -64,12 +64,13 @@ bool lk_party_withdraw(struct lk_party *party, uint32_t events)
     return false;
 }
 
-/* A close calls only the first waiter, so each passes that on. */
+/* A close may have called only the first waiter, so each passes that on. A party whose offer has been
+ * taken cannot look to see, because its peer may have freed the channel. */
 void lk_offer_remove(struct lk_flow *flow, struct lk_offer *offer)
 {
     struct lk_queue queue = lk_queue_lock_for(&offer->entry);
     lk_queue_remove(&queue, &offer->entry);
-    lk_queue_unlock_calling(&queue, lk_queue_first(&queue) && is_closed(flow));
+    lk_queue_unlock_calling(&queue, lk_queue_first(&queue) && (offer->party->taken || is_closed(flow)));
 }
 
 static bool lock_briefly(struct lk_flow *flow, enum lk_queue_kind kind, struct lk_queue *queue)

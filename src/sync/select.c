@@ -12,6 +12,7 @@ struct __attribute__((may_alias)) place {
         struct lk_flow_waiter waiter; /* of a buffered channel */
         struct lk_offer offer;        /* of a rendezvous */
     };
+    uint32_t shuffled; /* the index of the case to try at this one's turn */
     bool buffered;
     bool first; /* in its line, as far as we know */
 };
@@ -82,18 +83,21 @@ static int try_case(struct select *select, lk_case *one)
     return result;
 }
 
-/* From a random case onwards. True once one has happened. */
+/* In random order, by Fisher and Yates. True once one has happened. */
 static bool try_cases(struct select *select)
 {
-    uint64_t random = lk_hash(lk_hash(++lk_current()->selects) >> 32) >> 32;
-    size_t index = select->count ? random % select->count : 0;
+    for (size_t turn = 0; turn < select->count; turn++)
+        place_of(&select->cases[turn])->shuffled = (uint32_t)turn;
     for (size_t left = select->count; left; left--) {
+        uint64_t mixed = lk_hash(++lk_current()->selects);
+        uint32_t *picked = &place_of(&select->cases[(lk_hash(mixed ^ mixed >> 32) >> 32) * left >> 32])->shuffled;
+        size_t index = *picked;
+        *picked = place_of(&select->cases[left - 1])->shuffled;
         select->result = try_case(select, &select->cases[index]);
         if (select->result != EAGAIN) {
             select->chosen = index;
             return true;
         }
-        index = index + 1 < select->count ? index + 1 : 0;
     }
     return false;
 }
@@ -132,6 +136,7 @@ static void leave_queues(struct select *select)
             continue;
         if (place->buffered) {
             lk_line_leave(&place->waiter.line, &lk_flow_line_rules, false);
+            lk_flow_unreserve(&place->waiter);
         } else if (&place->offer != select->party.taken) {
             lk_offer_remove(flow_of(one), &place->offer);
         } else {
@@ -222,7 +227,7 @@ static bool is_valid(struct select *select)
         select->has_rendezvous =
             select->has_rendezvous || (flow_of(one) && !flow_of(one)->capacity);
     }
-    return can_end;
+    return can_end && select->count <= UINT32_MAX;
 }
 
 static int run(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)

@@ -53,8 +53,6 @@ void lk_slots_publish(const struct lk_claim *claim, void *items)
 
 void lk_slots_settle(struct lk_flow *flow)
 {
-    if (flow->generation != lk_port_generation()) /* a fork may have left them behind */
-        return;
     uint64_t head = lk_load(&flow->ends[LK_RECV].cursor, LK_RELAXED) & ~LK_FLOW_FLAGS;
     bool first_lap = lk_flow_lap(flow, head) == lk_flow_start(flow);
     uint64_t position = first_lap ? lk_flow_start(flow) : head - flow->lap;

@@ -13,7 +13,7 @@ void lk_cancel_request(lk_cancel *token)
 {
     lk_observe_in_handler(LK_EVENT_SENDING, token);
     lk_store(&token->cancelled, true, LK_RELEASE); /* pairs with lk_cancel_requested() */
-    lk_call_first_from_anywhere(token, LK_QUEUE_CANCEL);
+    lk_call_all_from_anywhere(token, LK_QUEUE_CANCEL);
 }
 
 bool lk_cancel_requested(const lk_cancel *token)

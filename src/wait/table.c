@@ -201,6 +201,21 @@ void lk_call_first(const void *object, enum lk_queue_kind kind)
         lk_queue_unlock_calling(&queue, true);
 }
 
+void lk_call_all_from_anywhere(const void *object, enum lk_queue_kind kind)
+{
+    struct lk_queue queue;
+    lk_anchor();
+    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) {
+        struct lk_wakeup last = {0};
+        for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter; waiter = waiter->next) {
+            lk_wake(last);
+            last = call(waiter);
+        }
+        lk_queue_unlock_waking(&queue, last);
+    }
+    lk_unanchor();
+}
+
 /* Puts off the last wake-up, which is usually the only one.
  * NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
 static void call_subtree(struct lk_waiter *first, struct lk_wakeup *last)

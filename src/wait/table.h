@@ -11,7 +11,7 @@
 
 /* Queues of different kinds at one address are apart, so each knows the type of its records. */
 enum lk_queue_kind {
-    /* The first waiter of these may be called at any time, and checks for itself. */
+    /* A waiter of these may be called at any time, and checks for itself. */
     LK_QUEUE_MUTEX,
     LK_QUEUE_RWLOCK,
     LK_QUEUE_SEM,
@@ -155,6 +155,10 @@ static inline void lk_call_first_from_anywhere(const void *object, enum lk_queue
     lk_call_first(object, kind);
     lk_unanchor();
 }
+
+/* Calls everyone at this address, so that one who cannot run holds up no other. If the guard is held,
+ * its holder calls only the first, who must pass that on. Safe in a signal handler. */
+void lk_call_all_from_anywhere(const void *object, enum lk_queue_kind kind);
 
 /* Calls every first waiter that may be called. Slow. */
 void lk_call_every_first(void);

@@ -2,6 +2,7 @@
  * worker with no quantum; the rest get every hart, and are preempted at each tick. */
 #include <latchkey/riscv_virt.h>
 
+#include "../fibers/story.h"
 #include "kinds.h"
 
 extern const struct test_case *const first_case[] __asm__("__start_test_cases");
@@ -87,7 +88,8 @@ static void run_job(struct job job)
     if (contains(job.test->file, "/fibers/"))
         options = (lk_sched_options){.workers = 1, .quantum_ns = LK_FOREVER};
     CHECK_EQ(lk_run(&options, start_case, &job), 0);
-    lk_set_misuse_handler(NULL);
+    lk_set_misuse_handler(NULL); /* elsewhere each case has a process of its own */
+    story = (struct story){0};
 }
 
 int main(void)
