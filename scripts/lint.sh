@@ -25,7 +25,10 @@ check clang-format '*.c' '*.h' '*.cpp' '*.hpp' -- clang-format --dry-run --Werro
 check shellcheck '*.sh' .ci/run -- shellcheck --external-sources --source-path=SCRIPTDIR
 # gofmt succeeds even when it prints a difference.
 check gofmt '*.go' -- bash -o pipefail -c 'gofmt -d "$@" | diff /dev/null -' gofmt
-check mypy '*.py' -- mypy --strict --cache-dir "$build/mypy"
+# One run for each directory, since each is a program with module names of its own.
+for directory in bench tools verify; do
+    check "mypy $directory" "$directory/*.py" -- mypy --strict --cache-dir "$build/mypy/$directory"
+done
 
 # Configuring is enough to tell clang-tidy each file's flags.
 cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null

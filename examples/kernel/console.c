@@ -7,8 +7,8 @@ static lk_pipe *input;
 static lk_sem never_posted;
 static lk_cancel stop;
 
-/* Only try forms are allowed here. With the pipe full, the UART keeps its byte and falls silent until
- * the reader has made room. */
+/* Only try forms are allowed here. With the pipe full, the UART keeps its byte and falls silent
+ * until the reader has made room. */
 static void on_uart(int source, void *unused)
 {
     (void)source, (void)unused;
@@ -120,7 +120,8 @@ static void start(void *unused)
 {
     (void)unused;
     lk_spawn(NULL, &(lk_fiber_options){.name = "idler", .priority = 1}, idler, NULL);
-    lk_spawn(NULL, &(lk_fiber_options){.name = "console", .priority = CONSOLE_PRIORITY}, console, NULL);
+    lk_spawn(NULL, &(lk_fiber_options){.name = "console", .priority = CONSOLE_PRIORITY}, console,
+             NULL);
 }
 
 int main(void)

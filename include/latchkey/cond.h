@@ -17,7 +17,8 @@ LK_API void lk_cond_wait(lk_cond *cond, lk_mutex *mutex) LK_REQUIRES(mutex);
 /* Returns 0 if it took a signal and ETIMEDOUT if it took none, holding the mutex either way. */
 LK_API int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_REQUIRES(mutex);
 
-/* Wake the oldest waiter, or all of them. The caller may hold the mutex or not. */
+/* Wake the first waiter, by priority and then age, or all of them. The caller may hold the mutex or
+ * not. */
 LK_API void lk_cond_signal(lk_cond *cond);
 LK_API void lk_cond_broadcast(lk_cond *cond);
 

@@ -33,8 +33,9 @@ LK_API size_t lk_pipe_write(lk_pipe *pipe, const void *bytes, size_t size);
 /* Reads at least one byte, or none once the pipe is closed and drained or if `size` is 0. */
 LK_API size_t lk_pipe_read(lk_pipe *pipe, void *bytes, size_t size);
 
-/* These return 0 once all is written or anything is read. Otherwise they return EPIPE, or EAGAIN or
- * ETIMEDOUT. In any case they store how many bytes they moved, unless `moved` is NULL. */
+/* These return 0 once all is written or anything is read. Otherwise they return EPIPE, EAGAIN,
+ * ETIMEDOUT or ECANCELED. In any case they store how many bytes they moved, unless `moved` is NULL.
+ */
 LK_API int lk_pipe_write_until(lk_pipe *pipe, const void *bytes, size_t size, size_t *moved,
                                lk_time deadline);
 LK_API int lk_pipe_trywrite(lk_pipe *pipe, const void *bytes, size_t size, size_t *moved);

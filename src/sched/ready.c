@@ -124,9 +124,11 @@ bool lk_ready_steal(struct lk_worker *worker, struct lk_worker *victim, uint32_t
 void lk_ready_collect_slowly(struct lk_worker *worker)
 {
     bool moved = false;
-    if (lk_load(&lk_sched.inbox_priority, LK_RELAXED) != LK_NO_PRIORITY)
+    bool hinted = lk_load(&lk_sched.inbox_priority, LK_RELAXED) != LK_NO_PRIORITY;
+    if (hinted)
         lk_store(&lk_sched.inbox_priority, LK_NO_PRIORITY, LK_RELAXED);
-    if (lk_load(&lk_sched.inbox, LK_RELAXED)) {
+    /* Whoever posts after the swap sees that the hint is gone, and raises it again. */
+    if (hinted || lk_load(&lk_sched.inbox, LK_RELAXED)) {
         push_all(worker, lk_swap(&lk_sched.inbox, NULL, LK_ACQ_REL));
         moved = true;
     }

@@ -36,6 +36,7 @@ struct lk_fiber_state {
     int listed_at;
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
+    int64_t turn_used;        /* atomic, and only advice; see lk_turn_charge() */
     struct lk_parker *parked; /* atomic: where it sleeps; see wait/priority.h */
     struct lk_task task;
 
@@ -94,6 +95,7 @@ struct lk_sched {
     /* Fixed during a run. */
     uint32_t worker_count;
     uint32_t run_number;
+    int64_t quantum; /* 0 if nothing is preempted */
 
     uint32_t has_priorities; /* atomic: some fiber has had one other than 0 */
 
@@ -129,6 +131,27 @@ static inline int lk_fiber_priority(const struct lk_fiber_state *fiber)
 static inline bool lk_has_priorities(void)
 {
     return lk_load(&lk_sched.has_priorities, LK_RELAXED);
+}
+
+/* A turn lasts until the fiber waits, yields or has run for a quantum, however often higher ones
+ * interrupt it. The port samples: it charges the time since its last look to whoever is running,
+ * but never so much that one look ends a turn. */
+static inline void lk_turn_charge(struct lk_fiber_state *fiber, int64_t time)
+{
+    int64_t most = lk_sched.quantum / 2 + lk_sched.quantum % 2;
+    int64_t used = lk_load(&fiber->turn_used, LK_RELAXED);
+    if (used < lk_sched.quantum)
+        lk_store(&fiber->turn_used, used + (time < most ? time : most), LK_RELAXED);
+}
+
+static inline bool lk_turn_is_over(const struct lk_fiber_state *fiber)
+{
+    return lk_sched.quantum && lk_load(&fiber->turn_used, LK_RELAXED) >= lk_sched.quantum;
+}
+
+static inline void lk_turn_begin(struct lk_fiber_state *fiber)
+{
+    lk_store(&fiber->turn_used, 0, LK_RELAXED);
 }
 
 /* Whether the caller is a fiber that may be switched out here. */
@@ -238,6 +261,7 @@ struct lk_timer {
     lk_time deadline;
     uint32_t *word;
     struct lk_fiber_state *fiber;
+    void (*before_ready)(struct lk_fiber_state *fiber); /* optional */
 
     /* A heap, under the timer guard. */
     struct lk_timer *children[2];

@@ -57,6 +57,8 @@ static void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
         to = &next->context;
     else
         worker->chosen = next;
+    if (sequel != LK_THEN_FIRST)
+        lk_turn_begin(self);
     worker->previous = self;
     worker->sequel = sequel;
     lk_sched_arrive(lk_port_switch(&self->context, to, worker, sequel == LK_THEN_END), self);

@@ -59,6 +59,8 @@ lk_time lk_timers_fire(lk_time now)
         lk_guard_unlock(&lk_sched.timer_guard);
         if (next > now)
             return next;
+        if (sleeper && timer->before_ready) /* it cannot leave until we ready it */
+            timer->before_ready(sleeper);
         if (sleeper)
             lk_sched_ready(sleeper);
     }

@@ -91,7 +91,9 @@ static bool acquire(lk_spl_spin *lock, bool waits) LK_NO_ANALYSIS
     bool taken = lk_spin_trylock(&lock->spin);
     if (!taken && waits) {
         taken = !is_ours(lock);
-        lk_spin_lock(&lock->spin); /* or reports the relock */
+        /* Not the inline halves: in a handler that interrupts a switch, their id may be the last
+         * fiber's. */
+        lk_spin_lock_slow(&lock->spin); /* or reports the relock */
     }
     if (!taken) {
         lk_splx(old);
@@ -116,7 +118,7 @@ void lk_spl_spin_unlock(lk_spl_spin *lock) LK_NO_ANALYSIS
 {
     bool ours = is_ours(lock);
     int old = ours ? lock->old_level : 0;
-    lk_spin_unlock(&lock->spin); /* or reports that it is not ours */
+    lk_spin_unlock_slow(&lock->spin); /* or reports that it is not ours */
     if (ours) {
         lk_this_thread()->spin_locks--;
         lk_splx(old);

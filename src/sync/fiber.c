@@ -15,7 +15,8 @@ enum { MOST_SPARE_FIBERS = 2048 };
 /* `worker` is NULL outside the scheduler. */
 static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    if (!worker || fiber->stack_size != LK_DEFAULT_STACK || worker->spare_count == MOST_SPARE_FIBERS) {
+    if (!worker || fiber->stack_size != LK_DEFAULT_STACK ||
+        worker->spare_count == MOST_SPARE_FIBERS) {
         lk_port_fiber_free(fiber);
         return;
     }

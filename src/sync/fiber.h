@@ -4,6 +4,14 @@
 
 #include "sched/sched.h"
 
+static inline int64_t lk_quantum_of(const lk_sched_options *options)
+{
+    enum { DEFAULT_QUANTUM_NS = 5000000 };
+    if (options->no_preemption)
+        return 0;
+    return options->quantum_ns ? options->quantum_ns : DEFAULT_QUANTUM_NS;
+}
+
 /* Spawns the fiber that lk_sched_open() will count. */
 int lk_spawn_first(void (*fn)(void *), void *arg);
 

@@ -22,7 +22,8 @@ static struct lk_offer *take_offer(struct lk_queue *peers)
     for (struct lk_waiter *entry = lk_queue_first(peers); entry; entry = entry->next) {
         struct lk_offer *offer = (struct lk_offer *)entry;
         uint32_t open = LK_PARTY_OPEN;
-        if (lk_cas(&offer->party->state, &open, LK_PARTY_TAKEN, LK_RELAXED)) {
+        if (!offer->party->selects ||
+            lk_cas(&offer->party->state, &open, LK_PARTY_TAKEN, LK_RELAXED)) {
             lk_queue_remove(peers, entry);
             return offer;
         }
@@ -53,24 +54,30 @@ static int meet(struct lk_flow *flow, enum lk_side side, void *item, struct lk_q
     return 0;
 }
 
+static void wait_for_grant(struct lk_party *party, uint32_t events)
+{
+    while (!(events & LK_GRANTED))
+        events = lk_park(&party->parker, LK_FOREVER);
+    lk_observe_in_handler(LK_EVENT_RECEIVED, party);
+}
+
 bool lk_party_withdraw(struct lk_party *party, uint32_t events)
 {
     uint32_t open = LK_PARTY_OPEN;
     if (!(events & LK_GRANTED) && lk_cas(&party->state, &open, LK_PARTY_BUSY, LK_RELAXED))
         return true;
-    while (!(events & LK_GRANTED))
-        events = lk_park(&party->parker, LK_FOREVER);
-    lk_observe_in_handler(LK_EVENT_RECEIVED, party);
+    wait_for_grant(party, events);
     return false;
 }
 
-/* A close may have called only the first waiter, so each passes that on. A party whose offer has been
- * taken cannot look to see, because its peer may have freed the channel. */
+/* A close may have called only the first waiter, so each passes that on. A party whose offer has
+ * been taken cannot look to see, because its peer may have freed the channel. */
 void lk_offer_remove(struct lk_flow *flow, struct lk_offer *offer)
 {
     struct lk_queue queue = lk_queue_lock_for(&offer->entry);
     lk_queue_remove(&queue, &offer->entry);
-    lk_queue_unlock_calling(&queue, lk_queue_first(&queue) && (offer->party->taken || is_closed(flow)));
+    lk_queue_unlock_calling(&queue,
+                            lk_queue_first(&queue) && (offer->party->taken || is_closed(flow)));
 }
 
 static bool lock_briefly(struct lk_flow *flow, enum lk_queue_kind kind, struct lk_queue *queue)
@@ -121,13 +128,26 @@ bool lk_rendezvous_is_ready(struct lk_flow *flow, enum lk_side side, const struc
     return ready;
 }
 
-/* Once a peer has taken the offer it may free the channel, so look only while it has not. */
-static bool is_closed_on(struct lk_flow *flow, const struct lk_offer *offer)
+/* Once a peer has taken the offer it may free the channel, so we look only while it has not. */
+static int wait_for_peer(struct lk_flow *flow, struct lk_offer *offer, lk_time deadline)
 {
-    struct lk_queue queue = lk_queue_lock_for(&offer->entry);
-    bool closed = lk_queue_holds(&queue, &offer->entry) && is_closed(flow);
-    lk_queue_unlock(&queue);
-    return closed;
+    lk_parker_spin(&offer->party->parker, deadline);
+    uint32_t events;
+    while (!((events = lk_park(&offer->party->parker, deadline)) & LK_GRANTED)) {
+        struct lk_queue queue = lk_queue_lock_for(&offer->entry);
+        bool taken = !lk_queue_holds(&queue, &offer->entry);
+        bool closed = !taken && is_closed(flow);
+        if (closed || (!taken && !events)) {
+            lk_queue_remove(&queue, &offer->entry);
+            lk_queue_unlock_calling(&queue, closed);
+            return closed ? EPIPE : lk_limit_error(deadline);
+        }
+        lk_queue_unlock(&queue);
+        if (taken)
+            break;
+    }
+    wait_for_grant(offer->party, events);
+    return 0;
 }
 
 int lk_rendezvous(struct lk_flow *flow, enum lk_side side, void *item, lk_time deadline)
@@ -149,15 +169,5 @@ int lk_rendezvous(struct lk_flow *flow, enum lk_side side, void *item, lk_time d
     queue = lk_queue_beside(&self.offer.entry);
     lk_queue_push(&queue, &self.offer.entry);
     lk_queue_unlock(&queue);
-
-    lk_parker_spin(&self.party.parker, deadline);
-    uint32_t events;
-    do
-        events = lk_park(&self.party.parker, deadline);
-    while (events == LK_CALLED && !is_closed_on(flow, &self.offer));
-    if (!lk_party_withdraw(&self.party, events))
-        return 0;
-    result = is_closed(flow) ? EPIPE : lk_limit_error(deadline);
-    lk_offer_remove(flow, &self.offer);
-    return result;
+    return wait_for_peer(flow, &self.offer, deadline);
 }

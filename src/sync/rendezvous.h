@@ -5,7 +5,8 @@
 
 #include "sync/flow.h"
 
-/* A waiting thread, which as a select may have several offers out. Only one is ever taken:
+/* A waiting thread. A plain one has one offer, and is OPEN while that is queued. A select may have
+ * several out, of which only one is ever taken:
  *
  *   OPEN -> TAKEN   by a peer, under the guard of the offer's queue. LK_GRANTED follows.
  *   OPEN -> BUSY    by the thread itself, to try its cases or to give up. Peers pass it over.

@@ -1,6 +1,6 @@
 /* Cancellation tokens. A token does not know its children. Instead a sleeper queues on every
  * ancestor, so tokens need no destroying and cancelling one wakes only those whom it concerns. It
- * alerts the first of them, and each passes that on as it leaves. */
+ * may manage to alert only the first of them, so each passes that on as it leaves. */
 #include "wait/limit.h"
 #include "wait/table.h"
 

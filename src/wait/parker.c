@@ -19,10 +19,15 @@ static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
 {
     struct lk_fiber_state *self = parker->fiber = lk_this_thread()->fiber;
     lk_priority_sleep(self, parker);
-    if (deadline == LK_FOREVER) {
+    if (LK_UNLIKELY(lk_this_thread()->anchors)) {
+        block_thread(parker, deadline);
+    } else if (deadline == LK_FOREVER) {
         lk_sched_sleep(lk_this_thread(), &parker->word);
     } else if (deadline > lk_port_now()) {
-        struct lk_timer timer = {.deadline = deadline, .word = &parker->word, .fiber = self};
+        struct lk_timer timer = {.deadline = deadline,
+                                 .word = &parker->word,
+                                 .fiber = self,
+                                 .before_ready = lk_donation_lapse};
         lk_timer_start(&timer);
         lk_sched_sleep(lk_this_thread(), &parker->word);
         lk_timer_stop(&timer);
@@ -36,11 +41,13 @@ uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
     if (deadline == LK_UNTIL_CANCELLED)
         deadline = LK_FOREVER;
     bool allowed = LK_LIKELY(!thread->level) || lk_spl_check_may_block(thread, "blocks");
-    if (!allowed || !lk_can_switch(thread))
+    if (!allowed || !thread->fiber)
         block_thread(parker, deadline);
     else if (!lk_load(&parker->word, LK_RELAXED))
         block_fiber(parker, deadline);
-    return lk_swap(&parker->word, 0, LK_ACQUIRE) & EVENTS;
+    /* Nothing waits again after a grant, so that needs no clearing. */
+    uint32_t events = lk_load(&parker->word, LK_ACQUIRE);
+    return events & LK_GRANTED ? events & EVENTS : lk_swap(&parker->word, 0, LK_ACQUIRE) & EVENTS;
 }
 
 struct sleep {

@@ -33,7 +33,7 @@ struct lk_wakeup {
 /* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
 static inline struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
 {
-    /* Pairs with the swap that takes the events, and with a fiber's falling asleep. Only the first
+    /* Pairs with taking the events, and with a fiber's falling asleep. Only the first
      * event has anyone to wake, and a fiber cannot return until we have readied it. */
     uint32_t before = lk_fetch_or(&parker->word, event, LK_ACQ_REL);
     return (struct lk_wakeup){before == LK_THREAD_ASLEEP ? &parker->word : NULL,

@@ -117,6 +117,15 @@ void lk_donation_withdraw(struct lk_donation *donation)
     unlock();
 }
 
+void lk_donation_lapse(struct lk_fiber_state *sleeper)
+{
+    if (!sleeper->task.donation)
+        return;
+    lock();
+    remove_donation(sleeper->task.donation);
+    unlock();
+}
+
 void lk_donations_drop(struct lk_fiber_state *self, const void *address)
 {
     lock();

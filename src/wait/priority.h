@@ -38,6 +38,10 @@ void lk_priorities_end(void);
 void lk_donate(struct lk_donation *donation, const uint32_t *owner);
 void lk_donation_withdraw(struct lk_donation *donation);
 
+/* For a sleeper whose deadline has come, which would otherwise queue behind the fiber that it has
+ * raised to its own priority. */
+void lk_donation_lapse(struct lk_fiber_state *sleeper);
+
 /* For a fiber that has just released the lock with this address. */
 void lk_donations_drop(struct lk_fiber_state *self, const void *address);
 

@@ -207,7 +207,8 @@ void lk_call_all_from_anywhere(const void *object, enum lk_queue_kind kind)
     lk_anchor();
     if (lk_queue_trylock((uintptr_t)object, kind, &queue)) {
         struct lk_wakeup last = {0};
-        for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter; waiter = waiter->next) {
+        for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter;
+             waiter = waiter->next) {
             lk_wake(last);
             last = call(waiter);
         }

@@ -41,9 +41,9 @@ struct lk_waiter {
     struct lk_parker *parker;
 
     /* Under the guard. */
-    uint64_t serial;        /* of its queue; 0 once removed singly */
-    struct lk_waiter *next; /* NULL in the last */
-    struct lk_waiter *prev; /* the last, in the first */
+    uint64_t serial;           /* of its queue; 0 once removed singly */
+    struct lk_waiter *next;    /* NULL in the last */
+    struct lk_waiter *prev;    /* the last, in the first */
     struct lk_waiter *run_end; /* at either end of a run of equal priority: the other end */
     struct lk_waiter *children[2];
 };
@@ -156,8 +156,8 @@ static inline void lk_call_first_from_anywhere(const void *object, enum lk_queue
     lk_unanchor();
 }
 
-/* Calls everyone at this address, so that one who cannot run holds up no other. If the guard is held,
- * its holder calls only the first, who must pass that on. Safe in a signal handler. */
+/* Calls everyone at this address, so that one who cannot run holds up no other. If the guard is
+ * held, its holder calls only the first, who must pass that on. Safe in a signal handler. */
 void lk_call_all_from_anywhere(const void *object, enum lk_queue_kind kind);
 
 /* Calls every first waiter that may be called. Slow. */

@@ -23,7 +23,8 @@ int main(void)
     if (!lk_mutex_trylock(&mutex) || lk_cond_wait_until(&cond, &mutex, deadline) != ETIMEDOUT ||
         lk_now() < deadline || lk_sem_post(&sem) != 0 || !lk_sem_trywait(&sem) ||
         lk_sem_trywait(&sem) || lk_chan_send(chan, &item) != 0 ||
-        lk_chan_trysend(chan, &item) != EAGAIN || lk_chan_recv(chan, &received) != 0 || received != item)
+        lk_chan_trysend(chan, &item) != EAGAIN || lk_chan_recv(chan, &received) != 0 ||
+        received != item)
         return 1;
     lk_cond_wait(&cond, &mutex);
     return 2;

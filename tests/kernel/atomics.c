@@ -20,8 +20,8 @@ static uint64_t update(volatile void *address, size_t size, uint64_t keep, uint6
     type swap_##size(volatile void *at, type value) __asm__("__atomic_exchange_" #size);           \
     type add_##size(volatile void *at, type value) __asm__("__atomic_fetch_add_" #size);           \
     type sub_##size(volatile void *at, type value) __asm__("__atomic_fetch_sub_" #size);           \
-    bool cas_##size(volatile void *at, void *seen, type value)                                     \
-        __asm__("__atomic_compare_exchange_" #size);                                               \
+    bool cas_##size(volatile void *at, void *seen,                                                 \
+                    type value) __asm__("__atomic_compare_exchange_" #size);                       \
     type swap_##size(volatile void *at, type value)                                                \
     {                                                                                              \
         return (type)update(at, size, 0, value, NULL);                                             \

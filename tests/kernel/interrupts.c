@@ -116,7 +116,8 @@ static void weather(void *arg)
     struct storm *storm = arg;
     for (uint64_t seed = (uintptr_t)&seed; !storm->over;) {
         bool took = lk_sem_wait_until(&storm->sem, lk_after(random_below(&seed, 20 * US))) == 0;
-        bool received = lk_chan_recv_until(storm->chan, NULL, lk_after(random_below(&seed, 20 * US))) == 0;
+        bool received =
+            lk_chan_recv_until(storm->chan, NULL, lk_after(random_below(&seed, 20 * US))) == 0;
         CHECK_LE(lk_waiter_count(&storm->sem), 8);
         lk_spl_spin_lock(&storm->lock);
         storm->taken += took;

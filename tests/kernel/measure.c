@@ -1,5 +1,5 @@
-/* Counts instructions, under QEMU's -icount, which makes minstret exact: for an uncontended lock and
- * unlock, and for the longest stretch with interrupts masked while many fibers wait. */
+/* Counts instructions, under QEMU's -icount, which makes minstret exact: for an uncontended lock
+ * and unlock, and for the longest stretch with interrupts masked while many fibers wait. */
 #include "virt.h"
 
 /* A trap is masked for this many more in start.S, on its way in or out. */
@@ -83,7 +83,8 @@ static void lead_crowd(void *unused)
     (void)unused;
     lk_mutex_lock(&crowd.mutex);
     for (int i = 0; i < crowd.size; i++) {
-        lk_fiber_options options = {.priority = crowd.mixes_priorities ? i * 5 % 16 : 0, .stack_size = 8192};
+        lk_fiber_options options = {.priority = crowd.mixes_priorities ? i * 5 % 16 : 0,
+                                    .stack_size = 8192};
         if (lk_spawn(NULL, &options, wait_for_everything, NULL) != 0)
             lk_power_off(1);
         lk_sleep_until(lk_after(100000)); /* so that they arrive in this order */
@@ -103,7 +104,8 @@ static void lead_crowd(void *unused)
 static void measure_masking(const char *what, bool mixes_priorities, bool has_deadlines)
 {
     for (int size = 10; size <= 1000; size *= 100) {
-        crowd = (struct crowd){.size = size, .mixes_priorities = mixes_priorities, .has_deadlines = has_deadlines};
+        crowd = (struct crowd){
+            .size = size, .mixes_priorities = mixes_priorities, .has_deadlines = has_deadlines};
         longest = 0;
         if (lk_run(NULL, lead_crowd, NULL) != 0)
             lk_power_off(1);

@@ -1,5 +1,5 @@
-/* test.h in a kernel. Each case is the first fiber of a run of its own. The priority cases expect one
- * worker with no quantum; the rest get every hart, and are preempted at each tick. */
+/* test.h in a kernel. Each case is the first fiber of a run of its own. The priority cases expect
+ * one worker with no quantum; the rest get every hart, and are preempted at each tick. */
 #include <latchkey/riscv_virt.h>
 
 #include "../fibers/story.h"
@@ -103,7 +103,8 @@ int main(void)
             run_job(job);
             count++;
         }
-        for (size_t i = 0; job.test->run_on && (job.variant = next_variant(&i, job.test->traits)); count++)
+        for (size_t i = 0; job.test->run_on && (job.variant = next_variant(&i, job.test->traits));
+             count++)
             run_job(job);
     }
     lk_uart_write_number(count);

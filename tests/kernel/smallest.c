@@ -1,4 +1,5 @@
-/* Uses the mutex, the condition variable, the semaphore and the scheduler, for measuring their size. */
+/* Uses the mutex, the condition variable, the semaphore and the scheduler, for measuring their
+ * size. */
 #include <latchkey/riscv_virt.h>
 
 static lk_mutex mutex;

@@ -222,15 +222,18 @@ __attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
     struct lk_carrier *self = lk_linux_thread.carrier;
     struct lk_fiber_state *fiber = self->thread->fiber;
     struct lk_worker *worker = lk_sched_enter(self->thread);
-    turn_is_over = turn_is_over || lk_load(&self->turn_over_at, LK_RELAXED) ==
-                                       lk_load(&worker->switches, LK_RELAXED);
-    lk_store(&self->turn_over_at, 0, LK_RELAXED);
+    turn_is_over = turn_is_over || lk_turn_is_over(fiber);
 
     if (lk_sched_should_preempt(worker, turn_is_over)) {
         wait_briefly_for_spare();
         struct lk_carrier *next =
             choose_successor(worker, lk_fiber_priority(fiber) + !turn_is_over);
+        /* A trapped fiber, however low, may hold the lock that making a spare needs. */
+        if (!next && spare_may_come() && lk_load(&lk_runtime.trapped_count, LK_RELAXED))
+            next = choose_successor(worker, LK_PRIORITY_MIN);
         if (next) {
+            if (turn_is_over)
+                lk_turn_begin(fiber);
             fiber->pinned_to = self;
             lk_ready_push(worker, fiber, !turn_is_over);
             lk_give_worker(worker, next);

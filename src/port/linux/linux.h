@@ -13,7 +13,8 @@ enum { LK_NS_PER_SECOND = 1000000000 };
 enum { LK_SIGNALS = 65 };
 
 struct lk_attachment {
-    uint32_t level; /* atomic: 0 unless it is attached, and publishes the rest */
+    uint32_t level;  /* atomic: 0 unless it is attached, and publishes the rest */
+    uint32_t serial; /* atomic: how often it has been attached */
     void (*handler)(int signal, void *arg);
     void *arg;
     struct sigaction earlier;

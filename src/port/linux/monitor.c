@@ -115,22 +115,22 @@ static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_ti
                lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
     if (!lk_runtime.preempts)
         return false;
-    const struct lk_fiber_state *running = lk_load(&worker->running, LK_ACQUIRE);
+    struct lk_fiber_state *running = lk_load(&worker->running, LK_ACQUIRE);
     uint64_t switches = lk_load(&worker->switches, LK_RELAXED);
-    if (!running || switches != watch->switches) {
-        *watch = (struct lk_watch){.switches = switches, .since = now};
-        return false;
-    }
-    bool first_sample = !watch->cpu_time;
-    if (rescue_if_blocked(worker, carrier, watch, now))
+    bool stays = running && switches == watch->switches;
+    bool first_sample = stays && !watch->cpu_time;
+    if (running)
+        lk_turn_charge(running, now - watch->looked_at);
+    watch->looked_at = now;
+    if (!stays)
+        *watch = (struct lk_watch){.switches = switches, .looked_at = now};
+    else if (rescue_if_blocked(worker, carrier, watch, now))
         return true;
 
-    int priority = lk_fiber_priority(running);
-    if (now - watch->since >= lk_runtime.quantum &&
-        (lk_ready_top(worker) >= priority || lk_load(&lk_sched.inbox, LK_RELAXED))) {
-        lk_store(&carrier->turn_over_at, switches, LK_RELAXED);
+    if (running && lk_turn_is_over(running) &&
+        (lk_ready_top(worker) >= lk_fiber_priority(running) ||
+         lk_load(&lk_sched.inbox, LK_RELAXED)))
         lk_trap_arm(carrier);
-    }
     return first_sample;
 }
 
@@ -179,7 +179,7 @@ static int64_t look(lk_time now, unsigned *haste)
     }
     if (soon || (*haste && (*haste)--))
         return QUICK_TICK_NS;
-    int64_t half = lk_runtime.preempts ? lk_runtime.quantum / 2 : TICK_NS;
+    int64_t half = lk_runtime.preempts ? lk_sched.quantum / 2 : TICK_NS;
     return half > TICK_NS ? TICK_NS : half > QUICK_TICK_NS ? half : QUICK_TICK_NS;
 }
 

@@ -3,7 +3,7 @@
 #include "sync/fiber.h"
 #include "wait/priority.h"
 
-enum { DEFAULT_QUANTUM_NS = 5000000, DEFAULT_SPARE_THREADS = 256, MOST_SPARE_THREADS = 1 << 20 };
+enum { DEFAULT_SPARE_THREADS = 256, MOST_SPARE_THREADS = 1 << 20 };
 
 enum { RETRY_THREADS_AFTER_NS = 100000000 };
 
@@ -109,7 +109,7 @@ static void stop(struct run *run)
 static void configure(const lk_sched_options *options, uint32_t workers)
 {
     uint32_t spares = options->spare_threads ? options->spare_threads : DEFAULT_SPARE_THREADS;
-    lk_runtime.quantum = options->quantum_ns ? options->quantum_ns : DEFAULT_QUANTUM_NS;
+    lk_sched.quantum = lk_quantum_of(options);
     lk_runtime.wants_spares = lk_runtime.preempts = !options->no_preemption;
     lk_runtime.most_carriers =
         workers + (spares < MOST_SPARE_THREADS ? spares : MOST_SPARE_THREADS);

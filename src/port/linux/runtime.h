@@ -38,7 +38,6 @@ struct lk_carrier {
     /* Atomic; see trap.c. */
     int perf_file; /* plus 1 */
     uint32_t armed;
-    uint64_t turn_over_at; /* the worker's count of switches when its fiber's quantum ran out */
 
     struct lk_carrier *next_spare; /* under the spares' guard */
     struct lk_worker *gift;        /* published by `has_gift`; NULL to end */
@@ -48,7 +47,7 @@ struct lk_carrier {
 /* What the monitor remembers of a worker. */
 struct lk_watch {
     uint64_t switches;
-    lk_time since;
+    lk_time looked_at;
     lk_time cpu_time; /* of its carrier, or 0 */
     lk_time sampled_at;
 };
@@ -67,7 +66,6 @@ struct lk_runtime {
     uint32_t in_use; /* atomic */
 
     /* Fixed during a run. */
-    int64_t quantum;
     bool preempts;
     uint32_t most_carriers;
     sigset_t carriers_mask;

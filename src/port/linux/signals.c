@@ -4,12 +4,26 @@
 #include "runtime.h"
 #include "spin/spl.h"
 
+/* A count of pending deliveries has, above it, the number of the attachment that they were for. */
+enum { COUNT_BITS = 24, COUNT_MASK = (1 << COUNT_BITS) - 1 };
+
+static uint32_t none_pending(int number)
+{
+    return lk_load(&lk_linux_process.attachments[number].serial, LK_RELAXED) << COUNT_BITS;
+}
+
 static void on_signal(int number)
 {
     int saved = errno;
     int level = (int)lk_load(&lk_linux_process.attachments[number].level, LK_ACQUIRE);
     if (level) {
-        lk_fetch_add(&lk_linux_thread.pending_signals[number], 1, LK_RELAXED);
+        uint32_t *pending = &lk_linux_thread.pending_signals[number];
+        uint32_t seen = lk_load(pending, LK_RELAXED);
+        uint32_t next;
+        do {
+            next = (seen ^ none_pending(number)) > COUNT_MASK ? none_pending(number) : seen;
+            next += (next & COUNT_MASK) < COUNT_MASK;
+        } while (!lk_cas(pending, &seen, next, LK_RELAXED));
         lk_spl_interrupt(level);
     }
     errno = saved;
@@ -28,7 +42,9 @@ __attribute__((noinline)) void lk_port_serve_level(int level)
         if (attached_at && attached_at != (uint32_t)level)
             continue;
         /* What was pending when it was detached is dropped. */
-        for (uint32_t count = lk_swap(pending, 0, LK_RELAXED); count && attached_at; count--)
+        uint32_t count = lk_swap(pending, 0, LK_RELAXED);
+        count = attached_at && count ? count ^ none_pending(number) : 0;
+        for (; count && count <= COUNT_MASK; count--)
             attachment->handler(number, attachment->arg);
     }
     errno = saved;
@@ -61,6 +77,7 @@ int lk_spl_attach(int signal, int level, void (*handler)(int signal, void *arg),
     if (!lk_load(&attachment->level, LK_RELAXED)) {
         attachment->handler = handler;
         attachment->arg = arg;
+        lk_fetch_add(&attachment->serial, 1, LK_RELAXED);
         lk_store(&attachment->level, (uint32_t)level, LK_RELEASE);
         struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
         error = set_action(signal, &action, &attachment->earlier) ? 0 : EINVAL;

@@ -44,7 +44,8 @@ void lk_port_heavy_fence(void)
         lk_interrupt_hart(hart);
     }
     for (unsigned hart = 0; hart < count; hart++) {
-        while ((int32_t)(lk_load(&lk_board.harts[hart].fences_done, LK_SEQ_CST) - tickets[hart]) < 0)
+        while ((int32_t)(lk_load(&lk_board.harts[hart].fences_done, LK_SEQ_CST) - tickets[hart]) <
+               0)
             lk_arch_relax();
     }
     lk_io_fence();
@@ -69,7 +70,8 @@ bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
 {
 #ifdef LK_SINGLE_THREAD
     if (deadline == LK_FOREVER)
-        lk_port_panic("latchkey: the only thread waits, with no deadline, for something to happen\n");
+        lk_port_panic(
+            "latchkey: the only thread waits, with no deadline, for something to happen\n");
 #endif
     while (lk_load(word, LK_RELAXED) == value) {
         if (lk_port_now() >= deadline)

@@ -1,4 +1,5 @@
-/* The two functions that a compiler calls even in freestanding code. A program's own replace them. */
+/* The two functions that a compiler calls even in freestanding code. A program's own replace them.
+ */
 #include <stddef.h>
 #include <stdint.h>
 

@@ -3,10 +3,8 @@
 #include "virt.h"
 #include "wait/priority.h"
 
-enum { DEFAULT_QUANTUM_NS = 5000000 };
-
 static bool in_use;
-static uint32_t runs_started; /* atomic */
+static uint32_t runs_started;  /* atomic */
 static uint32_t harts_running; /* atomic: the others */
 
 static void work(void)
@@ -51,7 +49,7 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
         return error;
 
     in_use = true;
-    lk_board.quantum = options->no_preemption ? 0 : options->quantum_ns ? options->quantum_ns : DEFAULT_QUANTUM_NS;
+    lk_sched.quantum = lk_quantum_of(options);
     lk_sched_open();
     lk_store(&harts_running, lk_board.hart_count - 1, LK_RELAXED);
     lk_fetch_add(&runs_started, 1, LK_RELEASE);
@@ -61,7 +59,7 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
     for (uint32_t running; (running = lk_load(&harts_running, LK_ACQUIRE)) != 0;)
         lk_wait_for_change(&harts_running, running);
     lk_priorities_end();
-    lk_board.quantum = 0;
+    lk_sched.quantum = 0;
     in_use = false;
     return 0;
 }
@@ -84,6 +82,4 @@ void lk_port_worker_busy(void)
 }
 
 /* Nothing takes a worker from its hart. */
-void lk_port_regain_worker(void)
-{
-}
+void lk_port_regain_worker(void) {}

@@ -1,5 +1,6 @@
-/* Fibers' stacks, from the memory that the program has given, and switching between them. Upwards, a
- * fiber has a canary, its stack, its thread-locals and its record. Its id is that record's address. */
+/* Fibers' stacks, from the memory that the program has given, and switching between them. Upwards,
+ * a fiber has a canary, its stack, its thread-locals and its record. Its id is that record's
+ * address. */
 #include "arch/switch.h"
 #include "virt.h"
 #include "wait/table.h"
@@ -39,7 +40,8 @@ struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
 {
     if (stack_size > stacks.end - stacks.start)
         return NULL;
-    size_t below = in_grains(stack_size < LEAST_STACK ? LEAST_STACK : stack_size) + lk_locals_size();
+    size_t below =
+        in_grains(stack_size < LEAST_STACK ? LEAST_STACK : stack_size) + lk_locals_size();
     size_t size = below + in_grains(sizeof(struct lk_fiber_state));
     lk_guard_lock(&stacks.guard);
     struct lk_fiber_state **link = &stacks.free;
@@ -56,7 +58,8 @@ struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
     if (start) {
         fiber = __builtin_memset((void *)(start + below), 0, sizeof *fiber);
         fiber->context.canary = (uint64_t *)start;
-        fiber->task.id = (LK_FIBER_ID | (uint32_t)((start + below - LK_RAM) / GRAIN)) << LK_ID_SHIFT;
+        fiber->task.id = (LK_FIBER_ID | (uint32_t)((start + below - LK_RAM) / GRAIN))
+                         << LK_ID_SHIFT;
         struct lk_fiber_state *head = lk_load(&stacks.made, LK_RELAXED);
         do
             fiber->context.next_made = head;
@@ -78,7 +81,8 @@ void lk_port_fiber_free(struct lk_fiber_state *fiber)
 struct lk_fiber_state *lk_port_fiber_by_id(uint32_t id)
 {
     struct lk_fiber_state *fiber = (void *)(LK_RAM + (uintptr_t)(id ^ LK_FIBER_ID) * GRAIN);
-    bool plausible = (id & LK_FIBER_ID) && (uintptr_t)fiber - stacks.start < stacks.end - stacks.start;
+    bool plausible =
+        (id & LK_FIBER_ID) && (uintptr_t)fiber - stacks.start < stacks.end - stacks.start;
     return plausible && fiber->task.id == id << LK_ID_SHIFT ? fiber : NULL;
 }
 
@@ -129,8 +133,8 @@ void lk_port_context_end(struct lk_context *context)
 }
 
 /* Interrupts are off across the switch, and whoever runs next turns them on. */
-struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to, struct lk_worker *worker,
-                                 bool ends)
+struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to,
+                                 struct lk_worker *worker, bool ends)
 {
     (void)ends;
     if (from->canary && *from->canary != CANARY) {
@@ -147,16 +151,18 @@ struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to,
 
 static lk_fiber_info describe(const struct lk_fiber_state *fiber)
 {
-    lk_fiber_info info = {fiber->name, lk_fiber_priority(fiber), fiber->base_priority, "running", NULL};
+    lk_fiber_info info = {fiber->name, lk_fiber_priority(fiber), fiber->base_priority, "running",
+                          NULL};
     const struct lk_parker *parker = lk_load(&fiber->parked, LK_ACQUIRE);
     if (lk_load(&fiber->listed_in, LK_RELAXED)) {
         info.state = "ready";
     } else if (parker) {
-        /* If it has just woken these are leftovers on its stack, so follow only what points there. */
+        /* If it has just woken these are leftovers on its stack, so follow only what points there.
+         */
         for (size_t i = 0; i < LK_PARKER_ENTRIES; i++) {
             const struct lk_waiter *entry = parker->entries[i];
-            if ((uintptr_t)entry > (uintptr_t)fiber->context.canary && (uintptr_t)entry < (uintptr_t)fiber &&
-                entry->serial)
+            if ((uintptr_t)entry > (uintptr_t)fiber->context.canary &&
+                (uintptr_t)entry < (uintptr_t)fiber && entry->serial)
                 info.waits_for = (const void *)entry->key;
         }
         info.state = info.waits_for ? "waiting" : "sleeping";
@@ -167,8 +173,8 @@ static lk_fiber_info describe(const struct lk_fiber_state *fiber)
 size_t lk_list_fibers(lk_fiber_info *infos, size_t room)
 {
     size_t count = 0;
-    for (const struct lk_fiber_state *fiber = lk_load(&stacks.made, LK_ACQUIRE); fiber && count < room;
-         fiber = fiber->context.next_made) {
+    for (const struct lk_fiber_state *fiber = lk_load(&stacks.made, LK_ACQUIRE);
+         fiber && count < room; fiber = fiber->context.next_made) {
         if (fiber->context.is_alive)
             infos[count++] = describe(fiber);
     }

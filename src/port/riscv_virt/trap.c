@@ -1,5 +1,5 @@
-/* Traps: timers, wake-ups between harts, devices, and preemption. A trap quietens its source and then
- * turns interrupts back on for the real work. */
+/* Traps: timers, wake-ups between harts, devices, and preemption. A trap quietens its source and
+ * then turns interrupts back on for the real work. */
 #include "spin/spl.h"
 #include "virt.h"
 
@@ -23,7 +23,8 @@ static void bring_alarm_forward(struct lk_hart *hart, lk_time time)
 
 static void plan_tick(struct lk_hart *hart, lk_time now)
 {
-    bool wanted = (hart->is_busy && lk_board.quantum) || (hart == lk_board.harts && lk_tick_is_attached());
+    bool wanted =
+        (hart->is_busy && lk_sched.quantum) || (hart == lk_board.harts && lk_tick_is_attached());
     if (wanted && hart->next_tick == LK_FOREVER)
         hart->next_tick = now + LK_TICK_NS;
     bring_alarm_forward(hart, hart->next_tick);
@@ -52,17 +53,6 @@ void lk_port_timer_set(lk_time deadline)
     bring_alarm_forward(lk_this_hart(), deadline < 0 ? 0 : deadline);
 }
 
-static void watch_turn(struct lk_hart *hart, lk_time now)
-{
-    uint64_t switches = lk_load(&lk_sched.workers[lk_hart_number()].switches, LK_RELAXED);
-    if (switches != hart->switches) {
-        hart->switches = switches;
-        hart->turn_began = now;
-    } else if (lk_board.quantum && now - hart->turn_began >= lk_board.quantum) {
-        hart->turn_over_at = switches;
-    }
-}
-
 /* Returns a level to serve, or 0. */
 static int on_timer(struct lk_hart *hart)
 {
@@ -71,7 +61,8 @@ static int on_timer(struct lk_hart *hart)
     bool ticks = now >= hart->next_tick;
     if (ticks) {
         hart->next_tick = LK_FOREVER;
-        watch_turn(hart, now);
+        if (lk_this_thread()->fiber)
+            lk_turn_charge(lk_this_thread()->fiber, LK_TICK_NS);
     }
     lk_unmask(true);
     lk_time next = lk_timers_fire(now);
@@ -102,12 +93,7 @@ static _Noreturn void on_exception(intptr_t cause, uintptr_t pc)
 void lk_port_preempt_self(bool turn_is_over)
 {
     struct lk_thread *thread = lk_this_thread();
-    bool was_unmasked = lk_mask();
-    struct lk_hart *hart = lk_this_hart();
-    turn_is_over = turn_is_over || hart->turn_over_at == lk_load(&thread->worker->switches, LK_RELAXED);
-    hart->turn_over_at = 0;
-    lk_unmask(was_unmasked);
-    lk_sched_give_way(thread, turn_is_over);
+    lk_sched_give_way(thread, turn_is_over || lk_turn_is_over(thread->fiber));
 }
 
 void lk_trap(intptr_t cause, uintptr_t pc)
@@ -131,7 +117,7 @@ void lk_trap(intptr_t cause, uintptr_t pc)
     }
 
     /* If this is no moment to switch, the flag has it done at the next that is. */
-    thread->trapped = thread->trapped || lk_board.quantum;
+    thread->trapped = thread->trapped || lk_sched.quantum;
     while (thread->trapped && thread->fiber && thread->busy == 1 && !thread->level) {
         thread->trapped = thread->outranked = false;
         lk_unmask(true);
@@ -144,6 +130,6 @@ void lk_trap(intptr_t cause, uintptr_t pc)
 
 void lk_port_request_preemption(void)
 {
-    for (unsigned hart = 0; lk_board.quantum && hart < lk_sched.worker_count; hart++)
+    for (unsigned hart = 0; lk_sched.quantum && hart < lk_sched.worker_count; hart++)
         lk_interrupt_hart(hart);
 }

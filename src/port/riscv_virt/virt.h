@@ -1,8 +1,8 @@
 /* What the files of the RISC-V port share.
  *
- * Every context (a fiber, or a hart's boot stack, on which its worker idles) has thread-locals of its
- * own, and a trap runs on the stack that it interrupts. So preempting is an ordinary context switch
- * inside the trap, and no fiber is ever pinned. */
+ * Every context (a fiber, or a hart's boot stack, on which its worker idles) has thread-locals of
+ * its own, and a trap runs on the stack that it interrupts. So preempting is an ordinary context
+ * switch inside the trap, and no fiber is ever pinned. */
 #ifndef LK_PORT_VIRT_H
 #define LK_PORT_VIRT_H
 
@@ -24,9 +24,6 @@ struct lk_hart {
     lk_time alarm;
     lk_time next_tick; /* LK_FOREVER while it needs none */
     bool is_busy;      /* its worker is not asleep */
-    uint64_t switches; /* its worker's, when the turn began */
-    lk_time turn_began;
-    uint64_t turn_over_at;
 
     /* Atomic; see lk_port_heavy_fence(). */
     uint32_t fences_wanted;
@@ -35,7 +32,6 @@ struct lk_hart {
 
 struct lk_board {
     uint32_t hart_count;
-    int64_t quantum; /* 0 if nothing is preempted */
     struct lk_hart harts[LK_MAX_CPUS];
 };
 

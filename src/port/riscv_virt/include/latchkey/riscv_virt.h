@@ -1,5 +1,6 @@
-/* The port for QEMU's RISC-V virt board, in machine mode. It boots every hart and calls main() on hart
- * 0, which may call lk_run() to run fibers on all of them. Returning from main() powers off. */
+/* The port for QEMU's RISC-V virt board, in machine mode. It boots every hart and calls main() on
+ * hart 0, which may call lk_run() to run fibers on all of them. Returning from main() powers off.
+ */
 #ifndef LATCHKEY_RISCV_VIRT_H
 #define LATCHKEY_RISCV_VIRT_H
 
@@ -7,13 +8,13 @@
 
 LK_BEGIN_DECLS
 
-/* For lk_spl_attach(), which also takes any other PLIC source below 64. Hart 0 gets them all. A device
- * raises no further interrupt until its handler has returned. */
+/* For lk_spl_attach(), which also takes any other PLIC source below 64. Hart 0 gets them all. A
+ * device raises no further interrupt until its handler has returned. */
 #define LK_IRQ_UART 10
 #define LK_IRQ_TICK 64 /* every millisecond */
 
-/* Gives memory from which fibers' stacks are taken, each with about 1 KiB more for its record. Call it
- * before lk_run(). It replaces any given earlier. */
+/* Gives memory from which fibers' stacks are taken, each with about 1 KiB more for its record. Call
+ * it before lk_run(). It replaces any given earlier. */
 LK_API void lk_set_stack_memory(void *memory, size_t size);
 
 LK_API unsigned lk_hart_count(void);

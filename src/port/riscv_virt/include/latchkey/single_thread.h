@@ -1,6 +1,6 @@
-/* With one thread and no interrupts a lock excludes nobody, so locking compiles to nothing and nothing
- * checks it. A wait can only time out; with no deadline it stops the program. Semaphores, channels and
- * the rest still count and carry as usual. */
+/* With one thread and no interrupts a lock excludes nobody, so locking compiles to nothing and
+ * nothing checks it. A wait can only time out; with no deadline it stops the program. Semaphores,
+ * channels and the rest still count and carry as usual. */
 #ifndef LATCHKEY_SINGLE_THREAD_H
 #define LATCHKEY_SINGLE_THREAD_H
 
@@ -54,10 +54,13 @@ LK_PRIVATE_INLINE int lk_alone_wait(bool ready, lk_time deadline)
 #define lk_rwlock_rdlock_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
 #define lk_rwlock_wrlock_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
 
-#define lk_cond_wait_until(cond, mutex, deadline) ((void)(cond), (void)(mutex), lk_alone_wait(false, deadline))
+#define lk_cond_wait_until(cond, mutex, deadline)                                                  \
+    ((void)(cond), (void)(mutex), lk_alone_wait(false, deadline))
 #define lk_cond_wait(cond, mutex) ((void)lk_cond_wait_until(cond, mutex, LK_FOREVER))
-#define lk_mutex_await_until(mutex, ready, arg, deadline) ((void)(mutex), lk_alone_wait((ready)(arg), deadline))
-#define lk_mutex_await(mutex, ready, arg) ((void)lk_mutex_await_until(mutex, ready, arg, LK_FOREVER))
+#define lk_mutex_await_until(mutex, ready, arg, deadline)                                          \
+    ((void)(mutex), lk_alone_wait((ready)(arg), deadline))
+#define lk_mutex_await(mutex, ready, arg)                                                          \
+    ((void)lk_mutex_await_until(mutex, ready, arg, LK_FOREVER))
 
 #undef LK_SCOPED_LOCK
 #undef LK_SCOPED_RDLOCK

@@ -42,7 +42,7 @@
 #define lk_fetch_add(word, value, order) LK_UPDATE(word, value, true, lk_old + lk_value)
 #define lk_fetch_sub(word, value, order) LK_UPDATE(word, value, true, lk_old - lk_value)
 #define lk_fetch_or(word, value, order) LK_UPDATE(word, value, true, lk_old | lk_value)
-#define lk_fetch_and(word, value, order) LK_UPDATE(word, value, true, lk_old & lk_value)
+#define lk_fetch_and(word, value, order) LK_UPDATE(word, value, true, lk_old &lk_value)
 
 #define lk_cas(word, seen, value, order)                                                           \
     __extension__({                                                                                \
