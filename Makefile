@@ -3,16 +3,17 @@
 BUILD ?= build
 PREFIX ?= /usr/local
 SECONDS ?= 60
+HARTS ?= 4
 CMAKE_FLAGS ?=
 
 # These reach the recipes through the environment, so that the shell never runs any part of them.
 override FILES := $(value FILES)
-export FILES PREFIX SEED
+export FILES PREFIX SEED HARTS
 
 build = scripts/build.sh $(CMAKE_FLAGS)
 need = scripts/need-packages.sh
 
-.PHONY: library demo test verify mutants torture bench install deb lint clean
+.PHONY: library demo test verify mutants torture bench kernel kernel-test kernel-check kernel-sabotage install deb lint clean
 .NOTPARALLEL:
 
 library:
@@ -42,6 +43,15 @@ bench:
 	@$(need) scripts/packages/build.txt bench/packages.txt
 	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_TOOLS=OFF -DLATCHKEY_BENCH=ON "$(BUILD)/bench"
 	@/usr/bin/python3 bench/run.py --build "$(BUILD)/bench" $(ARGS)
+
+kernel = $(need) scripts/packages/build.txt scripts/packages/kernel.txt && \
+	CMAKE_FLAGS="$(CMAKE_FLAGS)" scripts/kernel.sh
+
+kernel:
+	@$(kernel) boot "$(BUILD)/kernel" "$$HARTS"
+
+kernel-test kernel-check kernel-sabotage:
+	@$(kernel) $(@:kernel-%=%) "$(BUILD)/kernel" "$$HARTS"
 
 install: library
 	@cmake --install "$(BUILD)/release" --prefix "$$PREFIX"

@@ -32,7 +32,15 @@ done
 
 # Configuring is enough to tell clang-tidy each file's flags.
 cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null
-check clang-tidy '*.c' '*.cpp' -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build"
+bare_metal=(src/port/riscv_virt examples/kernel tests/kernel)
+check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build"
+
+# This is also clang's check of the bare-metal source, which only gcc builds.
+riscv=(--target=riscv64-unknown-elf -march=rv64imac -ffreestanding -std=c11 -DLK_PORTABLE_SELF
+    -DLK_MEASURE_MASKING -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Wstrict-prototypes
+    -Iinclude -Isrc -Isrc/arch/riscv64 -Isrc/port/riscv_virt -Isrc/port/riscv_virt/include -Itests/support)
+check "clang-tidy, bare metal" "${bare_metal[@]/%//*.c}" -- \
+    -P "$(nproc)" -I FILE clang-tidy --quiet FILE -- "${riscv[@]}"
 
 if ((${#failed[@]})); then
     printf 'lint failed: %s\n' "${failed[@]}" >&2

@@ -18,6 +18,7 @@ add_kernel(cases runner.c atomics.c interrupts.c ${shared_cases}
 target_include_directories(cases PRIVATE ../support)
 add_kernel(misuse misuse.c)
 add_kernel(smallest smallest.c)
+target_link_options(smallest PRIVATE LINKER:-Map=${CMAKE_CURRENT_BINARY_DIR}/smallest.map)
 
 # The library once more, with a hook wherever it masks and unmasks.
 get_target_property(library_sources latchkey_static SOURCES)

@@ -34,7 +34,7 @@ static void misuse(void *unused) LK_NO_ANALYSIS
         lk_sem_wait(&empty);
         break;
     default:
-        /* What it overflows into is the top of this one's record, which is never used again. */
+        /* It overflows into the first fiber, which never runs again. */
         lk_spawn(NULL, &(lk_fiber_options){.stack_size = 4000, .name = "greedy"}, fill_stack, NULL);
         lk_sem_wait(&empty);
     }

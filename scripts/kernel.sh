@@ -1,0 +1,158 @@
+#!/bin/bash
+# Builds and runs the bare-metal port under QEMU.
+# Usage: kernel.sh boot|test BUILD HARTS    the example kernel, or the tests
+#        kernel.sh check BUILD              what does not depend on the number of harts
+#        kernel.sh sabotage BUILD           the tests must fail without the guard or the masking
+set -euo pipefail
+
+root=$(realpath "$(dirname "$0")/..")
+action=$1
+build=$(realpath -m "$2")
+harts=${3:-1}
+tools=riscv64-unknown-elf
+limit=${KERNEL_SECONDS:-120}
+
+fail() {
+    echo "kernel: $*" >&2
+    exit 1
+}
+
+[[ $harts =~ ^[1-8]$ ]] || fail "HARTS must be from 1 to 8, not \"$harts\""
+
+# configure SOURCE CONFIG DIRECTORY [TARGET...]
+configure() {
+    local source=$1 config=$2 flags
+    shift 2
+    read -ra flags <<<"${CMAKE_FLAGS:-}"
+    "$source/scripts/build.sh" "--toolchain=$source/cmake/riscv-virt.cmake" "${flags[@]}" \
+        -DCMAKE_BUILD_TYPE=MinSizeRel "-DLATCHKEY_CONFIG=$config" "$@" >"$build/log" ||
+        { cat "$build/log"; fail "the $config build failed"; }
+}
+
+qemu=(qemu-system-riscv64 -machine virt -bios none -nic none -display none)
+
+# run HARTS KERNEL [QEMU_OPTION...]: the UART is standard input and output.
+run() {
+    timeout "$limit" "${qemu[@]}" -monitor none -serial stdio -smp "$1" -kernel "${@:2}"
+}
+
+# expect STATUS TEXT INPUT HARTS KERNEL
+expect() {
+    local output status=0
+    output=$(printf '%b' "$3" | run "$4" "$5") || status=$?
+    [[ $status == "$1" && $output == *"$2"* ]] ||
+        fail "$5 should print \"$2\" and exit with $1, but exited with $status after:"$'\n'"$output"
+}
+
+# run_cases HARTS DIRECTORY
+run_cases() {
+    local status=0
+    seq 400 | run "$1" "$2/tests/kernel/cases" >"$2/cases.log" || status=$?
+    tail -n "$((status ? 3 : 1))" "$2/cases.log"
+    ((status != 124)) || echo "kernel: the case above hung"
+    return "$status"
+}
+
+test_kernels() {
+    run_cases "$harts" "$1" || fail "the tests failed on $harts hart(s)"
+    expect 134 '"main" locks the lock at 0x' r "$harts" "$1/tests/kernel/misuse"
+    expect 134 'blocks inside a signal handler' b "$harts" "$1/tests/kernel/misuse"
+    expect 134 '"greedy" has overflowed its stack' o "$harts" "$1/tests/kernel/misuse"
+    expect 0 'priority 10 (its own is 2), running' 'ps\ninvert\nquit\n' "$harts" \
+        "$1/examples/kernel/kernel"
+    # More than the console's pipe holds.
+    expect 0 '> quit' "$(printf 'ps\\n%.0s' {1..200})quit\\n" "$harts" "$1/examples/kernel/kernel"
+}
+
+count_atomics() {
+    # Decoded as if the processor had them.
+    "$tools-objcopy" -O binary -j .text "$1" "$build/text.bin"
+    "$tools-objdump" -D -b binary -m riscv:rv64 "$build/text.bin" | grep -cE $'\t(amo[a-z]+|lr|sc)[.]' ||
+        true
+}
+
+# The functions that the linker has kept from the layers above the port.
+portable_size() {
+    local map=$1/tests/kernel/smallest.map total=0 size
+    for size in $(sed -n '/^Linker script and memory map/,/^[.]rodata/p' "$map" |
+        grep -E '0x[0-9a-f]+ .*liblatchkey[.]a[(]' |
+        grep -vE '[(](board|boot|guard|interrupts|memory|run|stacks|start|trap)[.]' |
+        awk '{ print $(NF - 1) }'); do
+        total=$((total + size))
+    done
+    echo "of which locks and scheduler: $total bytes"
+}
+
+check() {
+    for config in multiprocessor uniprocessor single_thread; do
+        configure "$root" "$config" "$build/$config"
+    done
+    (($(count_atomics "$build/multiprocessor/tests/kernel/cases") > 0)) ||
+        fail "the search for atomic instructions cannot see them"
+    for kernel in tests/kernel/cases examples/kernel/kernel; do
+        (($(count_atomics "$build/uniprocessor/$kernel") == 0)) ||
+            fail "the uniprocessor build of $kernel has atomic instructions"
+    done
+    echo "uniprocessor: no atomic instruction"
+
+    local code
+    code=$("$tools-objdump" -d --no-show-raw-insn "$build/single_thread/tests/kernel/liblock_and_unlock.a" |
+        sed -n 's/^ *[0-9a-f]*:\t//p')
+    [[ $code == ret ]] || fail "with one thread, locks compile to: $code"
+    expect 134 'the only thread waits' '' 1 "$build/single_thread/tests/kernel/alone"
+    echo "single_thread: locks compile to nothing"
+
+    for config in multiprocessor uniprocessor; do
+        local kernels=$build/$config/tests/kernel
+        expect 0 '' '' 1 "$kernels/smallest"
+        echo "$config:"
+        {
+            "$tools-size" -A "$kernels/smallest" | awk '$1 == ".text" { print "smallest kernel: " $2 " bytes of code" }'
+            portable_size "$build/$config"
+            run 1 "$kernels/measure" -icount shift=0,sleep=off </dev/null
+        } | sed 's/^/  /'
+    done
+
+    local prefix=$build/installed outside=$build/outside
+    rm -rf "$prefix" "$outside"
+    cmake --install "$build/multiprocessor" --prefix "$prefix" >/dev/null
+    cmake -S "$root/tests/kernel/outside" -B "$outside" --toolchain "$prefix/lib/latchkey/riscv-virt.cmake" \
+        "-DCMAKE_PREFIX_PATH=$prefix" >/dev/null
+    cmake --build "$outside" >/dev/null
+    expect 0 '' '' 2 "$outside/kernel"
+    echo "an outside project builds against the installed copy, and boots"
+}
+
+# sabotage WHAT CONFIG HARTS SED_SCRIPT
+sabotage() {
+    local copy=$build/sabotaged file=src/port/riscv_virt/guard.c
+    rm -rf "$copy"
+    mkdir "$copy"
+    cp -r "$root"/{CMakeLists.txt,cmake,examples,include,scripts,src,tests} "$copy"
+    sed -i "$4" "$copy/$file"
+    ! cmp -s "$root/$file" "$copy/$file" || fail "nothing in $file matches $4"
+    configure "$copy" "$2" "$copy/build" cases
+    ! limit=40 run_cases "$3" "$copy/build" || fail "the tests pass without $1"
+    echo "The tests fail without $1, as they should."
+}
+
+mkdir -p "$build"
+config=multiprocessor
+((harts > 1)) || config=uniprocessor
+case $action in
+boot)
+    configure "$root" "$config" "$build/$config" kernel
+    echo "Type quit to leave, or press Ctrl-A and then X."
+    exec "${qemu[@]}" -serial mon:stdio -smp "$harts" -kernel "$build/$config/examples/kernel/kernel"
+    ;;
+test)
+    configure "$root" "$config" "$build/$config"
+    test_kernels "$build/$config"
+    ;;
+check) check ;;
+sabotage)
+    sabotage "the guard's spin lock" multiprocessor 4 's/while (LK_MAX_CPUS > 1 && lk_swap/while (0 \&\& lk_swap/'
+    sabotage "the guard's masking" uniprocessor 1 '0,/= lk_mask();/s//= false;/'
+    ;;
+*) fail "no such action: $action" ;;
+esac
