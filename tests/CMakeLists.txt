@@ -23,11 +23,13 @@ add_library(test_support OBJECT
 add_library(conformance_cases OBJECT
   conformance/await.c
   conformance/barrier.c
+  conformance/chan.c
   conformance/cond.c
   conformance/deadlines.c
   conformance/locks.c
   conformance/misuse.c
   conformance/once.c
+  conformance/pipe.c
   conformance/races.c
   conformance/rwlock.c
   conformance/sem.c)
