@@ -23,6 +23,7 @@ add_library(test_support OBJECT
 add_library(conformance_cases OBJECT
   conformance/await.c
   conformance/barrier.c
+  conformance/cancel.c
   conformance/chan.c
   conformance/cond.c
   conformance/deadlines.c
@@ -32,6 +33,7 @@ add_library(conformance_cases OBJECT
   conformance/pipe.c
   conformance/races.c
   conformance/rwlock.c
+  conformance/select.c
   conformance/sem.c)
 foreach(portable test_support conformance_cases)
   target_compile_options(${portable} PRIVATE -ffreestanding)
