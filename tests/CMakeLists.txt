@@ -75,6 +75,7 @@ endfunction()
 
 add_case_program(conformance_tests RERUN . SOURCES $<TARGET_OBJECTS:conformance_cases>)
 add_case_program(linux_tests RERUN "^(fence|idle|lifetime)[.]" SOURCES
+  linux/channels.c
   linux/crowd.c
   linux/deadlock.c
   linux/fence.c
@@ -88,7 +89,7 @@ add_case_program(linux_tests RERUN "^(fence|idle|lifetime)[.]" SOURCES
   linux/system_calls.c)
 add_case_program(no_setup_tests SOURCES linux/no_setup.c)
 
-add_executable(torture torture/main.c torture/ordeals.c)
+add_executable(torture torture/main.c torture/ordeals.c torture/transfers.c)
 target_link_libraries(torture PRIVATE test_host test_support)
 add_test(NAME torture COMMAND torture --seconds 2 --seed 1)
 set_tests_properties(torture PROPERTIES TIMEOUT ${time_limit})

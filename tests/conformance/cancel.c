@@ -297,7 +297,7 @@ TEST(cycle_that_a_token_can_break_is_no_deadlock)
     crew_add(&crew, 1, lock_forwards, &cycle);
     crew_add(&crew, 1, lock_backwards, &cycle);
     YIELD_UNTIL(lk_waiter_count(&cycle.first) + lk_waiter_count(&cycle.second) == 2);
-    test_sleep(150 * MS);
+    test_sleep(50 * MS);
     lk_cancel_request(&cycle.token);
     crew_join(&crew);
     lk_set_misuse_handler(previous);

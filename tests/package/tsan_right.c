@@ -152,6 +152,90 @@ static void with_last_owner_freeing(int thread)
     }
 }
 
+static lk_chan *chans[THREADS];
+static lk_pipe *pipes[THREADS];
+
+/* The turn goes round a ring. The first thread starts with it, and the last keeps it at the end. */
+static void in_ring(int thread, void (*take)(int, int), void (*pass)(int, int))
+{
+    for (int round = 0; round < ROUNDS; round++) {
+        if (thread > 0 || round > 0)
+            take(thread, round % WAYS);
+        bump();
+        if (thread < THREADS - 1 || round < ROUNDS - 1)
+            pass((thread + 1) % THREADS, round / WAYS % WAYS);
+    }
+}
+
+static void take_item(int from, int way)
+{
+    int item;
+    if (!(way == TRY && lk_chan_tryrecv(chans[from], &item) == 0) &&
+        !(way == TIMED &&
+          lk_chan_recv_many_until(chans[from], &item, 1, NULL, lk_after(20000)) == 0))
+        CHECK(lk_chan_recv(chans[from], &item) == 0);
+    CHECK(item == shared);
+}
+
+static void pass_item(int to, int way)
+{
+    int item = shared;
+    if (!(way == TRY && lk_chan_trysend(chans[to], &item) == 0) &&
+        !(way == TIMED && lk_chan_send_until(chans[to], &item, lk_after(20000)) == 0))
+        CHECK(lk_chan_send(chans[to], &item) == 0);
+}
+
+static void with_channels(int thread)
+{
+    in_ring(thread, take_item, pass_item);
+}
+
+static void select_one(lk_case wanted, int way)
+{
+    static lk_cancel never;
+    lk_case cases[] = {lk_case_cancel(&never), wanted};
+    size_t chosen;
+    if (!(way == TRY && lk_tryselect(cases, 2, &chosen) == 0) &&
+        !(way == TIMED && lk_select_until(cases, 2, &chosen, lk_after(20000)) == 0))
+        CHECK(lk_select(cases, 2, &chosen) == 0);
+}
+
+static void take_by_select(int from, int way)
+{
+    int item;
+    select_one(lk_case_recv(chans[from], &item), way);
+    CHECK(item == shared);
+}
+
+static void pass_by_select(int to, int way)
+{
+    int item = shared;
+    select_one(lk_case_send(chans[to], &item), way);
+}
+
+static void with_select(int thread)
+{
+    in_ring(thread, take_by_select, pass_by_select);
+}
+
+static void take_byte(int from, int way)
+{
+    char byte;
+    if (way != TRY || lk_pipe_tryread(pipes[from], &byte, 1, NULL) != 0)
+        CHECK(lk_pipe_read(pipes[from], &byte, 1) == 1);
+}
+
+static void pass_byte(int to, int way)
+{
+    if (way != TRY || lk_pipe_trywrite(pipes[to], "x", 1, NULL) != 0)
+        CHECK(lk_pipe_write(pipes[to], "x", 1) == 1);
+}
+
+static void with_pipes(int thread)
+{
+    in_ring(thread, take_byte, pass_byte);
+}
+
 static void run(const char *name, void (*body)(int))
 {
     fprintf(stderr, "%s\n", name);
@@ -179,5 +263,19 @@ int main(void)
         CHECK(objects[i] != NULL);
     }
     RUN(with_last_owner_freeing);
+    for (size_t capacity = 0; capacity <= 2; capacity++) {
+        for (int i = 0; i < THREADS; i++) {
+            chans[i] = lk_chan_new(sizeof(int), capacity);
+            pipes[i] = lk_pipe_new(capacity + 1);
+            CHECK(chans[i] != NULL && pipes[i] != NULL);
+        }
+        RUN(with_channels);
+        RUN(with_select);
+        RUN(with_pipes);
+        for (int i = 0; i < THREADS; i++) {
+            lk_chan_free(chans[i]);
+            lk_pipe_free(pipes[i]);
+        }
+    }
     return 0;
 }

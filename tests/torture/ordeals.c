@@ -38,19 +38,19 @@ static lk_sem from_handler;
 static atomic_long handler_posts, handler_takes;
 
 /* Past, near, or up to about when a waiter is handed the lock. */
-static lk_time random_deadline(uint64_t *random)
+lk_time random_deadline(uint64_t *random)
 {
     if (random_below(random, 8) == 0)
         return -(lk_time)random_below(random, 2);
     return lk_after(random_below(random, 1U << (10 + random_below(random, 12))));
 }
 
-static lk_time deadline_or_none(uint64_t *random)
+lk_time deadline_or_none(uint64_t *random)
 {
     return random_below(random, 3) ? LK_FOREVER : random_deadline(random);
 }
 
-static bool succeeded(int result, lk_time deadline)
+bool succeeded(int result, lk_time deadline)
 {
     if (result != 0) {
         CHECK_EQ(result, ETIMEDOUT);
@@ -60,7 +60,7 @@ static bool succeeded(int result, lk_time deadline)
 }
 
 /* Mostly nothing, and now and then long enough for others to spin, park or become overdue. */
-static void dawdle(uint64_t *random)
+void dawdle(uint64_t *random)
 {
     uint32_t choice = random_below(random, 1024);
     if (choice == 0)
@@ -271,11 +271,20 @@ static void pair_up(uint64_t *random)
 }
 
 const struct ordeal ordeals[] = {
-    {"transfer", transfer},   {"mutex", hammer_mutex},
-    {"read", read_record},    {"read or write", read_or_write_record},
-    {"cond", borrow_by_cond}, {"await", borrow_by_await},
-    {"sem", borrow_permit},   {"sem posted by a handler", take_from_handler},
-    {"once", call_once},      {"barrier", pair_up},
+    {"transfer", transfer},
+    {"mutex", hammer_mutex},
+    {"read", read_record},
+    {"read or write", read_or_write_record},
+    {"cond", borrow_by_cond},
+    {"await", borrow_by_await},
+    {"sem", borrow_permit},
+    {"sem posted by a handler", take_from_handler},
+    {"once", call_once},
+    {"barrier", pair_up},
+    {"channel", borrow_from_channel},
+    {"select", borrow_by_select},
+    {"pipe", borrow_from_pipe},
+    {"rendezvous", meet},
 };
 const uint32_t ordeal_count = COUNT_OF(ordeals);
 
@@ -289,6 +298,7 @@ void ordeals_init(void)
     }
     CHECK_EQ(lk_sem_init(&permits, TOKENS), 0);
     CHECK_EQ(lk_barrier_init(&pairing, 2), 0);
+    transfers_init();
 }
 
 static int64_t drain(lk_sem *sem)
@@ -321,6 +331,7 @@ void ordeals_audit(void)
     for (size_t i = 0; i < COUNT_OF(lazies); i++)
         lazies[i] = (struct lazy){0};
     CHECK_EQ(paired % 2, 0);
+    transfers_audit();
 }
 
 void ordeals_final_audit(void)

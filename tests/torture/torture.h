@@ -23,4 +23,18 @@ void ordeals_final_audit(void);
 
 void ordeals_on_signal(int number);
 
+/* What ordeals share. */
+lk_time random_deadline(uint64_t *random);
+lk_time deadline_or_none(uint64_t *random);
+bool succeeded(int result, lk_time deadline);
+void dawdle(uint64_t *random);
+
+/* The part that is in transfers.c. */
+void borrow_from_channel(uint64_t *random);
+void borrow_by_select(uint64_t *random);
+void borrow_from_pipe(uint64_t *random);
+void meet(uint64_t *random);
+void transfers_init(void);
+void transfers_audit(void);
+
 #endif
