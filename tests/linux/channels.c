@@ -278,9 +278,6 @@ static void unmap_and_tell(void *unused)
 /* Leaves the receiver of the first item stopped by a fault in its copy, and takes the last. */
 static struct test_thread *overtake_a_receiver(void)
 {
-    if (UNDER_TSAN)
-        test_skip("ThreadSanitizer cannot wait inside a fault handler");
-    create(FOUR_SLOTS);
     trap = map(PROT_NONE);
     handle_signal(SIGSEGV, freeze_then_allow);
     CHECK_EQ(lk_chan_send_many(chan, "xx", 2, NULL), 0);
@@ -291,7 +288,7 @@ static struct test_thread *overtake_a_receiver(void)
     return receiver;
 }
 
-TEST(free_waits_for_a_receiver_that_is_still_copying)
+static void check_free_waits(void)
 {
     struct test_thread *receiver = overtake_a_receiver();
     struct test_thread *freer = test_spawn(unmap_and_tell, NULL);
@@ -302,17 +299,16 @@ TEST(free_waits_for_a_receiver_that_is_still_copying)
     test_join(freer);
 }
 
-TEST(forked_child_can_free_a_channel_that_a_lost_thread_was_copying_from)
+TEST(free_waits_for_a_receiver_that_is_still_copying_also_in_a_forked_child)
 {
-    struct test_thread *receiver = overtake_a_receiver();
+    if (UNDER_TSAN)
+        test_skip("it waits inside a fault handler, which is not tried under ThreadSanitizer");
+    create(FOUR_SLOTS);
     pid_t child = fork_child();
-    if (child == 0) {
-        destroy();
+    check_free_waits();
+    if (child == 0)
         _exit(0);
-    }
     check_child_passed(child);
-    thaw();
-    test_join(receiver);
 }
 
 static void select_until_closed(void *unused)
