@@ -94,9 +94,9 @@ void meet(uint64_t *random)
 
 static void stock(void)
 {
-    for (uint8_t number = 0; number < PARCELS; number++) {
-        CHECK_EQ(lk_chan_trysend(depots[number > 0], &number), 0);
-        CHECK_EQ(lk_pipe_trywrite(conveyor, &(uint8_t){PARCELS + number}, 1, NULL), 0);
+    for (int i = 0; i < PARCELS; i++) {
+        CHECK_EQ(lk_chan_trysend(depots[i > 0], &(uint8_t){(uint8_t)i}), 0);
+        CHECK_EQ(lk_pipe_trywrite(conveyor, &(uint8_t){(uint8_t)(PARCELS + i)}, 1, NULL), 0);
     }
 }
 
