@@ -1,0 +1,48 @@
+/* Runs one case, having checked whose functions it is about to test. */
+#include <dlfcn.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "posix.h"
+
+extern const struct test_case *const cases_begin[] __asm__("__start_test_cases");
+extern const struct test_case *const cases_end[] __asm__("__stop_test_cases");
+
+bool on_drop_in;
+
+static void check_provider(const char *prefix, const char *endings)
+{
+    for (const char *ending = endings; *ending; ending += strspn(ending, " ")) {
+        char name[64];
+        int length = (int)strcspn(ending, " ");
+        (void)snprintf(name, sizeof name, "%s%.*s", prefix, length, ending);
+        Dl_info found;
+        CHECK(dladdr(dlsym(RTLD_DEFAULT, name), &found));
+        if (!strstr(found.dli_fname, on_drop_in ? "/liblatchkey-preload.so" : "/libc.so"))
+            test_fail(found.dli_fname, 0, name, NULL);
+        ending += length;
+    }
+}
+
+int main(int argc, char **argv)
+{
+    if (argc != 3) {
+        (void)fprintf(stderr, "usage: %s glibc|drop_in CASE\n", argv[0]);
+        return 2;
+    }
+    on_drop_in = strcmp(argv[1], "drop_in") == 0;
+    check_provider("pthread_mutex_", "init destroy lock trylock timedlock clocklock unlock");
+    check_provider("pthread_cond_", "init destroy wait timedwait clockwait signal broadcast");
+    check_provider("pthread_rwlock_", "init destroy rdlock tryrdlock timedrdlock clockrdlock "
+                                      "wrlock trywrlock timedwrlock clockwrlock unlock");
+    check_provider("mtx_", "init destroy lock trylock timedlock unlock");
+    check_provider("cnd_", "init destroy wait timedwait signal broadcast");
+    for (const struct test_case *const *entry = cases_begin; entry < cases_end; entry++) {
+        if (strcmp((*entry)->name, argv[2]) == 0) {
+            (*entry)->run();
+            return 0;
+        }
+    }
+    (void)fprintf(stderr, "no case is called \"%s\"\n", argv[2]);
+    return 2;
+}
