@@ -15,13 +15,20 @@
 #define OLD_NAME(name)                                                                             \
     __asm__(".globl __" #name "\n.type __" #name ", %function\n.set __" #name ", " #name)
 
-/* glibc.c: the function that ours of this name hides, looked up when it is first needed. */
-void (*glibc_function(void (**cache)(void), const char *name))(void);
+/* glibc.c: the function that ours of this name hides. The linker gathers one of these for each use,
+ * and all are looked up at start-up. Only a call that comes before then looks for its own. */
+struct glibc_function {
+    void (*address)(void);
+    const char *name;
+};
+
+void (*glibc_function(struct glibc_function *wanted))(void);
 
 #define GLIBC(name)                                                                                \
     __extension__({                                                                                \
-        static void (*cache)(void);                                                                \
-        (__typeof__(&(name)))glibc_function(&cache, #name);                                        \
+        static struct glibc_function wanted                                                        \
+            __attribute__((section("glibc_functions"))) = {NULL, #name};                           \
+        (__typeof__(&(name)))glibc_function(&wanted);                                              \
     })
 
 /* deadline.c. A time is a clock and a timespec, which is NULL for none. */
