@@ -56,6 +56,8 @@ static int wait_on_ours(struct cond *cond, pthread_mutex_t *mutex, clockid_t clo
 
     lk_mutex stand_in = LK_INIT;
     lk_mutex *direct = mutex_held_once(mutex);
+    if (direct)
+        mutex_count_waits(mutex, 1);
     struct lk_cond_waiter self;
     begin_waiting(false);
     lk_cond_join(&self, &cond->cond, direct ? direct : &stand_in, true);
@@ -69,7 +71,9 @@ static int wait_on_ours(struct cond *cond, pthread_mutex_t *mutex, clockid_t clo
                      : sleep_until_cancelled(parker, requests, deadline);
     }
     bool signalled = lk_cond_leave(&self, &cond->cond, events);
-    if (!direct)
+    if (direct)
+        mutex_count_waits(mutex, -1);
+    else
         lk_mutex_unlock(&stand_in);
     end_waiting();
 
@@ -98,8 +102,10 @@ static void leave_bridge(void *mutex)
 {
     lk_fetch_sub(&bridge_users, 1, LK_RELAXED);
     GLIBC(pthread_mutex_unlock)(&bridge);
-    if (mutex)
+    if (mutex) {
         pthread_mutex_lock(mutex);
+        mutex_count_waits(mutex, -1);
+    }
 }
 
 static void rebuild_bridge(void)
@@ -130,8 +136,10 @@ static int wait_on_glibcs(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_
         return glibc_wait(cond, mutex, clock, time);
     GLIBC(pthread_mutex_lock)(&bridge);
     lk_fetch_add(&bridge_users, 1, LK_RELAXED); /* seen by whoever gets our mutex next */
+    mutex_count_waits(mutex, 1);
     volatile int result = pthread_mutex_unlock(mutex);
     if (result != 0) {
+        mutex_count_waits(mutex, -1);
         leave_bridge(NULL);
         return result;
     }

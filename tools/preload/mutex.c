@@ -45,6 +45,11 @@ lk_mutex *mutex_held_once(pthread_mutex_t *mutex)
     return mutex_is_ours(mutex) && is_mine(mutex) && !mutex->__data.__count ? inner(mutex) : NULL;
 }
 
+void mutex_count_waits(pthread_mutex_t *mutex, int change)
+{
+    lk_fetch_add(&mutex->__data.__nusers, (unsigned)change, LK_RELAXED);
+}
+
 void mutex_set_type(pthread_mutex_t *mutex, int type)
 {
     memset(mutex, 0, sizeof(pthread_mutex_t));
@@ -155,7 +160,7 @@ EXPORT int pthread_mutex_destroy(pthread_mutex_t *mutex)
 {
     if (!mutex_is_ours(mutex))
         return GLIBC(pthread_mutex_destroy)(mutex);
-    if (owner_of(mutex))
+    if (owner_of(mutex) || lk_load(&mutex->__data.__nusers, LK_RELAXED))
         return EBUSY;
     lk_store(&mutex->__data.__kind, DESTROYED, LK_RELAXED); /* glibc then answers EINVAL */
     return 0;

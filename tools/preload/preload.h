@@ -59,6 +59,8 @@ void end_waiting(void);
 /* The lk_mutex, if the caller holds it exactly once and so a wait may hand it back directly. */
 lk_mutex *mutex_held_once(pthread_mutex_t *mutex);
 bool mutex_is_ours(const pthread_mutex_t *mutex);
+/* Counts the condition waits that will take one of ours back, and so forbid destroying it. */
+void mutex_count_waits(pthread_mutex_t *mutex, int change);
 void mutex_set_type(pthread_mutex_t *mutex, int type);
 
 #endif
