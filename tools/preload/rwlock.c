@@ -136,25 +136,33 @@ static int write_lock(lk_rwlock *lock, clockid_t clock, const struct timespec *t
     return result;
 }
 
+/* glibc lets a lock be destroyed or made anew while it is read, and its tokens must not outlive it.
+ * If the word is only garbage, the search finds nothing. */
+static void forget_reads(lk_rwlock *lock)
+{
+    if (!(lk_load(&lock->word, LK_RELAXED) & LK_RW_SLOTS))
+        return;
+    uintptr_t *slot = lk_slot_find(lock);
+    while (slot && remove_from_slot(slot, lock))
+        slot = lk_slot_find(lock);
+}
+
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
 
 EXPORT int pthread_rwlock_init(pthread_rwlock_t *lock, const pthread_rwlockattr_t *attributes)
 {
+    forget_reads(inner(lock));
     if (attributes) /* which gives zero bytes for the kinds that are ours */
         return GLIBC(pthread_rwlock_init)(lock, attributes);
     memset(lock, 0, sizeof(pthread_rwlock_t));
     return 0;
 }
 
-/* glibc lets a lock be destroyed while it is read, and its tokens must not outlive it. */
 EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *lock)
 {
     if (!is_ours(lock))
         return GLIBC(pthread_rwlock_destroy)(lock);
-    if (lk_load(&inner(lock)->word, LK_RELAXED) & LK_RW_SLOTS) {
-        for (uintptr_t *slot; (slot = lk_slot_find(lock));)
-            remove_from_slot(slot, inner(lock));
-    }
+    forget_reads(inner(lock));
     return 0;
 }
 
