@@ -56,7 +56,7 @@ int try_to_read(void *rwlock);
 int try_to_write(void *rwlock);
 
 /* Reads it so often that the drop-in stops counting its readers in the lock itself. */
-void make_read_mostly(pthread_rwlock_t *rwlock);
+void read_many_times(pthread_rwlock_t *rwlock);
 
 enum feature { PRIVATE, SHARED, ROBUST, INHERITING, FEATURES };
 

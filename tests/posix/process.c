@@ -99,7 +99,7 @@ static void end_two_reads(void)
 
 static void hold_two_reads(void)
 {
-    make_read_mostly(&rwlock);
+    read_many_times(&rwlock);
     OK(begin_read(&rwlock));
     OK(elsewhere(begin_read, &rwlock));
 }
@@ -111,9 +111,33 @@ TEST(reads_of_a_read_mostly_lock_are_held_across_fork)
     end_two_reads();
 }
 
+static int keep_trying_to_write(void *object)
+{
+    while (!done)
+        CHECK_EQ(try_to_write(object), EBUSY);
+    return 0;
+}
+
+static void end_one_read(void)
+{
+    OK(end_hold(&rwlock));
+    OK(try_to_write(&rwlock));
+}
+
+TEST(read_is_held_across_fork_while_a_writer_tries)
+{
+    read_many_times(&rwlock);
+    OK(begin_read(&rwlock));
+    struct call *writer = start(keep_trying_to_write, &rwlock);
+    for (int i = 0; i < 40; i++)
+        in_child(end_one_read);
+    done = true;
+    OK(finish(writer));
+}
+
 static void use_rwlock(void)
 {
-    make_read_mostly(&rwlock);
+    read_many_times(&rwlock);
     OK(try_to_write(&rwlock));
 }
 
@@ -156,7 +180,7 @@ TEST(shared_rwlock_works_between_processes)
     OK(pthread_rwlockattr_init(&attributes));
     OK(pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
     OK(pthread_rwlock_init(shared, &attributes));
-    make_read_mostly(shared);
+    read_many_times(shared);
     OK(begin_read(shared));
     struct call *writer = start_blocked(visit_to_write, shared);
     pid_t child = fork_child();

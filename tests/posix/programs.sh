@@ -83,7 +83,7 @@ run_kccachetest() {
 }
 
 run_sysbench() {
-    "${run[@]}" sysbench mutex --threads=8 --mutex-num=1 --mutex-loops=20 | grep 'number of events'
+    "${run[@]}" sysbench mutex --threads=8 --mutex-num=1 --mutex-loops=20 run | grep 'number of events'
 }
 
 [[ $1 == jemalloc ]] || need "$1"

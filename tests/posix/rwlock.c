@@ -17,7 +17,7 @@ static void on_lenient_locks(void (*check)(pthread_rwlock_t *))
         init_rwlock(&locks[2], PTHREAD_RWLOCK_PREFER_WRITER_NP);
         for (size_t i = 0; i < COUNT_OF(locks); i++) {
             if (used)
-                make_read_mostly(&locks[i]);
+                read_many_times(&locks[i]);
             check(&locks[i]);
             OK(try_to_write(&locks[i]));
             OK(pthread_rwlock_destroy(&locks[i]));
@@ -141,7 +141,7 @@ TEST(one_thread_holds_hundreds_of_reads)
 {
     static pthread_rwlock_t locks[40];
     for (size_t i = 0; i < COUNT_OF(locks); i++)
-        make_read_mostly(&locks[i]);
+        read_many_times(&locks[i]);
     for (size_t i = 0; i < 20 * COUNT_OF(locks); i++)
         OK(begin_read(&locks[i % COUNT_OF(locks)]));
     for (size_t i = 0; i < 20 * COUNT_OF(locks); i++) {
@@ -222,12 +222,12 @@ TEST(read_does_not_outlive_its_lock)
 {
     static pthread_rwlock_t rwlock;
     for (int destroys = 0; destroys < 2; destroys++) {
-        make_read_mostly(&rwlock);
+        read_many_times(&rwlock);
         OK(begin_read(&rwlock));
         if (destroys)
             OK(pthread_rwlock_destroy(&rwlock));
         OK(pthread_rwlock_init(&rwlock, NULL));
-        make_read_mostly(&rwlock);
+        read_many_times(&rwlock);
         OK(try_to_write(&rwlock));
     }
 }

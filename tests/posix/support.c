@@ -120,7 +120,7 @@ int try_to_write(void *rwlock)
     return then(pthread_rwlock_trywrlock(rwlock), end_hold, rwlock);
 }
 
-void make_read_mostly(pthread_rwlock_t *rwlock)
+void read_many_times(pthread_rwlock_t *rwlock)
 {
     for (int i = 0; i < 20000; i++)
         OK(visit_to_read(rwlock));
