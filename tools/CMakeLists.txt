@@ -87,7 +87,9 @@ target_link_options(lkey PRIVATE -fno-sanitize=all LINKER:-z,now)
 target_link_libraries(lkey PRIVATE ${LIBDW_LIBRARY} ${CMAKE_DL_LIBS})
 
 add_subdirectory(preload)
+add_subdirectory(report)
 add_subdirectory(watch)
+add_subdirectory(check)
 
 if(LATCHKEY_INSTALL)
   install(TARGETS lkey EXPORT latchkey)

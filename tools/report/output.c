@@ -1,0 +1,104 @@
+#include "report/output.h"
+#include "common/fail.h"
+
+#include <errno.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+FILE *report_open(const char *path)
+{
+    FILE *file = path ? fopen(path, "we") : NULL;
+    if (path && !file)
+        fail("cannot write %s: %s", path, strerror(errno));
+    return file;
+}
+
+void report_close(FILE *file, const char *path)
+{
+    if (!file)
+        return;
+    bool failed = ferror(file);
+    if (fclose(file) != 0 || failed)
+        fail("cannot write %s: %s", path, strerror(errno));
+}
+
+/* The bytes in the first character, or 0 if it is not well-formed UTF-8. */
+static size_t character_size(const unsigned char *text)
+{
+    static const unsigned least[] = {0, 0, 0x80, 0x800, 0x10000};
+    if (text[0] < 0x80)
+        return 1;
+    if (text[0] < 0xc0 || text[0] >= 0xf8)
+        return 0;
+    size_t size = text[0] < 0xe0 ? 2 : text[0] < 0xf0 ? 3 : 4;
+    unsigned code = text[0] & (0x7fU >> size);
+    for (size_t i = 1; i < size; i++) {
+        if ((text[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (text[i] & 0x3fU);
+    }
+    return code < least[size] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000) ? 0 : size;
+}
+
+static char *repaired(const char *text, bool keep_controls)
+{
+    static const char replacement[] = "\xef\xbf\xbd";
+    char *copy = must_allocate(strlen(text) * strlen(replacement) + 1);
+    char *end = copy;
+    for (const unsigned char *at = (const unsigned char *)text; *at;) {
+        size_t size = character_size(at);
+        if (!size)
+            end = stpcpy(end, replacement);
+        else if (!keep_controls && (*at < ' ' || *at == 0x7f || (*at == 0xc2 && at[1] < 0xa0)))
+            *end++ = '?';
+        else
+            end = mempcpy(end, at, size);
+        at += size ? size : 1;
+    }
+    return copy;
+}
+
+json_t *report_string(const char *text)
+{
+    if (!text)
+        return json_null();
+    char *copy = repaired(text, true);
+    json_t *string = json_string_nocheck(copy);
+    free(copy);
+    if (!string)
+        fail("out of memory");
+    return string;
+}
+
+char *report_printable(const char *text)
+{
+    return repaired(text, false);
+}
+
+void report_write_json(FILE *file, const json_t *document)
+{
+    if (json_dumpf(document, file, JSON_COMPACT) != 0 && !ferror(file))
+        fail("out of memory");
+    (void)fputc('\n', file);
+}
+
+json_t *report_read_json(const char *path, const char *format, int newest)
+{
+    FILE *file = fopen(path, "re");
+    if (!file)
+        fail("cannot read %s: %s", path, strerror(errno));
+    json_error_t error;
+    json_t *document = json_loadf(file, 0, &error);
+    (void)fclose(file);
+    if (!document)
+        fail("%s:%d: not JSON: %s", path, error.line, report_printable(error.text));
+    const char *found = json_string_value(json_object_get(document, "format"));
+    json_int_t version = json_integer_value(json_object_get(document, "version"));
+    if (!found || strcmp(found, format) != 0 || version < 1)
+        fail("%s is not in the format \"%s\"", path, format);
+    if (version > newest)
+        fail("%s has version %lld of its format, and this lkey reads up to version %d", path,
+             version, newest);
+    return document;
+}

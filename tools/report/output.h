@@ -1,0 +1,26 @@
+/* Report files, and the program's text within them. Text may be any bytes: whatever is not UTF-8
+ * becomes U+FFFD. */
+#ifndef REPORT_OUTPUT_H
+#define REPORT_OUTPUT_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+/* Open before running the program, so that a bad path costs no run. The program does not inherit
+ * the file. NULL gives NULL. Both fail with a message that names the path. */
+FILE *report_open(const char *path);
+void report_close(FILE *file, const char *path);
+
+/* A JSON string, or JSON's null for NULL. */
+json_t *report_string(const char *text);
+
+/* A copy that is safe on a terminal, with '?' for control characters. The caller frees it. */
+char *report_printable(const char *text);
+
+void report_write_json(FILE *file, const json_t *document);
+
+/* Reads a document whose "format" is this one and whose "version" is from 1 to `newest`, or fails
+ * and says why. */
+json_t *report_read_json(const char *path, const char *format, int newest);
+
+#endif
