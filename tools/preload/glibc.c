@@ -23,6 +23,7 @@ void (*glibc_function(struct glibc_function *wanted))(void)
     return function;
 }
 
+__asm__(".hidden __start_glibc_functions, __stop_glibc_functions");
 extern struct glibc_function functions_begin[] __asm__("__start_glibc_functions");
 extern struct glibc_function functions_end[] __asm__("__stop_glibc_functions");
 
