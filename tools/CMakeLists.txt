@@ -89,6 +89,7 @@ target_link_libraries(lkey PRIVATE ${LIBDW_LIBRARY} ${CMAKE_DL_LIBS})
 add_subdirectory(preload)
 add_subdirectory(report)
 add_subdirectory(watch)
+add_subdirectory(profile)
 add_subdirectory(check)
 
 if(LATCHKEY_INSTALL)

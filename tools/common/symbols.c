@@ -4,12 +4,23 @@
 #include <dlfcn.h>
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+struct dies {
+    Dwarf_Die *items;
+    size_t count;
+};
+
 struct symbols {
     Dwfl *session;
+    struct unit {
+        struct unit *next;
+        const void *entry;
+        struct dies functions;
+    } * units;
 };
 
 /* Only files on this machine: the standard callback may also ask a debuginfod server. */
@@ -91,14 +102,55 @@ static struct frame call_site(Dwarf_Die *unit, Dwarf_Die *inlined)
     return frame;
 }
 
-/* The scopes round an address as the code was laid out, innermost first. The caller frees them. */
-static int scopes_at(Dwarf_Die *unit, Dwarf_Addr address, Dwarf_Die **scopes)
+static void push(struct dies *dies, const Dwarf_Die *die)
 {
-    Dwarf_Die *lexical = NULL;
-    int count =
-        dwarf_getscopes(unit, address, &lexical) > 0 ? dwarf_getscopes_die(lexical, scopes) : 0;
-    free(lexical);
-    return count;
+    if (!(dies->count & (dies->count - 1)))
+        dies->items = must_resize(dies->items, (2 * dies->count + 1) * sizeof *die);
+    dies->items[dies->count++] = *die;
+}
+
+/* The unit's functions that have code. A lambda's lies within a function that may have none, where
+ * dwarf_getscopes() does not look. */
+static const struct dies *functions_of(struct symbols *symbols, Dwarf_Die *unit)
+{
+    struct unit *known = symbols->units;
+    while (known && known->entry != unit->addr)
+        known = known->next;
+    if (known)
+        return &known->functions;
+    known = must_allocate(sizeof *known);
+    *known = (struct unit){.next = symbols->units, .entry = unit->addr};
+    symbols->units = known;
+
+    struct dies parents = {0};
+    for (push(&parents, unit); parents.count;) {
+        Dwarf_Die die = parents.items[--parents.count];
+        for (int end = dwarf_child(&die, &die); !end; end = dwarf_siblingof(&die, &die)) {
+            if (dwarf_tag(&die) == DW_TAG_subprogram &&
+                (dwarf_hasattr(&die, DW_AT_low_pc) || dwarf_hasattr(&die, DW_AT_ranges)))
+                push(&known->functions, &die);
+            if (dwarf_haschildren(&die) > 0)
+                push(&parents, &die);
+        }
+    }
+    free(parents.items);
+    return &known->functions;
+}
+
+/* The scopes round an address as the code was laid out, outermost first. The caller frees them. */
+static struct dies scopes_at(const struct dies *functions, Dwarf_Addr address)
+{
+    struct dies scopes = {0};
+    for (size_t i = 0; i < functions->count && !scopes.count; i++) {
+        Dwarf_Die die = functions->items[i];
+        for (int end = dwarf_haspc(&die, address) <= 0; !end;) {
+            bool inside = dwarf_haspc(&die, address) > 0;
+            if (inside)
+                push(&scopes, &die);
+            end = inside ? dwarf_child(&die, &die) : dwarf_siblingof(&die, &die);
+        }
+    }
+    return scopes;
 }
 
 size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *frames, size_t room)
@@ -116,19 +168,19 @@ size_t symbols_frames(struct symbols *symbols, uintptr_t address, struct frame *
     }
 
     size_t count = 0;
-    Dwarf_Die *scopes = NULL;
-    int scope_count = unit ? scopes_at(unit, address - bias, &scopes) : 0;
-    for (int i = 0; i < scope_count && count + 1 < room; i++) {
-        if (dwarf_tag(&scopes[i]) == DW_TAG_inlined_subroutine) {
+    struct dies scopes =
+        unit ? scopes_at(functions_of(symbols, unit), address - bias) : (struct dies){0};
+    for (size_t i = scopes.count; i-- && count + 1 < room;) {
+        if (dwarf_tag(&scopes.items[i]) == DW_TAG_inlined_subroutine) {
             Dwarf_Attribute name;
-            frame.function = dwarf_diename(&scopes[i]);
+            frame.function = dwarf_diename(&scopes.items[i]);
             frame.linkage =
-                dwarf_formstring(dwarf_attr_integrate(&scopes[i], DW_AT_linkage_name, &name));
+                dwarf_formstring(dwarf_attr_integrate(&scopes.items[i], DW_AT_linkage_name, &name));
             frames[count++] = frame;
-            frame = call_site(unit, &scopes[i]);
+            frame = call_site(unit, &scopes.items[i]);
         }
     }
-    free(scopes);
+    free(scopes.items);
     frame.function = dwfl_module_addrname(module, address);
     frames[count++] = frame;
     return count;

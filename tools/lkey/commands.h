@@ -3,6 +3,8 @@
 #define LKEY_COMMANDS_H
 
 int run_command_line(int argc, char **argv);
+int check_command(int argc, char **argv);
+int profile_command(int argc, char **argv);
 int explore_command(int argc, char **argv);
 
 #endif

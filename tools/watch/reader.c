@@ -164,6 +164,8 @@ static struct watch_frames find_stack(uint64_t ref)
         frames = must_resize(frames, (count + more.count) * sizeof *frames);
         memcpy(frames + count, more.items, more.count * sizeof *frames);
         count += more.count;
+        if (strcmp(frames[count - 1].label, "main") == 0)
+            break;
     }
     size_t skipped = count && stack->native ? latchkey_frames(frames, count) : 0;
     if (skipped)

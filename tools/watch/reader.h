@@ -32,7 +32,7 @@ struct watch_frames {
 /* The functions at a place in code, innermost first, counting those that were inlined. */
 struct watch_frames watch_frames_at(watch_place place);
 
-/* The same for a whole stack, less Latchkey's own frames at the top. Empty for 0. */
+/* The same for a whole stack, from below Latchkey's own frames down to main(). Empty for 0. */
 struct watch_frames watch_frames_of(watch_ref stack);
 
 /* The first frame that is not a wrapper from the C++ library. NULL if there are no frames. */

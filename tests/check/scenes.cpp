@@ -1,0 +1,330 @@
+// Programs for lkey check to judge. The first argument names one. Tests find lines by their marks.
+#include "latchkey.h"
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <shared_mutex>
+#include <string>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <thread>
+#include <threads.h>
+#include <unistd.h>
+#include <vector>
+
+namespace bank
+{
+std::mutex accounts, ledger, audit, gate;
+}
+using namespace bank;
+std::shared_mutex left, right;
+std::timed_mutex timed;
+pthread_rwlock_t polite = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+pthread_mutex_t plain = PTHREAD_MUTEX_INITIALIZER;
+pthread_mutex_t checked = PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP;
+lk_mutex first, second;
+lk_rwlock table, tree;
+
+static char **arguments;
+static std::atomic<int> arrived;
+
+static void expect(bool condition)
+{
+    if (!condition)
+        _exit(9);
+}
+
+static void meet(int count)
+{
+    for (arrived++; arrived < count;)
+        std::this_thread::yield();
+}
+
+template <typename Outer, typename Inner>
+__attribute__((noinline)) void nest(Outer &outer, Inner &inner)
+{
+    std::lock_guard<Outer> a(outer); // mark: outer
+    std::lock_guard<Inner> b(inner); // mark: inner
+}
+
+template <typename One, typename Other>
+static void both_ways(One &&one, Other &&other)
+{
+    nest(one, other);
+    nest(other, one);
+}
+
+// Gives a pair of C functions the members that lock_guard wants.
+template <typename Lock, auto take, auto give>
+struct as {
+    Lock *object;
+    void lock() { take(object); }
+    void unlock() { give(object); }
+};
+using native = as<lk_mutex, lk_mutex_lock, lk_mutex_unlock>;
+using native_reader = as<lk_rwlock, lk_rwlock_rdlock, lk_rwlock_rdunlock>;
+using native_writer = as<lk_rwlock, lk_rwlock_wrlock, lk_rwlock_wrunlock>;
+using polite_reader = as<pthread_rwlock_t, pthread_rwlock_rdlock, pthread_rwlock_unlock>;
+using polite_writer = as<pthread_rwlock_t, pthread_rwlock_wrlock, pthread_rwlock_unlock>;
+using c11 = as<mtx_t, mtx_lock, mtx_unlock>;
+
+struct reader {
+    std::shared_mutex &object;
+    void lock() { object.lock_shared(); }
+    void unlock() { object.unlock_shared(); }
+};
+
+template <typename Lock>
+static void touch(Lock &&lock)
+{
+    lock.lock();
+    lock.unlock();
+}
+
+template <typename One, typename Other>
+static void collide(One &&one, Other &&other)
+{
+    auto cross = [](auto &outer, auto &inner) {
+        outer.lock();
+        meet(2);
+        inner.lock(); // mark: stuck
+    };
+    std::thread thread([&] { cross(one, other); });
+    cross(other, one);
+    thread.join();
+}
+
+static void inversion()
+{
+    std::thread([] { nest(accounts, ledger); }).join();
+    std::thread([] { nest(ledger, accounts); }).join();
+}
+
+static void in_child(void (*scene)())
+{
+    if (fork() == 0) {
+        scene();
+        exit(0);
+    }
+    wait(nullptr);
+}
+
+static void hold_many(size_t count, bool invert)
+{
+    std::vector<std::mutex> locks(count);
+    for (int round = 0; round < 2; round++) {
+        for (auto &lock : locks)
+            lock.lock();
+        for (auto &lock : locks)
+            lock.unlock();
+    }
+    if (invert)
+        nest(locks.back(), locks.front());
+}
+
+static void in_fibers(void (*scene)(void *))
+{
+    lk_sched_options options = {};
+    options.workers = 1;
+    lk_run(
+        &options,
+        [](void *function) {
+            lk_fiber *fibers[2];
+            lk_fiber_options named = {};
+            named.name = "teller";
+            for (auto &fiber : fibers)
+                lk_spawn(&fiber, &named, reinterpret_cast<void (*)(void *)>(function),
+                         &fiber == fibers ? &first : &second);
+            for (auto *fiber : fibers)
+                lk_join(fiber);
+        },
+        reinterpret_cast<void *>(scene));
+}
+
+static void cancelled_wait()
+{
+    static pthread_cond_t never = PTHREAD_COND_INITIALIZER;
+    std::thread thread([] {
+        std::unique_lock<std::mutex> lock(accounts);
+        meet(2);
+        for (;;)
+            pthread_cond_wait(&never, accounts.native_handle());
+    });
+    meet(2);
+    pthread_cancel(thread.native_handle());
+    thread.join();
+    expect(accounts.try_lock());
+    accounts.unlock();
+}
+
+static void abandon_robust()
+{
+    pthread_mutexattr_t attributes;
+    pthread_mutexattr_init(&attributes);
+    pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
+    pthread_mutex_init(&plain, &attributes);
+    std::thread([] { pthread_mutex_lock(&plain); }).join();
+    expect(pthread_mutex_lock(&plain) == EOWNERDEAD);
+    pthread_mutex_unlock(&plain);
+    expect(pthread_mutex_lock(&plain) == ENOTRECOVERABLE);
+}
+
+// clang-format off
+static const std::map<std::string, void (*)()> scenes = {
+    {"inversion", inversion},
+    {"repeated", [] { for (int i = 0; i < 50; i++) both_ways(accounts, ledger); }},
+    {"bank", [] {
+        inversion();
+        nest(ledger, audit);
+        nest(audit, accounts);
+        nest(audit, left);
+        reader shared{left};
+        nest(shared, audit);
+    }},
+    {"diamond", [] {
+        nest(accounts, ledger);
+        nest(accounts, audit);
+        nest(ledger, gate);
+        nest(audit, gate);
+        nest(gate, accounts);
+    }},
+    {"ring", [] {
+        std::vector<std::mutex> locks(300);
+        for (size_t i = 0; i < locks.size(); i++)
+            nest(locks[i], locks[(i + 1) % locks.size()]);
+    }},
+    {"c11", [] {
+        mtx_t a, b;
+        expect(mtx_init(&a, mtx_plain) == thrd_success && mtx_init(&b, mtx_plain) == thrd_success);
+        both_ways(c11{&a}, c11{&b});
+    }},
+    {"condition", [] {
+        std::unique_lock<std::mutex> outer(accounts);
+        std::lock_guard<std::mutex> inner(ledger);
+        std::condition_variable().wait_for(outer, std::chrono::milliseconds(1));
+    }},
+    {"scoped", [] {
+        { std::scoped_lock both(accounts, ledger); }
+        std::scoped_lock both(ledger, accounts);
+    }},
+    {"timed", [] {
+        nest(timed, accounts);
+        std::lock_guard<std::mutex> outer(accounts);
+        expect(std::unique_lock<std::timed_mutex>(timed, std::chrono::seconds(9)).owns_lock());
+    }},
+    {"recursive", [] { std::recursive_mutex lock; nest(lock, lock); }},
+    {"gated", [] { std::lock_guard<std::mutex> outer(gate); both_ways(accounts, ledger); }},
+    {"gate_dropped", [] { scenes.at("gated")(); nest(accounts, ledger); }},
+    {"gate_read", [] { std::shared_lock<std::shared_mutex> outer(left); both_ways(accounts, ledger); }},
+    {"readers", [] { both_ways(reader{left}, reader{right}); touch(left); touch(right); }},
+    {"reader_and_writer", [] { reader a{left}, b{right}; nest(a, right); nest(b, left); }},
+    {"polite_readers", [] { both_ways(polite_reader{&polite}, accounts); }},
+    {"polite_writer", [] { scenes.at("polite_readers")(); touch(polite_writer{&polite}); }},
+    {"reused", [] {
+        alignas(std::mutex) char place[sizeof(std::mutex)];
+        nest(accounts, *new (place) std::mutex);
+        nest(*new (place) std::mutex, accounts);
+    }},
+    {"cancelled", cancelled_wait},
+    {"robust", abandon_robust},
+    {"many_held", [] { hold_many(400, true); }},
+    {"too_many_held", [] { hold_many(1030, false); }},
+    {"short_lived", [] {
+        nest(accounts, ledger);
+        for (int i = 0; i < 1000000; i++)
+            nest(gate, *std::make_unique<std::mutex>());
+        std::vector<std::mutex> kept(400000);
+        for (auto &lock : kept)
+            nest(gate, lock);
+        nest(ledger, accounts);
+        rusage usage{};
+        getrusage(RUSAGE_SELF, &usage);
+        printf("%ld\n", usage.ru_maxrss / 1024);
+    }},
+    {"relock", [] { accounts.lock(); accounts.lock(); }},
+    {"relock_checked", [] {
+        pthread_mutex_lock(&checked);
+        expect(pthread_mutex_lock(&checked) == EDEADLK);
+        pthread_mutex_unlock(&checked);
+    }},
+    {"unlock", [] { accounts.lock(); std::thread([] { accounts.unlock(); }).join(); touch(accounts); }},
+    {"destroy", [] { pthread_mutex_lock(&plain); expect(pthread_mutex_destroy(&plain) == EBUSY); }},
+    {"thread_exit", [] { std::thread([] { accounts.lock(); }).join(); }},
+    {"exit", [] { accounts.lock(); }},
+    {"deadlock", [] { collide(accounts, left); }},
+    {"deadlock_in_child", [] { in_child([] { collide(accounts, ledger); }); }},
+    {"long_wait", [] {
+        accounts.lock();
+        std::thread thread([] { nest(ledger, accounts); });
+        std::this_thread::sleep_for(std::chrono::milliseconds(500));
+        accounts.unlock();
+        thread.join();
+    }},
+    {"children", [] { in_child(inversion); in_child(inversion); }},
+    {"fork_holding", [] { std::lock_guard<std::mutex> held(gate); in_child([] {}); }},
+    {"signal", [] { inversion(); raise(static_cast<int>(strtol(arguments[2], nullptr, 10))); }},
+    {"interrupt", [] { inversion(); puts("ready"); fflush(stdout); pause(); }},
+    {"abort", [] { abort(); }},
+    {"descriptor", [] { touch(accounts); printf("%d\n", open("/dev/null", O_RDONLY)); }},
+    {"plugin", [] {
+        void *plugin = dlopen(arguments[2], RTLD_NOW);
+        reinterpret_cast<void (*)()>(dlsym(plugin, "invert_in_plugin"))();
+        dlclose(plugin);
+    }},
+    {"native", [] { both_ways(native{&first}, native{&second}); }},
+    {"native_named", [] {
+        lk_set_name(&first, "</script><b>vector<T>\"\n");
+        scenes.at("native")();
+    }},
+    {"native_mixed", [] { both_ways(native{&first}, accounts); }},
+    {"native_readers", [] { both_ways(native_reader{&table}, native_reader{&tree}); }},
+    {"native_writers", [] {
+        scenes.at("native_readers")();
+        touch(native_writer{&table});
+        touch(native_writer{&tree});
+    }},
+    {"native_freed", [] {
+        native global{&first}, heap{new lk_mutex()};
+        auto address = reinterpret_cast<uintptr_t>(heap.object);
+        nest(global, heap);
+        delete heap.object;
+        heap.object = new lk_mutex();
+        expect(reinterpret_cast<uintptr_t>(heap.object) == address);
+        nest(heap, global);
+        delete heap.object;
+    }},
+    {"native_deadlock", [] { collide(native{&first}, native{&second}); }},
+    {"native_misuse", [] { lk_mutex_unlock(&first); }},
+    {"fibers_apart", [] {
+        in_fibers([](void *lock) {
+            native own{static_cast<lk_mutex *>(lock)};
+            std::lock_guard<native> held(own);
+            lk_yield();
+        });
+        native a{&first}, b{&second};
+        nest(b, a);
+    }},
+    {"fibers", [] {
+        in_fibers([](void *lock) {
+            native own{static_cast<lk_mutex *>(lock)}, other{lock == &first ? &second : &first};
+            nest(own, other);
+        });
+    }},
+};
+// clang-format on
+
+int main(int argc, char **argv)
+{
+    arguments = argv;
+    expect(argc > 1 && scenes.count(argv[1]));
+    scenes.find(argv[1])->second();
+}

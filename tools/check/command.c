@@ -1,0 +1,95 @@
+/* lkey check: the command line, and the run. */
+#include "check/reports.h"
+#include "common/fail.h"
+#include "common/launch.h"
+#include "lkey/commands.h"
+#include "report/output.h"
+
+#include <getopt.h>
+#include <signal.h>
+#include <sys/wait.h>
+
+enum { EXIT_REPORTED = 66, REGION_SIZE = 128 << 20 };
+
+static const char help[] =
+    "Usage: lkey check [OPTIONS] [--] PROGRAM [ARGUMENTS]\n"
+    "\n"
+    "Runs a dynamically linked program, and the programs that it starts, and then reports the\n"
+    "deadlocks that their order of locking allows, and locks that they misused. A real deadlock\n"
+    "ends the run. Exits with 66 if anything was reported, and otherwise as the program did.\n"
+    "\n"
+    "  -o, --output FILE        write the reports here instead of to standard error\n"
+    "      --json FILE          also write them as JSON\n"
+    "      --html FILE          also write a page with the lock-order graph\n"
+    "      --suppressions FILE  leave out what its KIND:PATTERN lines match; may be repeated\n";
+
+enum { TEXT, JSON, PAGE, OUTPUTS };
+static struct output {
+    void (*write)(FILE *stream, const struct outcome *outcome);
+    const char *path;
+    FILE *stream;
+} outputs[OUTPUTS] = {{.write = write_text}, {.write = write_json}, {.write = write_page}};
+
+/* Returns the command, or NULL after --help. */
+static char **parse(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"output", required_argument, NULL, 'o'}, {"json", required_argument, NULL, 'j'},
+        {"html", required_argument, NULL, 'p'},   {"suppressions", required_argument, NULL, 's'},
+        {"help", no_argument, NULL, 'h'},         {0}};
+    for (int at = 1, option; (option = getopt_long(argc, argv, "+:ho:", options, NULL)) != -1;
+         at = optind) {
+        if (option == 'h')
+            return NULL;
+        if (option == ':')
+            fail("%s needs a file", argv[at]);
+        if (option == '?')
+            fail("unknown option %s (lkey check --help says more)", argv[at]);
+        if (option == 's')
+            read_suppressions(optarg);
+        else
+            outputs[option == 'o' ? TEXT : option == 'j' ? JSON : PAGE].path = optarg;
+    }
+    if (optind == argc)
+        fail("check needs a program (lkey check --help says more)");
+    return argv + optind;
+}
+
+static void look_for_deadlock(int child, void *arg)
+{
+    struct outcome *outcome = arg;
+    if (!outcome->ended_by_us && find_deadlocks(outcome, false)) {
+        outcome->ended_by_us = true;
+        end_run(child);
+    }
+}
+
+int check_command(int argc, char **argv)
+{
+    struct outcome outcome = {.command = parse(argc, argv)};
+    if (!outcome.command) {
+        (void)fputs(help, stdout);
+        return 0;
+    }
+    watch_prepare(outcome.command, "liblatchkey-check.so", REGION_SIZE, sizeof(struct check_root));
+    for (struct output *output = outputs; output < outputs + OUTPUTS; output++)
+        output->stream = report_open(output->path);
+
+    outcome.wait_status = supervise(outcome.command, look_for_deadlock, &outcome);
+    /* Latchkey notices a deadlock among its mutexes before we do. */
+    if (WIFSIGNALED(outcome.wait_status) && WTERMSIG(outcome.wait_status) == SIGABRT)
+        find_deadlocks(&outcome, true);
+    collect_findings(&outcome);
+
+    for (struct output *output = outputs; output < outputs + OUTPUTS; output++) {
+        if (!output->stream)
+            continue;
+        output->write(output->stream, &outcome);
+        report_close(output->stream, output->path);
+    }
+    if (!outputs[TEXT].path)
+        write_text(stderr, &outcome);
+    if (outcome.count || outcome.ended_by_us)
+        return EXIT_REPORTED;
+    exit_like(outcome.wait_status);
+}

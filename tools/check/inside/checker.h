@@ -1,0 +1,72 @@
+/* lkey check inside the program. */
+#ifndef CHECK_CHECKER_H
+#define CHECK_CHECKER_H
+
+#include "check/records.h"
+#include "watch/watch.h"
+
+/* A lock that a task holds, or is about to take. */
+struct hold {
+    const void *lock;
+    uint64_t *spare;
+    bool (*find_name)(const void *lock, char *name, size_t size);
+    uint64_t identity; /* 0 until identity_of() is asked */
+    uintptr_t site;
+    watch_ref stack; /* 0 if only the site is known */
+    watch_ref process;
+    uint32_t depth;
+    bool shared;
+    bool readers_pass;
+    bool robust;
+};
+
+struct checker {
+    uint32_t count;
+    uint32_t unlisted; /* held beyond MOST_HELD */
+    uint32_t strays_seen;
+    watch_ref next_stack; /* of the attempt that is under way */
+    struct wait *wait;
+    watch_ref wait_process;
+    uint32_t wait_hint;
+    struct hold holds[MOST_HELD]; /* oldest first */
+};
+
+/* findings.c */
+
+/* True the first time that any process asks about this key. */
+bool is_news(uint64_t key);
+
+/* NULL at a limit. The caller fills in the steps. */
+struct finding *finding_begin(enum kind kind, uint32_t length);
+void finding_end(struct finding *finding);
+
+void describe_task(struct task_record *record, const struct watch_task *task);
+void describe_name(char name[WATCH_NAME_SIZE], const struct hold *hold);
+watch_ref stack_of(const struct hold *hold);
+
+/* Once for each pair of stacks. `held` may be NULL. */
+void report_misuse(enum kind kind, const struct watch_task *task, const struct hold *subject,
+                   const struct hold *held);
+
+/* Shows lkey that the task is waiting, until wait_ends(). */
+void wait_begins(struct watch_task *task, const struct hold *wanted);
+void wait_ends(struct checker *checker);
+
+/* order.c */
+
+void order_start(bool forked);
+
+/* The task, which holds at least one lock, would wait without limit for this other one. */
+void order_add(struct watch_task *task, struct hold *wanted, const struct watch_op *op);
+
+/* For locks whose readers wait for waiting writers: whether there is ever a writer. */
+void order_note_writer(struct hold *hold);
+bool order_has_writer(struct hold *hold);
+
+/* The locks in this memory are no more. */
+void order_forget(uintptr_t start, size_t size);
+
+/* Whether the graph has had a lock with no room for a stamp. */
+extern bool order_has_unstamped;
+
+#endif

@@ -1,0 +1,236 @@
+/* What each task holds, and the misuse that this shows. */
+#include "check/inside/checker.h"
+
+#include <pthread.h>
+#include <string.h>
+
+const size_t tool_task_size = sizeof(struct checker);
+
+static struct checker *checker_of(struct watch_task *task)
+{
+    return (struct checker *)task->tool;
+}
+
+static struct hold hold_for(const struct watch_op *op, watch_ref stack)
+{
+    return (struct hold){.lock = op->lock,
+                         .spare = op->spare,
+                         .find_name = op->find_name,
+                         .site = op->site,
+                         .stack = stack,
+                         .process = watch_this_process,
+                         .depth = 1,
+                         .shared = op->shared,
+                         .readers_pass = op->readers_pass,
+                         .robust = op->robust};
+}
+
+static struct hold *find_hold(struct checker *checker, const void *lock)
+{
+    for (uint32_t i = checker->count; i--;) {
+        if (checker->holds[i].lock == lock)
+            return &checker->holds[i];
+    }
+    return NULL;
+}
+
+static void drop(struct checker *checker, struct hold *hold)
+{
+    struct hold *last = &checker->holds[--checker->count];
+    if (hold != last)
+        memmove(hold, hold + 1, (size_t)(last - hold) * sizeof *hold);
+}
+
+/* Other tasks' lists are theirs alone, so they are left a note. */
+static void note_stray(const void *lock)
+{
+    struct check_root *root = watch_root();
+    uint32_t index = __atomic_fetch_add(&root->stray_count, 1, __ATOMIC_RELAXED);
+    root->strays[index % RECENT_STRAYS] = (struct stray){watch_this_process, (uintptr_t)lock};
+}
+
+static void drop_strays(struct checker *checker)
+{
+    const struct check_root *root = watch_root();
+    uint32_t count = __atomic_load_n(&root->stray_count, __ATOMIC_RELAXED);
+    if (count == checker->strays_seen)
+        return;
+    for (uint32_t i = checker->count; i--;) {
+        if (has_strayed(root, checker->strays_seen, watch_this_process,
+                        (uintptr_t)checker->holds[i].lock))
+            drop(checker, &checker->holds[i]);
+    }
+    checker->strays_seen = count;
+}
+
+__attribute__((cold)) static void report(enum kind kind, struct watch_task *task,
+                                         const struct watch_op *op, const struct hold *held)
+{
+    struct hold subject = hold_for(op, watch_stack(task, op));
+    report_misuse(kind, task, &subject, held);
+}
+
+void tool_process_starts(bool forked)
+{
+    order_start(forked);
+}
+
+/* For a call that could wait for ever. */
+static void check_attempt(struct watch_task *task, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(task);
+    if (!checker->count)
+        return;
+    struct hold *held = find_hold(checker, op->lock);
+    if (!held) {
+        struct hold wanted = hold_for(op, checker->next_stack);
+        order_add(task, &wanted, op);
+    } else if (op->shared && held->shared
+                   ? op->kind == WATCH_RWLOCK && !op->readers_pass && order_has_writer(held)
+                   : !op->recursive) {
+        report(RELOCK, task, op, held);
+    }
+}
+
+static void show_wait(struct watch_task *task, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(task);
+    bool stops_readers = op->kind != WATCH_MUTEX && !op->shared && !op->readers_pass;
+    if (op->bounded || (!checker->count && !stops_readers))
+        return;
+    struct hold wanted = hold_for(op, checker->next_stack);
+    if (!wanted.stack && checker->count)
+        wanted.stack = watch_stack(task, op);
+    wait_begins(task, &wanted);
+}
+
+void tool_will_lock(struct watch_task *task, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(task);
+    drop_strays(checker);
+    checker->next_stack = watch_stack_if_cheap(task, op);
+    if (op->kind != WATCH_NATIVE && !op->bounded)
+        check_attempt(task, op);
+    /* Signalled or not, a condition wait cannot return while another task keeps the mutex. */
+    if (op->in_wait && !find_hold(checker, op->lock))
+        show_wait(task, op);
+}
+
+void tool_contended(struct watch_task *task, const struct watch_op *op)
+{
+    show_wait(task, op);
+}
+
+void tool_gave_up(struct watch_task *task, const struct watch_op *op)
+{
+    (void)op;
+    wait_ends(checker_of(task));
+}
+
+void tool_locked(struct watch_task *task, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(task);
+    if (checker->wait)
+        wait_ends(checker);
+    drop_strays(checker);
+    if (op->kind == WATCH_NATIVE && !op->bounded) /* only now is that known */
+        check_attempt(task, op);
+    if (op->kind != WATCH_MUTEX && !op->shared && !op->readers_pass) {
+        struct hold writer = hold_for(op, 0);
+        order_note_writer(&writer);
+    }
+
+    struct hold *held = find_hold(checker, op->lock);
+    if (held) {
+        held->depth++;
+    } else if (checker->count < MOST_HELD) {
+        checker->holds[checker->count++] = hold_for(op, checker->next_stack);
+    } else {
+        checker->unlisted++;
+        watch_limit(LIMIT_HELD);
+    }
+}
+
+/* By glibc's account, which includes locks that were taken where we could not watch. */
+static bool is_owner(const struct watch_task *task, const struct watch_op *op)
+{
+    const pthread_mutex_t *mutex = op->lock;
+    const pthread_rwlock_t *rwlock = op->lock;
+    return task->thread ==
+           (op->kind == WATCH_MUTEX ? mutex->__data.__owner : rwlock->__data.__cur_writer);
+}
+
+static bool is_locked(const struct watch_op *op)
+{
+    enum { WRITE_LOCKED = 2, READER_SHIFT = 3 };
+    if (op->kind == WATCH_MUTEX)
+        return !op->robust && ((const pthread_mutex_t *)op->lock)->__data.__owner != 0;
+    unsigned readers = ((const pthread_rwlock_t *)op->lock)->__data.__readers;
+    return (readers & WRITE_LOCKED) || readers >> READER_SHIFT;
+}
+
+/* Whether glibc will let a task unlock what it does not hold. From its nptl/pthreadP.h. */
+static bool anyone_may_unlock(const struct watch_op *op)
+{
+    enum { TYPE = 3, ROBUST_OR_INHERITING = 16 | 32 };
+    if (op->kind != WATCH_MUTEX)
+        return true;
+    int kind = ((const pthread_mutex_t *)op->lock)->__data.__kind;
+    return !op->recursive && (kind & TYPE) != PTHREAD_MUTEX_ERRORCHECK &&
+           !(kind & ROBUST_OR_INHERITING);
+}
+
+void tool_unlocking(struct watch_task *task, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(task);
+    struct hold *held = find_hold(checker, op->lock);
+    if (held) {
+        if (!--held->depth)
+            drop(checker, held);
+    } else if (checker->unlisted) {
+        checker->unlisted--;
+    } else if (op->kind != WATCH_NATIVE && !is_owner(task, op)) { /* Latchkey checks its own */
+        report(UNLOCK, task, op, NULL);
+        if (anyone_may_unlock(op))
+            note_stray(op->lock);
+    }
+}
+
+/* Not misuse even if it is held: that is how allocators get their locks back after a fork. */
+void tool_initialized(struct watch_task *task, const struct watch_op *op)
+{
+    struct hold *held = find_hold(checker_of(task), op->lock);
+    if (held)
+        drop(checker_of(task), held);
+    if (!op->spare)
+        order_forget((uintptr_t)op->lock, 1);
+}
+
+void tool_destroying(struct watch_task *task, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(task);
+    drop_strays(checker);
+    struct hold *held = find_hold(checker, op->lock);
+    if (held || is_locked(op)) {
+        report(DESTROY, task, op, held);
+        if (held)
+            held->process = 0; /* glibc may refuse, so it is held still, but one report will do */
+    } else if (!op->spare || *op->spare) {
+        order_forget((uintptr_t)op->lock, 1);
+    }
+}
+
+/* A robust mutex is made to be left, and a forked child did not choose what it holds. */
+void tool_task_ends(struct watch_task *task, bool exiting)
+{
+    struct checker *checker = checker_of(task);
+    (void)exiting;
+    wait_ends(checker);
+    drop_strays(checker);
+    for (uint32_t i = 0; i < checker->count; i++) {
+        const struct hold *held = &checker->holds[i];
+        if (!held->robust && held->process == watch_this_process)
+            report_misuse(EXIT, task,
+                          &(struct hold){.lock = held->lock, .find_name = held->find_name}, held);
+    }
+}

@@ -1,0 +1,104 @@
+/* What lkey check keeps in the shared region. The order graph itself is private to each process. */
+#ifndef CHECK_RECORDS_H
+#define CHECK_RECORDS_H
+
+#include "watch/region.h"
+
+enum {
+    MOST_HELD = 1024,
+    MOST_FINDINGS = 2000,
+    MOST_WAITS = 1024,
+    MOST_NODES = 1 << 17,
+    MOST_EDGES = 600000,
+    RECENT_STRAYS = 64,
+    TASK_NAME_SIZE = 24
+};
+
+enum {
+    LIMIT_HELD = WATCH_LIMIT_TOOL,
+    LIMIT_FINDINGS = LIMIT_HELD << 1,
+    LIMIT_WAITS = LIMIT_HELD << 2,
+    LIMIT_GRAPH = LIMIT_HELD << 3,
+    LIMIT_SEARCH = LIMIT_HELD << 4
+};
+
+enum kind { ORDER, DEADLOCK, RELOCK, UNLOCK, DESTROY, EXIT, ABORT, KINDS };
+
+struct lock_record {
+    watch_place place;
+    char name[WATCH_NAME_SIZE]; /* from lk_set_name() */
+};
+
+struct task_record {
+    uint32_t number;
+    bool is_fiber;
+    char name[TASK_NAME_SIZE - 1];
+};
+
+/* A task that holds one lock does something to `lock`. In a cycle, it holds that of the step
+ * before; otherwise, if anything, `lock` itself. */
+struct step {
+    struct lock_record lock;
+    struct task_record task;
+    watch_ref stack;
+    watch_ref held_stack;
+    bool shared;
+    bool held_shared;
+};
+
+struct finding {
+    watch_ref next;
+    watch_ref process;
+    uint32_t kind;
+    uint32_t length;
+    struct step steps[];
+};
+
+/* A task that is waiting now, and what it holds. */
+enum { WAIT_FREE, WAIT_CLAIMED, WAIT_VALID, WAIT_PHASES = 4 };
+struct wait {
+    _Alignas(WATCH_ALIGNMENT) uint32_t state; /* the phase, and above it a count of uses */
+    watch_ref process;
+    uint32_t strays_seen;
+    uint32_t count;
+    uintptr_t address;
+    bool native;
+    bool readers_pass;
+    struct step step;
+    struct wait_hold {
+        uintptr_t address;
+        watch_ref stack;
+        bool shared;
+    } holds[MOST_HELD];
+};
+
+struct check_root {
+    watch_ref findings;
+    uint32_t finding_count;
+    uint32_t waits_used;
+    uint64_t reported[16 * MOST_FINDINGS]; /* a hash set of findings' keys */
+
+    /* The latest locks to be unlocked by a task that did not hold them. Their holders still list
+     * them. */
+    uint32_t stray_count;
+    struct stray {
+        watch_ref process;
+        uintptr_t address;
+    } strays[RECENT_STRAYS];
+
+    struct wait waits[MOST_WAITS];
+};
+
+static inline bool has_strayed(const struct check_root *root, uint32_t since, watch_ref process,
+                               uintptr_t address)
+{
+    uint32_t count = __atomic_load_n(&root->stray_count, __ATOMIC_ACQUIRE);
+    for (uint32_t i = 0; i < count - since && i < RECENT_STRAYS; i++) {
+        const struct stray *stray = &root->strays[(count - 1 - i) % RECENT_STRAYS];
+        if (stray->process == process && stray->address == address)
+            return true;
+    }
+    return false;
+}
+
+#endif

@@ -1,0 +1,51 @@
+/* Reports for a terminal. */
+#include "check/reports.h"
+#include "common/fail.h"
+#include "report/output.h"
+
+#include <stdlib.h>
+
+/* Names from the program must not forge lines or drive the terminal. Frees the line. */
+static void put_line(FILE *stream, char *line)
+{
+    char *printable = report_printable(line);
+    (void)fprintf(stream, "%s\n", printable);
+    free(printable);
+    free(line);
+}
+
+static void put_stack(FILE *stream, struct watch_frames stack)
+{
+    for (size_t i = 0; i < stack.count; i++) {
+        const struct watch_frame *frame = &stack.items[i];
+        put_line(stream, must_format("      %s%s%s", frame->function ? frame->function : "",
+                                     frame->function ? "  " : "", frame_location(frame)));
+    }
+}
+
+void write_text(FILE *stream, const struct outcome *outcome)
+{
+    for (size_t i = 0; i < outcome->count; i++) {
+        const struct report *report = &outcome->reports[i];
+        put_line(stream, must_format("lkey check: %s (in %s, process %d)", report->title,
+                                     report->program, report->pid));
+        for (size_t j = 0; j < report->length; j++) {
+            const struct report_step *step = &report->steps[j];
+            put_line(stream, must_format("  %s %s", step->task, step_action(report, step)));
+            put_stack(stream, step->stack);
+            if (step->held_stack.count)
+                put_line(stream, must_format("    %s was locked at", step->held));
+            put_stack(stream, step->held_stack);
+        }
+        (void)fputc('\n', stream);
+    }
+    for (const char *const *warning = outcome->warnings; *warning; warning++)
+        (void)fprintf(stream, "lkey check: warning: %s\n", *warning);
+    if (outcome->ended_by_us)
+        (void)fputs("lkey check: the program was deadlocked, so it was ended\n", stream);
+    (void)fprintf(stream, "lkey check: %zu report%s", outcome->count,
+                  outcome->count == 1 ? "" : "s");
+    if (outcome->suppressed)
+        (void)fprintf(stream, ", %zu suppressed", outcome->suppressed);
+    (void)fputc('\n', stream);
+}
