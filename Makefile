@@ -39,8 +39,8 @@ torture:
 	@"$(BUILD)/test/tests/torture" --seconds "$(SECONDS)" $${SEED:+--seed "$$SEED"}
 
 bench:
-	@$(need) scripts/packages/build.txt bench/packages.txt
-	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_TOOLS=OFF -DLATCHKEY_BENCH=ON "$(BUILD)/bench"
+	@$(need) scripts/packages/build.txt scripts/packages/tools.txt bench/packages.txt
+	@$(build) -DLATCHKEY_TESTS=OFF -DLATCHKEY_TOOLS=ON -DLATCHKEY_BENCH=ON "$(BUILD)/bench"
 	@/usr/bin/python3 bench/run.py --build "$(BUILD)/bench" $(ARGS)
 
 install: library

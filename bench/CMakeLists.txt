@@ -5,6 +5,7 @@ find_package(TBB CONFIG REQUIRED)
 find_library(NSYNC_LIBRARY nsync_cpp REQUIRED)
 find_path(CK_INCLUDE_DIR ck_backoff.h REQUIRED)
 add_subdirectory(go)
+add_subdirectory(programs)
 add_subdirectory(rust)
 
 add_executable(measure

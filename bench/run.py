@@ -67,7 +67,8 @@ def run(options: argparse.Namespace) -> tuple[Results, bool]:
         raise BenchError("none of those implementations takes part in those rows")
     reps, ms = (1, 2) if options.smoke else (options.reps, options.ms)
     build = options.build.resolve()
-    plan = measure.Plan(build, rows, options.impl, reps, ms, not options.quick, options.verbose)
+    detail = (not options.quick, options.verbose)
+    plan = measure.Plan(build, rows, options.impl, reps, ms, *detail, smoke=options.smoke)
     settings = {"reps": reps, "ms": ms, "rounds_per_ms": measure.calibrate(build)}
     results = Results(machine.describe(build), machine.peer_versions(), settings)
     try:

@@ -6,11 +6,12 @@ import math
 from pathlib import Path
 from typing import Any
 
+from .programs import TOOLS
 from .results import BenchError, Results
 from .rows import GRID_NS, PEERS, ROWS, THREADS, Faster, Row, grid_name
 from .tables import times
 
-CHARTED = [row for row in ROWS if isinstance(row.target, Faster)]
+CHARTED = [row for row in ROWS if isinstance(row.target, Faster) and row.group not in TOOLS]
 
 MET, MISSED, INK, FAINT = "#2b6cb0", "#d9730d", "#1f2328", "#6e7781"
 STYLE = {

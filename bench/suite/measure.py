@@ -20,8 +20,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .programs import TOOLS
 from .results import BenchError, Figures, Results
 from .rows import OURS, PEERS, Row, WaitWithin
+from .time_program import add_sample
 
 HUNG = 3
 PATIENCE_SECONDS = 120
@@ -40,6 +42,7 @@ class Plan:
     ms: int
     detail: bool  # whether to run the waits and syscalls passes
     detail_for_all: bool  # for every peer, not only the best
+    smoke: bool = False
 
 
 def _call(command: list[str], ms: int) -> dict[str, Any]:
@@ -67,6 +70,10 @@ def calibrate(build: Path) -> int:
 
 
 def _sample(plan: Plan, results: Results, row: Row, name: str, kind: str) -> None:
+    if row.group in TOOLS:
+        if kind == "speed":
+            add_sample(plan.build, plan.smoke, results, row, name)
+        return
     ms = plan.ms * row.stretch
     words = {"pass": kind, "ms": ms, "rounds_per_ms": results.settings["rounds_per_ms"]}
     command = [str(plan.build / PEERS[name].program), row.workload, name]

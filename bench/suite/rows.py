@@ -10,6 +10,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Iterator
 
+from .programs import trials
+
 OURS = "latchkey"
 
 
@@ -27,6 +29,8 @@ PEERS = {
     "abseil": Peer("Abseil", "libabsl-dev"),
     "tbb": Peer("oneTBB", "libtbb-dev"),
     "parking_lot": Peer("parking_lot", "librust-parking-lot-dev"),
+    "tsan": Peer("ThreadSanitizer", "libtsan2"),
+    "helgrind": Peer("Helgrind", "valgrind"),
     "libstdc++": Peer("libstdc++", "libstdc++6"),
     "ck_fas": Peer("CK fas", "libck-dev"),
     "ck_fas_backoff": Peer("CK fas+back-off", "libck-dev"),
@@ -178,6 +182,13 @@ def _scale_rows(
         yield Row(f"{name}{n}", label, workload, peers, target, given, peer_reps=3)
 
 
+def _program_rows() -> Iterator[Row]:
+    for trial in trials():
+        target = Faster(trial.target) if trial.target else None
+        peers = ("glibc", *trial.rivals)
+        yield Row(trial.name, trial.label, trial.program, peers, target, {"divisor": trial.divisor})
+
+
 ROWS = (
     *_mutex_rows(),
     *_rwlock_rows(),
@@ -190,5 +201,6 @@ ROWS = (
     *_scale_rows("cond", "round trip on another condition", CONDS, PARKED),
     *_scale_rows("drain", "wake each from one mutex", LOCKS, PARKED[1:]),
     *_scale_rows("broadcast", "wake each by one broadcast", CONDS, PARKED[1:]),
+    *_program_rows(),
 )
 GROUPS = {row.group: [other for other in ROWS if other.group == row.group] for row in ROWS}

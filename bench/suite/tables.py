@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Callable
 
+from .programs import TOOLS
 from .results import Figures, Results
 from .rows import (
     GRID_NS,
@@ -81,7 +82,7 @@ def times(ratio: float | None) -> str:
 
 def _target(row: Row) -> str:
     if isinstance(row.target, Faster):
-        return f"{row.target.ratio:g}x"
+        return f"{row.target.ratio:.3g}x"
     if isinstance(row.target, WaitWithin):
         return f"p99 ≤ {_time(row.target.nanoseconds)}"
     return f"≤ {row.target.allowance:g}" if isinstance(row.target, NoDearer) else ""
@@ -205,8 +206,30 @@ def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
     return table
 
 
+def _programs(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    """Times of whole programs. Every ratio is a speed over that of the plain run."""
+    rivals = list(dict.fromkeys(peer for row in rows for peer in row.peers if peer != "glibc"))
+    head = ["program", "glibc", f"lkey {rows[0].group}", "ratio", "target", "CPU"]
+    table = Table([*head, *(PEERS[rival].title for rival in rivals)], [])
+    for row in rows:
+        plain, *others = (results.figures(row, name) for name in ("glibc", OURS, *rivals))
+        ours, *theirs = (f.rate / plain.rate if f and plain else None for f in others)
+        table.lines.append(
+            [
+                row.label.partition(": ")[2],
+                *(_time(figures.cost if figures else None) for figures in (plain, others[0])),
+                times(ours),
+                _verdict(results, row),
+                _pair(results, row, "CPU", "glibc"),
+                *(f"{ratio:.2g}x" if ratio else "-" for ratio in theirs),
+            ]
+        )
+    return table
+
+
 # Groups that are not a list of ratios.
 LAYOUTS = {"hog": _waits, "scale": _scale}
+LAYOUTS.update(dict.fromkeys(TOOLS, _programs))
 
 
 def _everyone(results: Results, row: Row) -> Table:
@@ -253,7 +276,8 @@ def markdown(results: Results, group: str) -> str:
     else:
         table = _ratios(results, rows, ["CPU", "syscalls", "p99.9 wait"])
     text = table.markdown().replace(MISSED, "**missed**")
-    return "\n\n".join([text, *_notes(results, rows)])
+    gaps = [note for note in results.notes if f" in {group}/" in note]
+    return "\n\n".join([text, *_notes(results, rows), *gaps])
 
 
 def report(results: Results, verbose: bool) -> str:
