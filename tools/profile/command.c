@@ -1,0 +1,138 @@
+/* lkey profile: the command line. */
+#include "common/fail.h"
+#include "common/launch.h"
+#include "lkey/commands.h"
+#include "profile/profile.h"
+#include "profile/records.h"
+#include "watch/reader.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+static const char help[] =
+    "Usage: lkey profile [OPTIONS] [--] PROGRAM [ARGUMENTS]\n"
+    "       lkey profile [OPTIONS] --load FILE\n"
+    "\n"
+    "Runs a program, and ranks its locks and their call sites by the time spent waiting for them.\n"
+    "The table goes to standard error. The exit status is the program's.\n"
+    "\n"
+    "  -o, --output FILE  write the table there instead\n"
+    "      --top N        show N locks in the table; 0 for all (default: 10)\n"
+    "      --html FILE    also write a page with a flame graph and histograms\n"
+    "      --json FILE    also write everything as JSON\n"
+    "      --pprof FILE   also write a profile for go tool pprof\n"
+    "      --load FILE    run nothing, and report on a file that --json wrote\n";
+
+enum { TABLE, JSON, PPROF, HTML, OUTPUTS };
+
+struct options {
+    const char *paths[OUTPUTS];
+    const char *load;
+    size_t top;
+    char **command;
+};
+
+static size_t parse_top(const char *text)
+{
+    char *end;
+    errno = 0;
+    unsigned long count = strtoul(text, &end, 10);
+    if (*text < '0' || *text > '9' || *end || errno)
+        fail("--top needs a whole number, not \"%s\"", text);
+    return count ? count : SIZE_MAX;
+}
+
+static struct options parse(int argc, char **argv)
+{
+    static const struct option known[] = {
+        {"output", required_argument, NULL, 'o'},  {"json", required_argument, NULL, JSON},
+        {"pprof", required_argument, NULL, PPROF}, {"html", required_argument, NULL, HTML},
+        {"top", required_argument, NULL, 't'},     {"load", required_argument, NULL, 'l'},
+        {"help", no_argument, NULL, 'h'},          {0}};
+    struct options options = {.top = 10};
+    for (int at = 1, option; (option = getopt_long(argc, argv, "+:ho:", known, NULL)) != -1;
+         at = optind) {
+        if (option == 'h') {
+            (void)fputs(help, stdout);
+            exit(0);
+        }
+        if (option == ':')
+            fail("%s needs a value", argv[at]);
+        if (option == '?')
+            fail("unknown option %s (lkey profile --help says more)", argv[at]);
+        if (option == 't')
+            options.top = parse_top(optarg);
+        else if (option == 'l')
+            options.load = optarg;
+        else
+            options.paths[option == 'o' ? TABLE : option] = optarg;
+    }
+    options.command = argv + optind;
+    if (options.load && *options.command)
+        fail("--load takes the place of a program, so %s cannot be run", *options.command);
+    if (!options.load && !*options.command)
+        fail("profile needs a program, or --load (lkey profile --help says more)");
+    return options;
+}
+
+static bool is_same_file(const char *path, const char *other)
+{
+    struct stat a;
+    struct stat b;
+    return path && other && stat(path, &a) == 0 && stat(other, &b) == 0 && S_ISREG(a.st_mode) &&
+           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
+static void open_outputs(const struct options *options, FILE *files[OUTPUTS])
+{
+    for (size_t i = 0; i < OUTPUTS; i++) {
+        const char *path = options->paths[i];
+        if (is_same_file(path, options->load ? options->load : *options->command))
+            fail("%s is what is being profiled, so no report can be written to it", path);
+        for (size_t j = 0; j < i; j++) {
+            if (is_same_file(path, options->paths[j]))
+                fail("two reports cannot both be written to %s", path);
+        }
+        files[i] = report_open(path);
+    }
+}
+
+static void write_outputs(const struct options *options, FILE *files[OUTPUTS],
+                          const json_t *profile)
+{
+    static void (*const writers[OUTPUTS])(FILE *, const json_t *) = {
+        [JSON] = report_write_json, [PPROF] = profile_write_pprof, [HTML] = profile_write_page};
+    for (size_t i = JSON; i < OUTPUTS; i++) {
+        if (files[i])
+            writers[i](files[i], profile);
+    }
+    profile_write_table(files[TABLE] ? files[TABLE] : stderr, profile, options->top);
+    for (size_t i = 0; i < OUTPUTS; i++)
+        report_close(files[i], options->paths[i]);
+}
+
+int profile_command(int argc, char **argv)
+{
+    static char line[BUFSIZ];
+    (void)setvbuf(stderr, line, _IOLBF, sizeof line);
+    struct options options = parse(argc, argv);
+    FILE *files[OUTPUTS];
+    if (options.load) {
+        json_t *profile = profile_load(options.load);
+        open_outputs(&options, files);
+        write_outputs(&options, files, profile);
+        return 0;
+    }
+    watch_prepare(options.command, "liblatchkey-profile.so", PROFILE_REGION_SIZE,
+                  sizeof(struct profile_root));
+    open_outputs(&options, files);
+    uint64_t started_ns = profile_now_ns();
+    int status = supervise(options.command, profile_watch_processes, NULL);
+    (void)signal(SIGPIPE, SIG_IGN);
+    write_outputs(&options, files, profile_collect(options.command, status, started_ns));
+    exit_like(status);
+}

@@ -1,0 +1,326 @@
+/* What the profiler does at each operation. The stack and the row are found before the lock is
+ * taken. With it held there is then a count and two comparisons, unless somebody has waited or this
+ * hold is one of those that are timed. */
+#include "profile/inside/ledger.h"
+#include "profile/inside/store.h"
+
+#include <pthread.h>
+#include <string.h>
+
+enum {
+    /* A row's first holds are all timed, and so is the one after a long one. Otherwise the gaps
+     * between timed holds are random, up to MOST_UNTIMED. */
+    ALWAYS_TIMED = 64,
+    LONG_HOLD_NS = 5000,
+    MOST_UNTIMED = 256,
+
+    MOST_HOLDS = 64,
+    GLIBC_READER_SHIFT = 3 /* from nptl/pthread_rwlock_common.c */
+};
+
+/* A hold that is timed, or is for reading. */
+struct hold {
+    const void *lock;
+    struct profile_row *row;
+    uint64_t since_ns; /* 0 if not timed */
+    uint64_t weight;   /* how many acquisitions it stands for */
+    uint64_t reading;  /* the ledger when it began, if it is for reading */
+    bool reads;
+};
+
+struct state {
+    watch_ref process;
+    uint32_t hold_count;
+
+    /* The attempt in progress. */
+    const void *lock;
+    struct profile_row *row;
+    struct profile_waiter *waiter;
+
+    struct hold holds[MOST_HOLDS];
+};
+
+const size_t tool_task_size = sizeof(struct state);
+
+/* What a task was doing before a fork is the parent's to count. */
+static inline struct state *state_of(struct watch_task *task)
+{
+    struct state *state = (struct state *)task->tool;
+    if (__builtin_expect(state->process != watch_this_process, 0)) {
+        memset(state, 0, offsetof(struct state, holds));
+        state->process = watch_this_process;
+    }
+    return state;
+}
+
+static struct profile_row *row_for(watch_ref lock, watch_ref stack)
+{
+    struct table *table = lock ? table_of_thread() : NULL;
+    if (!table)
+        return NULL;
+    struct profile_row *row = table_find_row(table, lock, stack);
+    return row ? row : table_add_row(table, lock, stack);
+}
+
+static inline uint32_t *holder_of(const struct watch_op *op, struct profile_lock *lock)
+{
+    return op->spare ? &((struct spare *)op->spare)->holder : &lock->holder;
+}
+
+static void charge(struct profile_lock *lock, uint32_t holder, uint64_t reading, uint64_t most)
+{
+    uint64_t ticks = ledger_take(lock, reading, most);
+    watch_ref stack = holder & HOLDER_IS_MAKER ? 0 : holder & ~(uint32_t)HOLDER_FLAGS;
+    struct profile_row *row = ticks ? row_for(lock->self, stack) : NULL;
+    if (row)
+        row->blame_ticks += ticks;
+}
+
+/* A recursive mutex that its owner takes again is still in the same hold. */
+static inline bool is_nested(const struct watch_op *op)
+{
+    return op->recursive && ((const pthread_mutex_t *)op->lock)->__data.__count > 1;
+}
+
+/* Called by one of them. Latchkey's locks do not keep count. */
+static uint32_t readers_of(const struct watch_op *op)
+{
+    if (op->kind != WATCH_RWLOCK)
+        return 1;
+    const pthread_rwlock_t *lock = op->lock;
+    uint32_t count =
+        __atomic_load_n(&lock->__data.__readers, __ATOMIC_RELAXED) >> GLIBC_READER_SHIFT;
+    return count ? count : 1;
+}
+
+/* Waiting */
+
+/* Returns the time. A fiber may wake on another thread, so the row is found afresh. */
+__attribute__((noinline)) static uint64_t end_wait(struct state *state, bool abandoned)
+{
+    struct profile_waiter *waiter = state->waiter;
+    uint64_t now = profile_now();
+    uint64_t ticks = now - waiter->since;
+    ledger_leave(watch_at(waiter->lock), now);
+    struct profile_row *row = state->row = row_for(waiter->lock, waiter->stack);
+    state->waiter = NULL;
+    __atomic_store_n(&waiter->since, 0, __ATOMIC_RELEASE);
+    if (row && (row->waits || (row->waits = watch_allocate(sizeof(struct profile_waits))))) {
+        struct profile_waits *waits = watch_at(row->waits);
+        profile_count_wait(waits, ticks);
+        waits->abandoned += abandoned;
+    }
+    return now;
+}
+
+__attribute__((noinline)) static struct profile_row *find_row_slowly(const struct watch_op *op,
+                                                                     watch_ref stack)
+{
+    struct profile_row *row = row_for(lock_record(op, stack, false), stack);
+    if (row && !row->acquisitions)
+        lock_update_name(watch_at(row->lock), op);
+    return row;
+}
+
+void tool_will_lock(struct watch_task *task, const struct watch_op *op)
+{
+    struct state *state = state_of(task);
+    if (state->waiter) /* a signal handler has interrupted the wait, or jumped out of it */
+        end_wait(state, true);
+    watch_ref stack = watch_stack_if_cheap(task, op);
+    if (!stack && op->kind != WATCH_NATIVE)
+        stack = watch_stack_of_site(op->site);
+    struct table *table = table_of_thread();
+    struct profile_row *row = NULL;
+    if (table && op->spare) {
+        watch_ref lock = __atomic_load_n(&((struct spare *)op->spare)->lock, __ATOMIC_ACQUIRE);
+        row = table_find_row(table, lock, stack);
+    }
+    state->lock = op->lock;
+    state->row = row ? row : find_row_slowly(op, stack);
+}
+
+void tool_contended(struct watch_task *task, const struct watch_op *op)
+{
+    struct state *state = state_of(task);
+    struct table *table = table_of_thread();
+    if (state->lock != op->lock || !state->row || !table)
+        return;
+    watch_ref ref = lock_record(op, state->row->stack, true);
+    struct profile_waiter *waiter = ref ? table_waiter(table) : NULL;
+    if (!waiter)
+        return;
+    struct profile_lock *lock = watch_at(ref);
+    if (!state->row->waits)
+        lock_update_name(lock, op);
+    uint64_t now = profile_now();
+    waiter->lock = ref;
+    waiter->stack = state->row->stack;
+    __atomic_store_n(&waiter->since, now, __ATOMIC_RELEASE); /* for lkey */
+    state->waiter = waiter;
+    ledger_join(lock, now);
+    if (op->spare)
+        __atomic_store_n(&lock->holder, __atomic_load_n(holder_of(op, lock), __ATOMIC_RELAXED),
+                         __ATOMIC_RELAXED);
+}
+
+void tool_gave_up(struct watch_task *task, const struct watch_op *op)
+{
+    struct state *state = state_of(task);
+    if (!state->waiter)
+        return;
+    struct profile_lock *lock = watch_at(state->waiter->lock);
+    uint64_t now = end_wait(state, true);
+    uint32_t holder = __atomic_load_n(holder_of(op, lock), __ATOMIC_RELAXED);
+    if (!(holder & HOLDER_READS)) /* readers share it out as they leave */
+        charge(lock, holder, ledger_read(lock, now), UINT64_MAX);
+}
+
+/* Holding */
+
+static inline struct hold *find_hold(struct state *state, const void *lock)
+{
+    for (uint32_t i = state->hold_count; i--;) {
+        if (state->holds[i].lock == lock)
+            return &state->holds[i];
+    }
+    return NULL;
+}
+
+static inline void forget_hold(struct state *state, struct hold *hold)
+{
+    for (const struct hold *last = &state->holds[--state->hold_count]; hold < last; hold++)
+        hold[0] = hold[1];
+}
+
+static inline void begin_hold(struct state *state, const struct watch_op *op, bool timed)
+{
+    if (state->hold_count == MOST_HOLDS)
+        forget_hold(state, state->holds);
+    struct profile_row *row = state->row;
+    struct hold *hold = &state->holds[state->hold_count++];
+    *hold = (struct hold){.lock = op->lock, .row = row, .reads = op->shared};
+    if (op->shared)
+        hold->reading = ledger_read(watch_at(row->lock), 0);
+    if (!timed)
+        return;
+    hold->weight = row->acquisitions - row->last_timed;
+    row->last_timed = row->acquisitions;
+    if (row->acquisitions >= ALWAYS_TIMED) {
+        own_table->random = watch_hash(own_table->random, row->acquisitions);
+        __atomic_store_n(&row->untimed_until,
+                         row->acquisitions + (own_table->random >> 32) % MOST_UNTIMED,
+                         __ATOMIC_RELAXED);
+    }
+    hold->since_ns = profile_now_ns();
+}
+
+/* The time that a free lock takes to reach a waiter goes to whoever held it last. */
+static inline void take_over(const struct watch_op *op, const struct profile_row *row, uint64_t now)
+{
+    struct profile_lock *lock = watch_at(row->lock);
+    uint32_t *holder = holder_of(op, lock);
+    uint32_t before = __atomic_load_n(holder, __ATOMIC_RELAXED);
+    uint32_t ours = row->stack | (op->shared ? HOLDER_READS : 0);
+    if (before == ours && (!now || op->shared))
+        return;
+    if (op->shared && (before & HOLDER_READS)) {
+        if (readers_of(op) > 1)
+            return;
+    } else {
+        charge(lock, before, ledger_read(lock, now), UINT64_MAX);
+    }
+    __atomic_store_n(holder, ours, __ATOMIC_RELAXED);
+    if (ledger_has_waiters(lock))
+        __atomic_store_n(&lock->holder, ours, __ATOMIC_RELAXED);
+}
+
+void tool_locked(struct watch_task *task, const struct watch_op *op)
+{
+    struct state *state = state_of(task);
+    if (state->lock != op->lock) /* a signal handler has used another meanwhile */
+        tool_will_lock(task, op);
+    uint64_t now = state->waiter ? end_wait(state, false) : 0;
+    struct profile_row *row = state->row;
+    if (!row)
+        return;
+    row->acquisitions++;
+    if (is_nested(op))
+        return;
+    take_over(op, row, now);
+    struct hold *stale = op->shared ? NULL : find_hold(state, op->lock);
+    if (stale) /* another thread unlocked it */
+        forget_hold(state, stale);
+    bool timed = row->acquisitions > __atomic_load_n(&row->untimed_until, __ATOMIC_RELAXED);
+    if (timed || op->shared)
+        begin_hold(state, op, timed);
+}
+
+__attribute__((noinline)) static void count_hold(const struct hold *hold)
+{
+    struct profile_row *row = hold->row;
+    uint64_t length = profile_now_ns() - hold->since_ns;
+    __atomic_fetch_add(&row->hold_ns, length * hold->weight, __ATOMIC_RELAXED);
+    __atomic_fetch_add(&row->represented, hold->weight, __ATOMIC_RELAXED);
+    __atomic_fetch_add(&row->holds_timed, 1, __ATOMIC_RELAXED);
+    if (length > __atomic_load_n(&row->longest_hold_ns, __ATOMIC_RELAXED))
+        __atomic_store_n(&row->longest_hold_ns, length, __ATOMIC_RELAXED);
+    if (length >= LONG_HOLD_NS)
+        __atomic_store_n(&row->untimed_until, 0, __ATOMIC_RELAXED);
+}
+
+/* A reader pays its share of the waiting during its hold, and leaves the rest to those that stay.
+ */
+static inline void end_reading(const struct watch_op *op, const struct hold *hold)
+{
+    struct profile_lock *lock = watch_at(hold->row->lock);
+    uint64_t reading = ledger_read(lock, 0);
+    uint64_t ticks = ledger_between(hold->reading, reading);
+    if (ticks)
+        charge(lock, hold->row->stack, reading, ticks / readers_of(op));
+}
+
+void tool_unlocking(struct watch_task *task, const struct watch_op *op)
+{
+    struct state *state = state_of(task);
+    struct hold *hold = find_hold(state, op->lock);
+    if (!hold || is_nested(op))
+        return;
+    if (hold->since_ns)
+        count_hold(hold);
+    if (hold->reads)
+        end_reading(op, hold);
+    forget_hold(state, hold);
+}
+
+/* Beginnings and ends */
+
+void tool_process_starts(bool forked)
+{
+    tables_start(forked);
+}
+
+/* Many locks are made and never taken, so the record can wait. */
+void tool_initialized(struct watch_task *task, const struct watch_op *op)
+{
+    watch_ref stack = op->spare ? watch_stack_if_cheap(task, op) : 0;
+    if (stack)
+        ((struct spare *)op->spare)->holder = stack | HOLDER_IS_MAKER;
+}
+
+void tool_destroying(struct watch_task *task, const struct watch_op *op)
+{
+    (void)task;
+    (void)op;
+}
+
+void tool_task_ends(struct watch_task *task, bool exiting)
+{
+    struct state *state = state_of(task);
+    if (state->waiter)
+        end_wait(state, true);
+    if (exiting)
+        tables_exit();
+    else if (!task->fiber)
+        table_give_back();
+}

@@ -1,0 +1,95 @@
+#include "profile/names.h"
+#include "common/fail.h"
+#include "common/text.h"
+#include "profile/profile.h"
+#include "watch/reader.h"
+
+#include <inttypes.h>
+#include <search.h>
+#include <stdlib.h>
+
+static json_int_t append(json_t *profile, const char *key, json_t *item)
+{
+    json_t *array = json_object_get(profile, key);
+    json_array_append_new(array, item);
+    return (json_int_t)json_array_size(array) - 1;
+}
+
+static json_t *frame_index(json_t *profile, const struct watch_frame *frame)
+{
+    static json_t *known;
+    if (!known)
+        known = json_object();
+    char *key = must_format("%p %" PRIx64 " %d %s", (const void *)frame->module, frame->offset,
+                            frame->line, frame->label);
+    if (!json_object_get(known, key)) {
+        json_t *object =
+            json_pack("{so so si so sI}", "function", report_string(frame->label), "file",
+                      report_string(frame->file), "line", frame->line, "module",
+                      report_string(frame->module), "offset", (json_int_t)frame->offset);
+        json_object_set_new_nocheck(known, key, json_integer(append(profile, "frames", object)));
+    }
+    json_t *index = json_object_get(known, key);
+    free(key);
+    return index;
+}
+
+static const char *site_of(const struct watch_frame *frame)
+{
+    if (!frame)
+        return "(unknown)";
+    if (frame->file)
+        return must_format("%s %s:%d", frame->label, base_name(frame->file), frame->line);
+    if (frame->function && frame->module)
+        return must_format("%s %s+0x%" PRIx64, frame->label, base_name(frame->module),
+                           frame->offset);
+    return frame->label;
+}
+
+static int compare_stacks(const void *left, const void *right)
+{
+    watch_ref a = ((const struct named_stack *)left)->ref;
+    watch_ref b = ((const struct named_stack *)right)->ref;
+    return (a > b) - (a < b);
+}
+
+const struct named_stack *name_stack(json_t *profile, watch_ref stack)
+{
+    static void *tree;
+    struct named_stack **known = tfind(&(struct named_stack){.ref = stack}, &tree, compare_stacks);
+    if (known)
+        return *known;
+
+    struct watch_frames frames = watch_frames_of(stack);
+    const struct watch_frame *caller = watch_caller(frames);
+    json_t *indexes = json_array();
+    for (size_t i = caller ? (size_t)(caller - frames.items) : 0; i < frames.count; i++)
+        json_array_append(indexes, frame_index(profile, &frames.items[i]));
+    struct named_stack *named = must_allocate(sizeof *named);
+    *named = (struct named_stack){stack, append(profile, "stacks", indexes), site_of(caller)};
+    if (!tsearch(named, &tree, compare_stacks))
+        fail("out of memory");
+    return named;
+}
+
+json_t *name_lock(json_t *profile, const struct profile_lock *lock)
+{
+    const char *kind = lock->kind == WATCH_MUTEX    ? "mutex"
+                       : lock->kind == WATCH_RWLOCK ? "rwlock"
+                                                    : "latchkey";
+    const struct named_stack *origin = name_stack(profile, lock->origin);
+    const char *global = watch_global_name(lock->place);
+    char *name = lock->name[0] ? must_format("%.*s", (int)sizeof lock->name, lock->name)
+                 : global      ? must_format("%s", global)
+                 : lock->address
+                     ? must_format("0x%" PRIxPTR " from %s", lock->address, origin->site)
+                     : must_format("other locks from %s", origin->site);
+    json_t *object =
+        json_pack("{so ss sI}", "name", report_string(name), "kind", kind, "origin", origin->index);
+    if (!lock->address)
+        json_object_set_new(object, "group", json_true());
+    if (!global)
+        json_object_set_new(object, "pid", json_integer(lock->pid));
+    free(name);
+    return object;
+}
