@@ -1,0 +1,293 @@
+/* Scenes on glibc's locks. */
+#include "stage.h"
+
+#include <errno.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static pthread_mutex_t hot = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t busy = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t nested = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+static pthread_rwlock_t shelf = PTHREAD_RWLOCK_INITIALIZER;
+static pthread_mutex_t *chosen = &hot;
+static struct actor actors[100];
+
+#define TAKE(lock) require(pthread_mutex_lock(lock) == 0)
+#define DROP(lock) require(pthread_mutex_unlock(lock) == 0)
+
+SITE victim(void)
+{
+    TAKE(chosen);
+    DROP(chosen);
+}
+
+/* Returns with the lock held. */
+SITE culprit(size_t victims, long milliseconds)
+{
+    TAKE(chosen);
+    for (size_t i = 0; i < victims; i++)
+        start_until_asleep(&actors[i], victim);
+    pass_ms(milliseconds);
+}
+
+static void release(size_t victims)
+{
+    DROP(chosen);
+    for (size_t i = 0; i < victims; i++)
+        finish(&actors[i]);
+}
+
+SITE bystander(int times)
+{
+    for (int i = 0; i < times; i++) {
+        TAKE(&busy);
+        DROP(&busy);
+    }
+}
+
+static void crowd(void)
+{
+    bystander(5000);
+    culprit(100, 10);
+    release(100);
+}
+
+static void *hammer(void *unused)
+{
+    bystander(50000);
+    for (int i = 0; i < 20000; i++)
+        victim();
+    return unused;
+}
+
+static void counts(void)
+{
+    for (int round = 0; round < 2; round++) {
+        for (size_t i = 0; i < 4; i++)
+            require(pthread_create(&actors[i].thread, NULL, hammer, NULL) == 0);
+        for (size_t i = 0; i < 4; i++)
+            finish(&actors[i]);
+    }
+}
+
+/* Whichever of these gets the lock first keeps the other waiting. */
+SITE slow_one(void)
+{
+    TAKE(&hot);
+    pass_ms(100);
+    DROP(&hot);
+}
+
+SITE slow_two(void)
+{
+    TAKE(&hot);
+    pass_ms(101);
+    DROP(&hot);
+}
+
+static void relay(void)
+{
+    culprit(0, 0);
+    start_until_asleep(&actors[0], slow_one);
+    start_until_asleep(&actors[1], slow_two);
+    pass_ms(20);
+    release(2);
+}
+
+static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
+static bool ready;
+
+SITE listener(void)
+{
+    TAKE(&hot);
+    while (!ready)
+        pthread_cond_wait(&changed, &hot);
+    DROP(&hot);
+}
+
+static void condition(void)
+{
+    start_until_asleep(&actors[0], listener);
+    pass_ms(200);
+    TAKE(&hot);
+    ready = true;
+    pthread_cond_signal(&changed);
+    release(1);
+}
+
+static sem_t go;
+
+SITE long_reader(void)
+{
+    pthread_rwlock_rdlock(&shelf);
+    sem_wait(&go);
+    require(pthread_rwlock_unlock(&shelf) == 0);
+}
+
+SITE short_reader(void)
+{
+    pthread_rwlock_rdlock(&shelf);
+    require(pthread_rwlock_unlock(&shelf) == 0);
+}
+
+SITE writer(void)
+{
+    pthread_rwlock_wrlock(&shelf);
+    require(pthread_rwlock_unlock(&shelf) == 0);
+}
+
+static void readers(void)
+{
+    sem_init(&go, 0, 0);
+    start_until_asleep(&actors[0], long_reader);
+    start_until_asleep(&actors[1], writer);
+    for (int i = 0; i < 10; i++) {
+        pass_ms(10);
+        short_reader();
+    }
+    sem_post(&go);
+    finish(&actors[0]);
+    finish(&actors[1]);
+}
+
+static void *impatient(void *unused)
+{
+    require(pthread_mutex_trylock(&hot) == EBUSY);
+    struct timespec deadline;
+    clock_gettime(CLOCK_MONOTONIC, &deadline);
+    deadline.tv_sec += (deadline.tv_nsec + 100000000) / 1000000000;
+    deadline.tv_nsec = (deadline.tv_nsec + 100000000) % 1000000000;
+    require(pthread_mutex_clocklock(&hot, CLOCK_MONOTONIC, &deadline) == ETIMEDOUT);
+    return unused;
+}
+
+static void timeout(void)
+{
+    culprit(0, 0);
+    require(pthread_create(&actors[0].thread, NULL, impatient, NULL) == 0);
+    finish(&actors[0]);
+    release(0);
+}
+
+static void recursion(void)
+{
+    chosen = &nested;
+    culprit(1, 0);
+    TAKE(&nested);
+    DROP(&nested);
+    pass_ms(30);
+    release(1);
+}
+
+/* A million locks, and then one that matters. */
+static void millions(void)
+{
+    enum { LOCKS = 1000000 };
+    pthread_mutex_t *locks = calloc(LOCKS + 1, sizeof(pthread_mutex_t));
+    for (size_t i = 0; i < LOCKS; i++) {
+        TAKE(&locks[i]);
+        DROP(&locks[i]);
+    }
+    chosen = &locks[LOCKS];
+    culprit(2, 10);
+    release(2);
+}
+
+SITE make_apple(void)
+{
+    require(pthread_mutex_init(chosen, NULL) == 0);
+}
+
+SITE make_pear(void)
+{
+    require(pthread_mutex_init(chosen, NULL) != EINVAL);
+}
+
+static void reuse(void)
+{
+    chosen = malloc(sizeof(pthread_mutex_t));
+    for (int i = 0; i < 30000; i++) {
+        (i % 3 ? make_apple : make_pear)();
+        victim();
+        pthread_mutex_destroy(chosen);
+    }
+}
+
+static void crash(void)
+{
+    culprit(3, 50);
+    (void)raise(SIGKILL);
+}
+
+static void stuck(void)
+{
+    culprit(3, 50);
+    puts("stuck");
+    (void)fflush(stdout);
+    pause();
+}
+
+static void forks(void)
+{
+    bystander(100);
+    for (int i = 0; i < 3; i++) {
+        if (fork() == 0) {
+            bystander(1000);
+            _exit(0);
+        }
+    }
+    bystander(10);
+    while (wait(NULL) > 0) {
+    }
+}
+
+static void child_crashes(void)
+{
+    if (fork() == 0)
+        crash();
+    wait(NULL);
+    pass_ms(1500);
+}
+
+static void process_shared(void)
+{
+    chosen = mmap(NULL, sizeof(pthread_mutex_t), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS,
+                  -1, 0);
+    pthread_mutexattr_t attributes;
+    pthread_mutexattr_init(&attributes);
+    pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
+    pthread_mutex_init(chosen, &attributes);
+    culprit(0, 0);
+    if (fork() == 0) {
+        start_until_asleep(&actors[0], victim);
+        pass_ms(30);
+        _exit(0);
+    }
+    wait(NULL);
+}
+
+int main(int argc, char **argv)
+{
+    static const struct scene scenes[] = {{"crowd", crowd},
+                                          {"counts", counts},
+                                          {"relay", relay},
+                                          {"condition", condition},
+                                          {"readers", readers},
+                                          {"timeout", timeout},
+                                          {"recursion", recursion},
+                                          {"millions", millions},
+                                          {"reuse", reuse},
+                                          {"crash", crash},
+                                          {"stuck", stuck},
+                                          {"forks", forks},
+                                          {"child_crashes", child_crashes},
+                                          {"process_shared", process_shared},
+                                          {0}};
+    return play(scenes, argc, argv);
+}

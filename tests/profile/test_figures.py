@@ -1,0 +1,114 @@
+"""Counts, ranking and blame. The scenes make waits at least so long; none is assumed short."""
+
+import subprocess
+
+from profiling import HOSTILE, MS, PROGRAMS, Case, named, read
+
+
+class Figures(Case):
+    def test_every_acquisition_is_counted_and_all_waiting_is_charged(self) -> None:
+        profile = self.play("counts")
+        for name, site, count in ("busy", "bystander", 400_000), ("hot", "victim", 160_000):
+            lock = named(profile["locks"], name)
+            self.assertEqual(lock["acquisitions"], count)
+            self.assertEqual(named(lock["sites"], site)["acquisitions"], count)
+            self.assertEqual(named(profile["sites"], site)["acquisitions"], count)
+            self.assertEqual(sum(n for _, _, n in lock.get("histogram", [])), lock["contended"])
+            self.assertGreaterEqual(lock["blame_ns"], lock["wait_ns"])
+            self.assertGreater(lock["hold_ns"], count)
+            self.assertLess(lock["holds_timed"], count / 10)
+
+    def test_a_hundred_waiters_delayed_10_ms_are_a_second_charged_to_the_holder(self) -> None:
+        profile = self.play("crowd")
+        hot, busy = profile["locks"]
+        self.assertEqual((hot["name"], hot["acquisitions"], hot["contended"]), ("hot", 101, 100))
+        self.assertEqual((busy["name"], busy["acquisitions"], busy["wait_ns"]), ("busy", 5000, 0))
+        culprit, victim = named(hot["sites"], "culprit"), named(hot["sites"], "victim")
+        self.assertGreaterEqual(culprit["blame_ns"], 1000 * MS)
+        self.assertGreaterEqual(culprit["hold_ns"], 10 * MS)
+        self.assertEqual((culprit["wait_ns"], victim["wait_ns"]), (0, hot["wait_ns"]))
+        self.assertEqual(hot["blame_ns"], hot["wait_ns"])
+        tail = [10 * MS, hot["wait_p50_ns"], hot["wait_p99_ns"], hot["wait_max_ns"]]
+        self.assertEqual(tail, sorted(tail))
+        self.assertLessEqual(hot["wait_max_ns"], profile["duration_ns"])
+        self.assertRegex(self.table, r" 101 +99\.0% .*  hot\n(.*\n)+.* 5000 .*  busy\n")
+        self.assertRegex(self.table, r"culprit scenes\.c:\d+\n")
+        self.assertIn('"held" is sampled', self.table)
+
+    def test_a_wait_is_shared_between_the_holders_during_it(self) -> None:
+        sites = self.play("relay")["locks"][0]["sites"]
+        slow = [named(sites, "slow_one"), named(sites, "slow_two")]
+        first, last = sorted(slow, key=lambda site: site["wait_ns"] - site["blame_ns"])
+        self.assertGreaterEqual(named(sites, "culprit")["blame_ns"], 2 * 20 * MS)
+        self.assertGreaterEqual(first["blame_ns"], 100 * MS)
+        self.assertEqual(last["blame_ns"], 0)
+
+    def test_waiting_for_a_signal_is_neither_waiting_nor_holding(self) -> None:
+        profile = self.play("condition")
+        self.assertEqual(profile["total"]["acquisitions"], 3)
+        self.assertEqual(profile["total"]["wait_ns"], 0)
+        self.assertLess(profile["total"]["hold_ns"], profile["duration_ns"] - 200 * MS)
+
+    def test_the_reader_that_stays_is_blamed_and_not_those_that_pass(self) -> None:
+        (shelf,) = self.play("readers")["locks"]
+        self.assertEqual((shelf["kind"], shelf["acquisitions"]), ("rwlock", 12))
+        self.assertEqual(named(shelf["sites"], "writer")["contended"], 1)
+        self.assertGreaterEqual(named(shelf["sites"], "long_reader")["blame_ns"], 100 * MS)
+
+    def test_a_wait_that_times_out_counts_and_a_failed_try_does_not(self) -> None:
+        (hot,) = self.play("timeout")["locks"]
+        self.assertEqual((hot["acquisitions"], hot["contended"], hot["abandoned"]), (1, 0, 1))
+        self.assertGreater(hot["wait_ns"], 0)
+        self.assertEqual(named(hot["sites"], "culprit")["blame_ns"], hot["wait_ns"])
+
+    def test_the_outermost_hold_of_a_recursive_mutex_is_the_hold(self) -> None:
+        (nested,) = self.play("recursion")["locks"]
+        culprit = named(nested["sites"], "culprit")
+        self.assertEqual(nested["acquisitions"], 3)
+        self.assertEqual(culprit["blame_ns"], nested["wait_ns"])
+        self.assertGreaterEqual(culprit["hold_ns"], 30 * MS)
+
+    def test_past_the_limit_locks_are_grouped_but_a_contended_one_stands_out(self) -> None:
+        profile = self.play("millions")
+        self.assertEqual(profile["total"]["acquisitions"], 1_000_003)
+        self.assertLess(len(profile["locks"]), 8200)
+        self.assertIn("Warning: the limit of 8192 locks was reached", self.table)
+        first = profile["locks"][0]
+        self.assertEqual((first["group"], first["contended"]), (0, 2))
+        self.assertGreaterEqual(named(first["sites"], "culprit")["blame_ns"], 20 * MS)
+
+    def test_locks_at_one_address_are_told_apart_by_what_made_them(self) -> None:
+        profile = self.play("reuse")
+        counts = {lock["name"].split()[2]: lock["acquisitions"] for lock in profile["locks"]}
+        self.assertEqual(counts, {"make_apple": 20_000, "make_pear": 10_000})
+        self.assertEqual(profile["warnings"], [])
+
+    def test_a_holder_is_blamed_for_a_wait_in_another_process(self) -> None:
+        (lock,) = self.play("process_shared")["locks"]
+        self.assertGreaterEqual(named(lock["sites"], "culprit")["blame_ns"], 30 * MS)
+
+    def test_latchkey_locks_have_their_names_and_the_programs_call_sites(self) -> None:
+        lock = self.play("threads", "native")["locks"][0]
+        self.assertEqual((lock["name"], lock["kind"]), (HOSTILE, "latchkey"))
+        self.assertEqual(named(lock["sites"], "victim")["contended"], 1)
+        self.assertGreaterEqual(named(lock["sites"], "threads")["blame_ns"], 30 * MS)
+        self.assertNotIn("\x1b", self.table)
+
+    def test_fibers_on_one_thread_each_wait(self) -> None:
+        ledger = named(self.play("fibers", "native")["locks"], "ledger")
+        self.assertEqual((ledger["acquisitions"], ledger["contended"]), (101, 100))
+        self.assertGreaterEqual(named(ledger["sites"], "culprit")["blame_ns"], 1000 * MS)
+
+    def test_cpp_names_are_demangled_and_wrappers_are_passed_over(self) -> None:
+        cache = named(self.play("", "shop")["locks"], "shop::cache")
+        sites = {site["name"].split("::")[-1].split("(")[0]: site for site in cache["sites"]}
+        self.assertEqual((sites["find"]["acquisitions"], sites["evict"]["acquisitions"]), (2400, 12))
+        self.assertIn("shop::Cache<std::vector<int", sites["evict"]["name"])
+
+    def test_a_stripped_program_has_modules_and_offsets(self) -> None:
+        bare = self.directory / "bare"
+        subprocess.run(["strip", "-o", bare, PROGRAMS / "scenes"], check=True)
+        self.lkey("--json", self.json, bare, "recursion")
+        (lock,) = read(self.json)["locks"]
+        for row in lock, *lock["sites"]:
+            self.assertRegex(row["name"], r"^bare\+0x[0-9a-f]+$")
