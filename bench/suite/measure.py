@@ -21,8 +21,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .programs import TOOLS
 from .results import BenchError, Figures, Results
 from .rows import OURS, PEERS, Row
+from .time_program import add_sample
 
 PATIENCE_SECONDS = 120
 
@@ -75,6 +77,10 @@ def calibrate(build: Path) -> int:
 
 
 def _sample(plan: Plan, results: Results, row: Row, name: str, kind: str) -> None:
+    if row.group in TOOLS:
+        if kind == "speed":
+            add_sample(plan.build, plan.smoke, results, row, name)
+        return
     ms = plan.ms * row.stretch
     words = {"pass": kind, "ms": ms, "rounds_per_ms": results.settings["rounds_per_ms"]}
     command = [str(plan.build / PEERS[name].program), row.workload, name]

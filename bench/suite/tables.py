@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Callable
 
+from .programs import TOOLS
 from .results import Figures, Results
 from .rows import (
     GRID_NS,
@@ -82,7 +83,7 @@ def times(ratio: float | None) -> str:
 
 def _target(row: Row) -> str:
     if isinstance(row.target, Faster):
-        return f"{row.target.ratio:g}x"
+        return f"{row.target.ratio:.3g}x"
     if isinstance(row.target, WaitWithin):
         return f"p99 ≤ {_time(row.target.nanoseconds)}"
     if isinstance(row.target, NoDearerOrLarger):
@@ -241,12 +242,34 @@ def _parked_fibers(results: Results, rows: list[Row], extras: list[str]) -> Tabl
     return table
 
 
+def _programs(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    """Times of whole programs. Every ratio is a speed over that of the plain run."""
+    rivals = list(dict.fromkeys(peer for row in rows for peer in row.peers if peer != "glibc"))
+    head = ["program", "glibc", f"lkey {rows[0].group}", "ratio", "target", "CPU"]
+    table = Table([*head, *(PEERS[rival].title for rival in rivals)], [])
+    for row in rows:
+        plain, *others = (results.figures(row, name) for name in ("glibc", OURS, *rivals))
+        ours, *theirs = (f.rate / plain.rate if f and plain else None for f in others)
+        table.lines.append(
+            [
+                row.label.partition(": ")[2],
+                *(_time(figures.cost if figures else None) for figures in (plain, others[0])),
+                times(ours),
+                _verdict(results, row),
+                _pair(results, row, "CPU", "glibc"),
+                *(f"{ratio:.2g}x" if ratio else "-" for ratio in theirs),
+            ]
+        )
+    return table
+
+
 # Rows that are not in a list of ratios, by the start of their names.
 LAYOUTS = {
     "hog/": _waits,
     "fiber/ticker": _lateness,
     "fiber/parked/": _parked_fibers,
     "scale/": _scale,
+    **{f"{tool}/": _programs for tool in TOOLS},
 }
 
 
@@ -306,7 +329,8 @@ def markdown(results: Results, group: str) -> str:
     extras = ["CPU", "syscalls", "p99.9 wait"] if group != "fiber" else ["CPU", "syscalls"]
     tables = [_grid(results)] if group == "grid" else _tables(results, rows, extras, [])
     text = "\n\n".join(table.markdown() for table in tables).replace(MISSED, "**missed**")
-    return "\n\n".join([text, *_notes(results, rows)])
+    gaps = [note for note in results.notes if f" in {group}/" in note]
+    return "\n\n".join([text, *_notes(results, rows), *gaps])
 
 
 def report(results: Results, verbose: bool) -> str:
