@@ -56,7 +56,7 @@ run_cases() {
 test_kernels() {
     run_cases "$harts" "$1" || fail "the tests failed on $harts hart(s)"
     expect 134 '"main" locks the lock at 0x' r "$harts" "$1/tests/kernel/misuse"
-    expect 134 'blocks inside a signal handler' b "$harts" "$1/tests/kernel/misuse"
+    expect 134 'blocks inside a signal or interrupt handler' b "$harts" "$1/tests/kernel/misuse"
     expect 134 '"greedy" has overflowed its stack' o "$harts" "$1/tests/kernel/misuse"
     expect 0 'priority 10 (its own is 2), running' 'ps\ninvert\nquit\n' "$harts" \
         "$1/examples/kernel/kernel"

@@ -187,10 +187,16 @@ void lk_sched_ready(struct lk_fiber_state *fiber)
     }
     thread->busy += LK_IN_SCHEDULER;
     __asm__ __volatile__("" ::: "memory");
-    if (LK_LIKELY(!lk_load(&thread->worker_in_doubt, LK_RELAXED)))
+    /* We may hold a guard, and so cannot wait for a worker. Nor can we wait for a list's lock while
+     * we hold a spin lock, for which a handler that has interrupted that list's holder may be
+     * waiting. */
+    if (LK_LIKELY(!lk_load(&thread->worker_in_doubt, LK_RELAXED) && !thread->spin_locks)) {
         ready_here(thread, thread->worker, fiber, false);
-    else /* we may hold a guard, and so cannot wait for a worker */
+    } else {
+        if (lk_fiber_priority(fiber) > lk_fiber_priority(thread->fiber))
+            thread->outranked = true;
         lk_ready_post(fiber);
+    }
     lk_sched_leave(thread);
 }
 

@@ -36,6 +36,13 @@ void lk_spl_interrupt(int level)
         serve_pending(thread);
 }
 
+void lk_spl_serve_unmasked(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (lk_load(&thread->pending_levels, LK_RELAXED) >> thread->level > 1)
+        serve_pending(thread);
+}
+
 int lk_spl_raise(int level)
 {
     struct lk_thread *thread = lk_this_thread();
@@ -66,7 +73,7 @@ int lk_spl_level(void)
 bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action)
 {
     if (thread->handlers)
-        lk_report_action(LK_MISUSE_BLOCKING, action, "inside a signal handler");
+        lk_report_action(LK_MISUSE_BLOCKING, action, "inside a signal or interrupt handler");
     else if (thread->spin_locks)
         lk_report_action(LK_MISUSE_BLOCKING, action, "while it holds a spin lock");
     return !thread->handlers && !thread->spin_locks;

@@ -10,13 +10,11 @@
 
 enum { RUNNING, JOINED, DETACHED, ENDED };
 
-enum { MOST_SPARE_FIBERS = 2048 };
-
 /* `worker` is NULL outside the scheduler. */
 static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     if (!worker || fiber->stack_size != LK_DEFAULT_STACK ||
-        worker->spare_count == MOST_SPARE_FIBERS) {
+        worker->spare_count == LK_SPARE_FIBERS) {
         lk_port_fiber_free(fiber);
         return;
     }

@@ -299,7 +299,8 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
 {
     lk_mutex *mutex = waiter->line.object;
     uint32_t id = owner_of(waiter->tag);
-    bool ours = owner_of(lk_load(&mutex->word, LK_RELAXED)) == task->id;
+    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
+    bool ours = owner_of(word) == task->id;
     if (!waiter->line.due)
         waiter->line.due = lk_port_now() + LK_PATIENCE_NS;
     bool checked = !waiter->lenient;
@@ -308,8 +309,9 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
 
     struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
     bool first = lk_queue_push(&queue, &waiter->line.entry);
+    /* Under the drop-in another thread may have unlocked it for us since we looked. */
     if (first && ours)
-        lk_fetch_or(&mutex->word, LK_MUTEX_QUEUED, LK_RELAXED);
+        ours = lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED);
     lk_queue_unlock_calling(&queue,
                             first && (!ours || lk_has_priorities())); /* to mark or donate */
 

@@ -208,3 +208,42 @@ TEST(there_is_no_heap_and_stacks_run_out_cleanly)
     CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.stack_size = SIZE_MAX}, do_nothing, NULL), ENOMEM);
     test_join(test_spawn(do_nothing, NULL));
 }
+
+struct scrum {
+    lk_mutex mutex;
+    atomic_bool over;
+};
+
+enum { SLEEPERS = 20, JOSTLERS = 6 };
+
+static void wait_for_mutex(void *arg)
+{
+    LK_SCOPED_LOCK(&((struct scrum *)arg)->mutex);
+}
+
+/* Spends most of its time under one guard, joining and leaving a queue that others walk. */
+static void jostle(void *arg)
+{
+    struct scrum *scrum = arg;
+    while (!scrum->over) {
+        CHECK_EQ(lk_mutex_lock_until(&scrum->mutex, 0), ETIMEDOUT);
+        CHECK_LE(lk_waiter_count(&scrum->mutex) - SLEEPERS, JOSTLERS);
+    }
+}
+
+TEST(a_queue_stays_whole_while_every_hart_changes_it)
+{
+    struct scrum scrum = {0};
+    struct crew sleepers = {0};
+    struct crew jostlers = {0};
+    lk_mutex_lock(&scrum.mutex);
+    for (int i = 0; i < SLEEPERS; i++)
+        crew_add_queued(&sleepers, &scrum.mutex, wait_for_mutex, &scrum);
+    crew_add(&jostlers, JOSTLERS, jostle, &scrum);
+    test_sleep(2 * SECOND);
+    scrum.over = true;
+    crew_join(&jostlers);
+    CHECK_EQ(lk_waiter_count(&scrum.mutex), SLEEPERS);
+    lk_mutex_unlock(&scrum.mutex);
+    crew_join(&sleepers);
+}

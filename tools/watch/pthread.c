@@ -127,9 +127,15 @@ static inline int acquire(struct watch_op *op, enum call family, enum manner man
     op->shared = family == READ_LOCK;
     op->bounded = manner != PLAIN;
     tell(tool_will_lock, op);
-    int result = is_valid(clock, time) ? real(family + TRY).plain(op->lock) : EBUSY;
+    /* Trying a robust mutex that is beyond recovery leaves it locked, so those are only looked at.
+     */
+    enum { ROBUST = 16 };
+    const pthread_mutex_t *mutex = family == READ_LOCK || family == WRITE_LOCK ? NULL : op->lock;
+    bool only_looks = manner != TRY && mutex && (mutex->__data.__kind & ROBUST);
+    int result = is_valid(clock, time) && !only_looks ? real(family + TRY).plain(op->lock) : EBUSY;
     if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
-        tell(tool_contended, op);
+        if (!only_looks || __atomic_load_n(&mutex->__data.__lock, __ATOMIC_RELAXED))
+            tell(tool_contended, op);
         union function function = real(family + manner);
         result = manner == PLAIN   ? function.plain(op->lock)
                  : manner == TIMED ? function.with(op->lock, time)

@@ -24,6 +24,7 @@ struct lk_context {
 #define LK_TABLE_ALIGN 4096 /* whole pages can be wiped at a fork */
 #define LK_MAX_CPUS 128
 #define LK_WORKER_ROOM LK_MAX_WORKERS
+#define LK_SPARE_FIBERS 2048
 #define LK_DEFAULT_STACK (256 * 1024)
 
 /* The initial-exec model never allocates on first use, as the others may. */

@@ -6,6 +6,7 @@
  * kernel fires within microseconds, but may be forbidden. A timer on the thread's processor time
  * fires at the next scheduler tick, and since Linux 5.10 on the way back to user mode. */
 #include "runtime.h"
+#include "spin/spl.h"
 
 #include <fcntl.h>
 #include <linux/perf_event.h>
@@ -96,6 +97,7 @@ static void on_trap(int number, siginfo_t *info, void *context)
     }
     /* One of the two may have been merged into the other. */
     lk_store(&self->armed, false, LK_RELAXED);
+    lk_spl_serve_unmasked();
     self->thread->trapped = true;
     lk_fetch_add(&lk_runtime.trapped_count, 1, LK_RELAXED);
     lk_sched_attend();

@@ -29,6 +29,7 @@ struct lk_context {
 #define LK_WORKER_ROOM LK_MAX_CPUS
 #define LK_TABLE_BITS 6
 #define LK_TABLE_ALIGN 64
+#define LK_SPARE_FIBERS 0
 #define LK_DEFAULT_STACK (16 * 1024)
 
 #define LK_THREAD_LOCAL __thread

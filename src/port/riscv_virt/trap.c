@@ -110,15 +110,18 @@ void lk_trap(intptr_t cause, uintptr_t pc)
         on_software(lk_this_hart());
     else
         level = lk_device_claim();
-    if (level) {
+    if (level || lk_load(&thread->pending_levels, LK_RELAXED)) {
         lk_unmask(true);
-        lk_spl_interrupt(level);
+        if (level)
+            lk_spl_interrupt(level);
+        lk_spl_serve_unmasked();
         lk_mask();
     }
 
     /* If this is no moment to switch, the flag has it done at the next that is. */
     thread->trapped = thread->trapped || lk_sched.quantum;
-    while (thread->trapped && thread->fiber && thread->busy == 1 && !thread->level) {
+    while (lk_sched.quantum && (thread->trapped | thread->outranked) && thread->fiber &&
+           thread->busy == 1 && !thread->level) {
         thread->trapped = thread->outranked = false;
         lk_unmask(true);
         lk_port_preempt_self(false);

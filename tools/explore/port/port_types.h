@@ -18,6 +18,7 @@ struct lk_context {
 #define LK_TABLE_ALIGN 64
 #define LK_MAX_CPUS 4
 #define LK_WORKER_ROOM 4
+#define LK_SPARE_FIBERS 2048
 #define LK_DEFAULT_STACK (256 * 1024)
 
 #define LK_THREAD_LOCAL __thread
