@@ -92,6 +92,10 @@ case_static_program_is_refused() {
     expect_in errors "is statically linked"
 }
 
+case_dynamic_linker_is_not_taken_for_a_static_program() {
+    "$LKEY" run "$(ldd "$POSIX_TESTS" | grep -o '/[^ ]*/ld-linux[^ ]*')" "${probe[@]}"
+}
+
 case_other_architecture_is_refused() {
     cp /bin/true foreign
     printf '\267' | dd of=foreign bs=1 seek=18 conv=notrunc status=none

@@ -2,6 +2,7 @@
 #include "common/fail.h"
 #include "common/process.h"
 
+#include <dlfcn.h>
 #include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -10,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -63,6 +65,17 @@ static Elf64_Half own_machine(void)
     return header.e_machine;
 }
 
+/* It names no interpreter, as a static program does not, but it obeys LD_PRELOAD. */
+static bool is_dynamic_linker(int file)
+{
+    Dl_info linker;
+    struct stat ours;
+    struct stat theirs;
+    return dladdr((void *)getauxval(AT_BASE), &linker) && stat(linker.dli_fname, &ours) == 0 &&
+           fstat(file, &theirs) == 0 && ours.st_dev == theirs.st_dev &&
+           ours.st_ino == theirs.st_ino;
+}
+
 static void check_elf(const char *path, int file)
 {
     Elf64_Ehdr header;
@@ -80,7 +93,8 @@ static void check_elf(const char *path, int file)
             fail("%s uses musl, and Latchkey can stand in only for glibc", path);
         return;
     }
-    fail("%s is statically linked, so Latchkey cannot be loaded into it", path);
+    if (!is_dynamic_linker(file))
+        fail("%s is statically linked, so Latchkey cannot be loaded into it", path);
 }
 
 /* The dynamic linker ignores LD_PRELOAD in a program that gains privileges. */
