@@ -7,6 +7,8 @@ add_executable(posix_tests main.c support.c ${case_files} ${host}/children.c ${h
 target_include_directories(posix_tests PRIVATE ${host} ../support ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(posix_tests PRIVATE
   TEST_SKIP_STATUS=77 PLUGIN="$<TARGET_FILE:posix_plugin>")
+# Its cleanup handlers are then run by unwinding, as C++ destructors are. The others use setjmp.
+set_source_files_properties(cancel.c PROPERTIES COMPILE_OPTIONS -fexceptions)
 add_executable(indexer indexer.cpp)
 foreach(target posix_plugin posix_tests indexer)
   target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

@@ -46,7 +46,8 @@ run_git() {
     numbers 200000 | split -l 500
     "${run[@]}" git add .
     "${run[@]}" git grep --threads=8 -n 777
-    git ls-files -s | cut -d ' ' -f 2 | "${run[@]}" git pack-objects -q --threads=8 --stdout >all.pack
+    git ls-files -s | cut -d ' ' -f 2 |
+        "${run[@]}" git pack-objects -q --threads=8 --stdout >all.pack
     "${run[@]}" git index-pack --threads=8 all.pack >/dev/null
     git show-index <all.idx | cut -d ' ' -f 2
 }
@@ -83,7 +84,8 @@ run_kccachetest() {
 }
 
 run_sysbench() {
-    "${run[@]}" sysbench mutex --threads=8 --mutex-num=1 --mutex-loops=20 run | grep 'number of events'
+    "${run[@]}" sysbench mutex --threads=8 --mutex-num=1 --mutex-loops=20 run |
+        grep 'number of events'
 }
 
 [[ $1 == jemalloc ]] || need "$1"

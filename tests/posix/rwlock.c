@@ -1,3 +1,5 @@
+#include <sched.h>
+
 #include "posix.h"
 
 static void init_rwlock(pthread_rwlock_t *rwlock, int kind)
@@ -94,6 +96,8 @@ TEST(nonrecursive_kind_holds_readers_behind_a_writer)
 static void changes_hands(pthread_rwlock_t *rwlock)
 {
     OK(begin_read(rwlock));
+    OK(elsewhere(end_hold, rwlock));
+    OK(begin_read(rwlock));
     OK(elsewhere(begin_read, rwlock));
     OK(elsewhere(begin_read, rwlock));
     struct call *writer = start_blocked(visit_to_write, rwlock);
@@ -105,9 +109,21 @@ static void changes_hands(pthread_rwlock_t *rwlock)
     OK(finish(writer));
 }
 
+/* The drop-in keeps reads by processor, so begin them on more than one. */
 TEST(read_is_ended_by_another_thread)
 {
-    on_lenient_locks(changes_hands);
+    cpu_set_t allowed;
+    OK(sched_getaffinity(0, sizeof allowed, &allowed));
+    for (size_t cpu = 0, tried = 0; cpu < CPU_SETSIZE && tried < 2; cpu++) {
+        if (!CPU_ISSET(cpu, &allowed))
+            continue;
+        cpu_set_t one;
+        CPU_ZERO(&one);
+        CPU_SET(cpu, &one);
+        OK(sched_setaffinity(0, sizeof one, &one));
+        on_lenient_locks(changes_hands);
+        tried++;
+    }
 }
 
 static atomic_int open_reads;
