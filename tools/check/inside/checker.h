@@ -28,6 +28,8 @@ struct checker {
     struct wait *wait;
     watch_ref wait_process;
     uint32_t wait_hint;
+    uint32_t new_orders;
+    struct task_record who;
     struct hold holds[MOST_HELD]; /* oldest first */
 };
 

@@ -130,8 +130,10 @@ static void add_edges(struct watch_task *task, struct hold *wanted)
 {
     static uint32_t changed[MOST_HELD];
     struct checker *checker = (struct checker *)task->tool;
-    struct task_record who;
-    describe_task(&who, task);
+    /* A thread's name costs a system call, and seldom changes. */
+    enum { NAME_EVERY = 256 };
+    if (++checker->new_orders < NAME_EVERY || checker->new_orders % NAME_EVERY == 0)
+        describe_task(&checker->who, task);
 
     lock_graph();
     for (uint32_t i = 0; i < checker->count; i++) {
@@ -152,7 +154,7 @@ static void add_edges(struct watch_task *task, struct hold *wanted)
         if (made || narrow_gates(edge, checker->count)) {
             edge->stacks[OUT] = checker->holds[i].stack = stack_of(&checker->holds[i]);
             edge->stacks[IN] = wanted->stack;
-            edge->task = who;
+            edge->task = checker->who;
             changed[count++] = index;
         }
     }
