@@ -56,11 +56,11 @@ __attribute__((noinline)) void nest(Outer &outer, Inner &inner)
     std::lock_guard<Inner> b(inner); // mark: inner
 }
 
-template <typename One, typename Other>
-static void both_ways(One &&one, Other &&other)
+template <typename One, typename Two>
+static void both_ways(One &&one, Two &&two)
 {
-    nest(one, other);
-    nest(other, one);
+    nest(one, two);
+    nest(two, one);
 }
 
 // Gives a pair of C functions the members that lock_guard wants.
@@ -90,16 +90,16 @@ static void touch(Lock &&lock)
     lock.unlock();
 }
 
-template <typename One, typename Other>
-static void collide(One &&one, Other &&other)
+template <typename One, typename Two>
+static void collide(One &&one, Two &&two)
 {
     auto cross = [](auto &outer, auto &inner) {
         outer.lock();
         meet(2);
         inner.lock(); // mark: stuck
     };
-    std::thread thread([&] { cross(one, other); });
-    cross(other, one);
+    std::thread thread([&] { cross(one, two); });
+    cross(two, one);
     thread.join();
 }
 
@@ -315,8 +315,8 @@ static const std::map<std::string, void (*)()> scenes = {
     }},
     {"fibers", [] {
         in_fibers([](void *lock) {
-            native own{static_cast<lk_mutex *>(lock)}, other{lock == &first ? &second : &first};
-            nest(own, other);
+            native own{static_cast<lk_mutex *>(lock)}, two{lock == &first ? &second : &first};
+            nest(own, two);
         });
     }},
 };

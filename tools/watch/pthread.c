@@ -121,8 +121,8 @@ static bool is_valid(clockid_t clock, const struct timespec *time)
            (!time || (time->tv_nsec >= 0 && time->tv_nsec < 1000000000));
 }
 
-static inline int acquire(struct watch_op *op, enum call family, enum manner manner,
-                          clockid_t clock, const struct timespec *time)
+static inline int acquire(struct watch_op *op, unsigned family, enum manner manner, clockid_t clock,
+                          const struct timespec *time)
 {
     op->shared = family == READ_LOCK;
     op->bounded = manner != PLAIN;
