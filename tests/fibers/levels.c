@@ -283,3 +283,23 @@ TEST_BOTH(bad_levels_and_spin_lock_misuse_are_reported_and_have_no_effect)
     CHECK(misuse_was(LK_MISUSE_NOT_HELD, &shared.lock));
     CHECK_EQ(lk_spl_level(), 0);
 }
+
+static void count_delivery(int signal, void *count)
+{
+    (void)signal;
+    ++*(atomic_int *)count;
+}
+
+TEST_BOTH(detaching_drops_deliveries_that_were_put_off)
+{
+    static atomic_int count;
+    CHECK_EQ(lk_spl_attach(SIGUSR1, 5, count_delivery, &count), 0);
+    int old = lk_spl_raise(LK_SPL_MAX);
+    CHECK_EQ(raise(SIGUSR1), 0);
+    CHECK_EQ(lk_spl_detach(SIGUSR1), 0);
+    CHECK_EQ(lk_spl_attach(SIGUSR1, 5, count_delivery, &count), 0);
+    lk_splx(old);
+    CHECK_EQ(count, 0);
+    CHECK_EQ(raise(SIGUSR1), 0);
+    CHECK_EQ(count, 1);
+}

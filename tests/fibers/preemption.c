@@ -225,3 +225,40 @@ TEST_TRAPS(fibers_beyond_the_spare_threads_wait_their_turn, QUICK, .spare_thread
         join(fibers[i]);
     CHECK_EQ(arrivals, COUNT_OF(fibers));
 }
+
+static atomic_bool has_run[2];
+
+static void note_run_and_spin(void *flag)
+{
+    set_flag(flag);
+    spin_until_set(&stop);
+}
+
+/* The ticker comes more often than the quantum, and must not start a new one each time. */
+TEST_TRAPS(equals_take_turns_below_a_ticker, .workers = 1, .quantum_ns = 30 * MS)
+{
+    CHECK_EQ(lk_set_priority(5), 0);
+    for (size_t i = 0; i < 2; i++)
+        lk_detach(spawn_at(0, note_run_and_spin, &has_run[i]));
+    while (!has_run[0] || !has_run[1])
+        nap(MS);
+    stop = true;
+}
+
+static lk_mutex kept;
+
+static void give_up_on_kept(void *unused)
+{
+    (void)unused;
+    CHECK_EQ(lk_mutex_lock_until(&kept, lk_after(5 * MS)), ETIMEDOUT);
+    stop = true;
+}
+
+TEST_TRAPS(donor_that_times_out_does_not_wait_for_the_quantum, .workers = 1,
+           .quantum_ns = 1000 * SECOND)
+{
+    lk_mutex_lock(&kept);
+    lk_detach(spawn_at(10, give_up_on_kept, NULL));
+    spin_until_set(&stop);
+    lk_mutex_unlock(&kept);
+}
