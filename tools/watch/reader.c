@@ -153,13 +153,34 @@ static size_t latchkey_frames(const struct watch_frame *frames, size_t count)
     return skipped;
 }
 
+static bool is_in_libc(watch_place place)
+{
+    const struct module *module = module_of(place);
+    return module && strcmp(base_name(module->path), "libc.so.6") == 0;
+}
+
+/* Less the C library's frames that start every thread. They say nothing, and reading its debugging
+ * information, where that is installed, takes longer than all the rest. */
+static size_t useful_depth(const struct watch_stack *stack)
+{
+    size_t depth = stack->depth;
+    if (depth >= WATCH_DEPTH)
+        return WATCH_DEPTH;
+    if (depth > 2 && is_in_libc(stack->frames[depth - 2]))
+        depth--; /* _start */
+    while (depth > 1 && is_in_libc(stack->frames[depth - 1]))
+        depth--;
+    return depth;
+}
+
 static struct watch_frames find_stack(uint64_t ref)
 {
     const struct watch_stack *stack =
         watch_read((watch_ref)ref, sizeof *stack + WATCH_DEPTH * sizeof(watch_place));
     struct watch_frame *frames = NULL;
     size_t count = 0;
-    for (size_t i = 0; stack && i < stack->depth && i < WATCH_DEPTH; i++) {
+    size_t depth = stack ? useful_depth(stack) : 0;
+    for (size_t i = 0; i < depth; i++) {
         struct watch_frames more = watch_frames_at(stack->frames[i]);
         frames = must_resize(frames, (count + more.count) * sizeof *frames);
         memcpy(frames + count, more.items, more.count * sizeof *frames);

@@ -10,7 +10,7 @@
 #include <unwind.h>
 
 /* A task may unwind FIRST_CREDIT times, and then once in every PRICE operations. */
-enum { SETS = 32, WAYS = 8, FIRST_CREDIT = 2000, PRICE = 512 };
+enum { SETS = 32, WAYS = 8, HINTS = 64, FIRST_CREDIT = 2000, PRICE = 512 };
 
 /* A stack, and where each of its return addresses lay. If they all lie there still, so does it. */
 struct known_stack {
@@ -24,6 +24,14 @@ struct watch_stack_cache {
     int64_t debt;
     uint32_t used;
     uint32_t turn;
+
+    /* Where the second return address lay, for a site and frame. Adding it to the key spreads the
+     * callers of a wrapper over the sets. */
+    struct hint {
+        uint64_t key;
+        uint32_t height;
+    } hints[HINTS];
+
     struct way {
         uint64_t key;
         struct known_stack *stack;
@@ -161,6 +169,16 @@ static _Unwind_Reason_Code visit(struct _Unwind_Context *context, void *arg)
     return stack->depth < WATCH_DEPTH ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
+static uint64_t key_of(const struct watch_op *op)
+{
+    return watch_hash(op->site << 17, op->frame) | 1;
+}
+
+static struct hint *hint_for(struct watch_stack_cache *cache, uint64_t key)
+{
+    return &cache->hints[(key >> 32) % HINTS];
+}
+
 __attribute__((noinline)) static watch_ref unwind(struct watch_stack_cache *cache, struct way *set,
                                                   uint64_t key, const struct watch_op *op)
 {
@@ -177,15 +195,24 @@ __attribute__((noinline)) static watch_ref unwind(struct watch_stack_cache *cach
     stack->depth = 0;
     _Unwind_Backtrace(visit, &walk);
     way->key = walk.ordinary && stack->depth ? key : 0;
+    if (walk.ordinary && stack->depth > 1)
+        *hint_for(cache, key_of(op)) = (struct hint){key_of(op), stack->heights[1]};
     stack->ref = stack->depth ? record(stack->returns, stack->depth, op->kind == WATCH_NATIVE)
                               : watch_stack_of_site(op->site);
     return stack->ref;
 }
 
+uint64_t watch_stack_key(struct watch_task *task, const struct watch_op *op)
+{
+    uint64_t key = key_of(op);
+    const struct hint *hint = hint_for(task->stacks, key);
+    return hint->key == key ? watch_hash(key, return_at(op->frame + hint->height)) | 1 : key;
+}
+
 static inline watch_ref find(struct watch_task *task, const struct watch_op *op, bool thrifty)
 {
     struct watch_stack_cache *cache = task->stacks;
-    uint64_t key = watch_hash(op->site << 17, op->frame) | 1;
+    uint64_t key = watch_stack_key(task, op);
     struct way *set = cache->sets[(key >> 32) % SETS];
     for (const struct way *way = set; way < set + WAYS; way++) {
         if (way->key != key)

@@ -82,6 +82,10 @@ watch_ref watch_stack(struct watch_task *task, const struct watch_op *op);
 /* The same, for use on every operation: 0 if the task has been unwinding too often. */
 watch_ref watch_stack_if_cheap(struct watch_task *task, const struct watch_op *op);
 
+/* A hash of the stack pointer and the innermost return address, and of the next if the task has
+ * lately unwound from here. Never 0. */
+uint64_t watch_stack_key(struct watch_task *task, const struct watch_op *op);
+
 /* The place of code or data, as modules are loaded now. Tens of nanoseconds. */
 watch_place watch_place_of(uintptr_t address);
 
