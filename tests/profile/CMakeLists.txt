@@ -16,7 +16,7 @@ if(NOT Python3_FOUND)
   return()
 endif()
 
-foreach(module command endings figures page pprof)
+foreach(module endings figures options page pprof)
   add_test(NAME profile.${module} COMMAND Python3::Interpreter -B -m unittest test_${module}
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(profile.${module} PROPERTIES

@@ -36,7 +36,7 @@ class Page:
     def __init__(self, path: Path, width: int = 1240, height: int = 900) -> None:
         assert CHROMIUM, "skip this test where there is no Chromium"
         self.problems: list[str] = []
-        self._url = path.resolve().as_uri()
+        self._url = ""
         self._loaded = False
         self._serial = 0
         self._unread = b""
@@ -48,13 +48,19 @@ class Page:
             for domain in "Page", "Runtime", "Log", "Network":
                 self._call(f"{domain}.enable")
             self.resize(width, height)
-            self._loaded = False
-            self._call("Page.navigate", url=self._url)
-            while not self._loaded:
-                self._receive()
+            self.load(path)
         except BaseException:
             self.__exit__()
             raise
+
+    def load(self, path: Path) -> None:
+        """Much quicker than starting another browser."""
+        self.problems = []
+        self._url = path.resolve().as_uri()
+        self._loaded = False
+        self._call("Page.navigate", url=self._url)
+        while not self._loaded:
+            self._receive()
 
     def _start(self, chromium: str) -> None:
         self._home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 import unittest
@@ -37,7 +38,7 @@ class Case(unittest.TestCase):
 
     def setUp(self) -> None:
         self.directory = Path(tempfile.mkdtemp())
-        self.addCleanup(subprocess.run, ["rm", "-r", self.directory])
+        self.addCleanup(shutil.rmtree, self.directory)
         self.json = self.directory / "profile.json"
 
     def lkey(self, *arguments: str | Path, status: int = 0, typed: str = "") -> Any:

@@ -44,7 +44,8 @@ class Endings(Case):
         self.assertEqual((busy["name"], busy["acquisitions"]), ("busy", 3110))
 
     def test_programs_that_a_script_runs_are_added(self) -> None:
-        self.lkey("--json", self.json, "sh", "-c", '"$0" forks; exec "$0" forks', PROGRAMS / "scenes")
+        script = '"$0" forks; exec "$0" forks'
+        self.lkey("--json", self.json, "sh", "-c", script, PROGRAMS / "scenes")
         self.assertEqual(named(read(self.json)["locks"], "busy")["acquisitions"], 6220)
 
     def test_the_waits_of_a_dead_child_stop_growing(self) -> None:

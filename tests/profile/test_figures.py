@@ -35,10 +35,21 @@ class Figures(Case):
         self.assertRegex(self.table, r"culprit scenes\.c:\d+\n")
         self.assertIn('"held" is sampled', self.table)
 
+    def test_busy_calls_have_sampled_callers_unless_exact_stacks_are_asked_for(self) -> None:
+        for options, error in (["--top=1"], 25_000), (["--exact-stacks"], 0):
+            table = self.lkey(*options, "--json", self.json, PROGRAMS / "scenes", "callers").stderr
+            profile = read(self.json)
+            (site,) = profile["locks"][0]["sites"]
+            callers = [profile["frames"][stack[2]]["function"] for stack in profile["stacks"]]
+            counts = {callers[row["stack"]]: row["acquisitions"] for row in site["stacks"]}
+            self.assertEqual(counts["often"] + counts["seldom"], 200_000)
+            self.assertAlmostEqual(counts["seldom"], 50_000, delta=error)
+            self.assertEqual("are sampled too" in table, error > 0)
+
     def test_a_wait_is_shared_between_the_holders_during_it(self) -> None:
         sites = self.play("relay")["locks"][0]["sites"]
         slow = [named(sites, "slow_one"), named(sites, "slow_two")]
-        first, last = sorted(slow, key=lambda site: site["wait_ns"] - site["blame_ns"])
+        first, last = sorted(slow, key=lambda site: int(site["wait_ns"] - site["blame_ns"]))
         self.assertGreaterEqual(named(sites, "culprit")["blame_ns"], 2 * 20 * MS)
         self.assertGreaterEqual(first["blame_ns"], 100 * MS)
         self.assertEqual(last["blame_ns"], 0)
@@ -100,9 +111,11 @@ class Figures(Case):
         self.assertGreaterEqual(named(ledger["sites"], "culprit")["blame_ns"], 1000 * MS)
 
     def test_cpp_names_are_demangled_and_wrappers_are_passed_over(self) -> None:
-        cache = named(self.play("", "shop")["locks"], "shop::cache")
+        profile = self.play("", "shop")
+        self.assertEqual(named(profile["sites"], "shop::log_order()")["acquisitions"], 300)
+        cache = named(profile["locks"], "shop::cache")
         sites = {site["name"].split("::")[-1].split("(")[0]: site for site in cache["sites"]}
-        self.assertEqual((sites["find"]["acquisitions"], sites["evict"]["acquisitions"]), (2400, 12))
+        self.assertEqual([sites[name]["acquisitions"] for name in ("find", "evict")], [2400, 12])
         self.assertIn("shop::Cache<std::vector<int", sites["evict"]["name"])
 
     def test_a_stripped_program_has_modules_and_offsets(self) -> None:

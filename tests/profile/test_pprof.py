@@ -24,10 +24,11 @@ class Pprof(Case):
 
     def test_it_has_blame_by_function(self) -> None:
         blame = named(read(VERSION_1)["sites"], "shop::reprice()")["blame_ns"]
-        self.assertRegex(self.top("-unit=ns", "-caused"), rf" *{blame}ns .* shop::reprice")
+        top = self.top("-unit=ns", "-sample_index=caused")
+        self.assertRegex(top, rf" *{blame}ns .* shop::reprice")
 
     def test_it_has_callers_and_can_focus_on_a_lock(self) -> None:
-        top = self.top("-acquisitions", "-tagfocus=lock=journal")
+        top = self.top("-sample_index=acquisitions", "-tagfocus=lock=journal")
         self.assertRegex(top, r"\n +300 .* shop::log_order")
         self.assertRegex(top, r"\n +0 .* 300 .* shop::checkout")
         self.assertNotIn("quote", top)

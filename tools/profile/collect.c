@@ -269,6 +269,7 @@ json_t *profile_collect(char *const *command, int wait_status, uint64_t started_
     struct entries entries = {0};
     const struct profile_root *root = watch_read(watch_region->root, sizeof *root);
     if (root) {
+        json_object_set_new(profile, "stacks_sampled", json_boolean(root->has_sampled_stacks));
         add_rows(profile, root, &entries);
         add_unfinished(profile, root, &entries, now_ns / PROFILE_TICK_NS);
         add_uncharged(profile, &entries);

@@ -25,6 +25,7 @@ static const char help[] =
     "      --html FILE    also write a page with a flame graph and histograms\n"
     "      --json FILE    also write everything as JSON\n"
     "      --pprof FILE   also write a profile for go tool pprof\n"
+    "      --exact-stacks never sample stacks, which is slower\n"
     "      --load FILE    run nothing, and report on a file that --json wrote\n";
 
 enum { TABLE, JSON, PPROF, HTML, OUTPUTS };
@@ -33,6 +34,7 @@ struct options {
     const char *paths[OUTPUTS];
     const char *load;
     size_t top;
+    bool exact_stacks;
     char **command;
 };
 
@@ -48,11 +50,15 @@ static size_t parse_top(const char *text)
 
 static struct options parse(int argc, char **argv)
 {
-    static const struct option known[] = {
-        {"output", required_argument, NULL, 'o'},  {"json", required_argument, NULL, JSON},
-        {"pprof", required_argument, NULL, PPROF}, {"html", required_argument, NULL, HTML},
-        {"top", required_argument, NULL, 't'},     {"load", required_argument, NULL, 'l'},
-        {"help", no_argument, NULL, 'h'},          {0}};
+    static const struct option known[] = {{"output", required_argument, NULL, 'o'},
+                                          {"json", required_argument, NULL, JSON},
+                                          {"pprof", required_argument, NULL, PPROF},
+                                          {"html", required_argument, NULL, HTML},
+                                          {"top", required_argument, NULL, 't'},
+                                          {"load", required_argument, NULL, 'l'},
+                                          {"exact-stacks", no_argument, NULL, 'x'},
+                                          {"help", no_argument, NULL, 'h'},
+                                          {0}};
     struct options options = {.top = 10};
     for (int at = 1, option; (option = getopt_long(argc, argv, "+:ho:", known, NULL)) != -1;
          at = optind) {
@@ -66,6 +72,8 @@ static struct options parse(int argc, char **argv)
             fail("unknown option %s (lkey profile --help says more)", argv[at]);
         if (option == 't')
             options.top = parse_top(optarg);
+        else if (option == 'x')
+            options.exact_stacks = true;
         else if (option == 'l')
             options.load = optarg;
         else
@@ -129,6 +137,7 @@ int profile_command(int argc, char **argv)
     }
     watch_prepare(options.command, "liblatchkey-profile.so", PROFILE_REGION_SIZE,
                   sizeof(struct profile_root));
+    ((struct profile_root *)watch_root())->exact_stacks = options.exact_stacks;
     open_outputs(&options, files);
     uint64_t started_ns = profile_now_ns();
     int status = supervise(options.command, profile_watch_processes, NULL);

@@ -46,6 +46,27 @@ static const char *site_of(const struct watch_frame *frame)
     return frame->label;
 }
 
+/* Such as leveldb::port::Mutex::Lock(), whose caller is the one that matters. */
+static bool is_lock_method(const char *function)
+{
+    static const char *const classes[] = {
+        "Mutex::", "mutex::", "Lock::", "_lock::", "Locker::", "Guard::", "_guard::", "CondVar::"};
+    for (size_t i = 0; i < sizeof classes / sizeof *classes; i++) {
+        const char *found = strstr(function, classes[i]);
+        if (found && found < function + strcspn(function, "(<"))
+            return true;
+    }
+    return false;
+}
+
+static const struct watch_frame *past_lock_classes(const struct watch_frame *caller,
+                                                   struct watch_frames frames)
+{
+    while (caller && caller + 1 < frames.items + frames.count && is_lock_method(caller->label))
+        caller++;
+    return caller;
+}
+
 static int compare_stacks(const void *left, const void *right)
 {
     watch_ref a = ((const struct named_stack *)left)->ref;
@@ -66,7 +87,8 @@ const struct named_stack *name_stack(json_t *profile, watch_ref stack)
     for (size_t i = caller ? (size_t)(caller - frames.items) : 0; i < frames.count; i++)
         json_array_append(indexes, frame_index(profile, &frames.items[i]));
     struct named_stack *named = must_allocate(sizeof *named);
-    *named = (struct named_stack){stack, append(profile, "stacks", indexes), site_of(caller)};
+    *named = (struct named_stack){stack, append(profile, "stacks", indexes),
+                                  site_of(past_lock_classes(caller, frames))};
     if (!tsearch(named, &tree, compare_stacks))
         fail("out of memory");
     return named;

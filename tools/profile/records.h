@@ -22,6 +22,8 @@ enum {
 };
 
 struct profile_root {
+    bool exact_stacks; /* set by lkey */
+    bool has_sampled_stacks;
     uint32_t locks;
     watch_ref blocks;
     watch_ref waiters;

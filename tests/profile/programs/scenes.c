@@ -76,6 +76,35 @@ static void counts(void)
     }
 }
 
+/* Calls that differ only in the third frame. */
+SITE middle(void)
+{
+    bystander(1);
+    require(true);
+}
+
+SITE often(void)
+{
+    middle();
+    require(true);
+}
+
+SITE seldom(void)
+{
+    middle();
+    require(2);
+}
+
+static void callers(void)
+{
+    unsigned seed = 1;
+    for (int i = 0, rare = 50000; i < 200000; i++) {
+        bool is_rare = rand_r(&seed) % (200000 - i) < rare;
+        rare -= is_rare;
+        (is_rare ? seldom : often)();
+    }
+}
+
 /* Whichever of these gets the lock first keeps the other waiting. */
 SITE slow_one(void)
 {
@@ -277,6 +306,7 @@ int main(int argc, char **argv)
     static const struct scene scenes[] = {{"crowd", crowd},
                                           {"counts", counts},
                                           {"relay", relay},
+                                          {"callers", callers},
                                           {"condition", condition},
                                           {"readers", readers},
                                           {"timeout", timeout},

@@ -38,12 +38,22 @@ private:
 
 Cache<std::vector<int>> cache;
 std::shared_mutex prices;
-std::mutex journal;
+
+class Mutex
+{
+public:
+    void lock() { inner.lock(); }
+    void unlock() { inner.unlock(); }
+
+private:
+    std::mutex inner;
+} journal;
 
 void log_order()
 {
-    std::lock_guard<std::mutex> guard(journal);
+    journal.lock();
     work(100);
+    journal.unlock();
 }
 
 void reprice()

@@ -14,6 +14,11 @@ enum {
     LONG_HOLD_NS = 5000,
     MOST_UNTIMED = 256,
 
+    /* A call's first stacks are all found. Then, for random gaps of up to MOST_TRUSTED, the frames
+     * beyond its key are taken to be the same. */
+    EXACT_STACKS = 1024,
+    MOST_TRUSTED = 256,
+
     MOST_HOLDS = 64,
     GLIBC_READER_SHIFT = 3 /* from nptl/pthread_rwlock_common.c */
 };
@@ -113,11 +118,47 @@ __attribute__((noinline)) static uint64_t end_wait(struct state *state, bool aba
     return now;
 }
 
-__attribute__((noinline)) static struct profile_row *find_row_slowly(const struct watch_op *op,
-                                                                     watch_ref stack)
+static void note_sampling(struct profile_root *root)
 {
-    struct profile_row *row = row_for(lock_record(op, stack, false), stack);
-    if (row && !row->acquisitions)
+    if (!__atomic_load_n(&root->has_sampled_stacks, __ATOMIC_RELAXED))
+        __atomic_store_n(&root->has_sampled_stacks, true, __ATOMIC_RELAXED);
+}
+
+__attribute__((noinline)) static void find_stack(struct watch_task *task, const struct watch_op *op,
+                                                 struct call *call, uint64_t key)
+{
+    struct profile_root *root = watch_root();
+    if (call->key != key)
+        *call = (struct call){.key = key};
+    if (root->exact_stacks) {
+        call->stack = watch_stack(task, op);
+    } else if (op->kind == WATCH_NATIVE) { /* whose innermost frames are all Latchkey's */
+        call->stack = watch_stack_if_cheap(task, op);
+    } else if (call->uses < EXACT_STACKS) {
+        watch_ref stack = watch_stack_if_cheap(task, op);
+        if (!stack && call->stack)
+            note_sampling(root);
+        else
+            call->stack = stack ? stack : watch_stack_of_site(op->site);
+        call->uses++;
+    } else {
+        call->stack = watch_stack(task, op);
+        call->trusted = table_random(own_table, MOST_TRUSTED);
+        note_sampling(root);
+    }
+}
+
+static inline watch_ref lock_in_spare(const struct watch_op *op)
+{
+    return op->spare ? __atomic_load_n(&((struct spare *)op->spare)->lock, __ATOMIC_ACQUIRE) : 0;
+}
+
+__attribute__((noinline)) static struct profile_row *find_row(const struct watch_op *op,
+                                                              watch_ref stack)
+{
+    struct profile_row *row =
+        op->spare ? table_find_row(own_table, lock_in_spare(op), stack) : NULL;
+    if (!row && (row = row_for(lock_record(op, stack, false), stack)) && !row->acquisitions)
         lock_update_name(watch_at(row->lock), op);
     return row;
 }
@@ -127,17 +168,20 @@ void tool_will_lock(struct watch_task *task, const struct watch_op *op)
     struct state *state = state_of(task);
     if (state->waiter) /* a signal handler has interrupted the wait, or jumped out of it */
         end_wait(state, true);
-    watch_ref stack = watch_stack_if_cheap(task, op);
-    if (!stack && op->kind != WATCH_NATIVE)
-        stack = watch_stack_of_site(op->site);
-    struct table *table = table_of_thread();
-    struct profile_row *row = NULL;
-    if (table && op->spare) {
-        watch_ref lock = __atomic_load_n(&((struct spare *)op->spare)->lock, __ATOMIC_ACQUIRE);
-        row = table_find_row(table, lock, stack);
-    }
     state->lock = op->lock;
-    state->row = row ? row : find_row_slowly(op, stack);
+    state->row = NULL;
+    struct table *table = table_of_thread();
+    if (!table)
+        return;
+    uint64_t key = watch_stack_key(task, op);
+    struct call *call = &table->calls[(key >> 32) % TABLE_CALLS];
+    if (call->key == key && call->trusted)
+        call->trusted--;
+    else
+        find_stack(task, op, call, key);
+    if (!call->row || call->row->lock != lock_in_spare(op) || call->row->stack != call->stack)
+        call->row = find_row(op, call->stack);
+    state->row = call->row;
 }
 
 void tool_contended(struct watch_task *task, const struct watch_op *op)
@@ -206,12 +250,10 @@ static inline void begin_hold(struct state *state, const struct watch_op *op, bo
         return;
     hold->weight = row->acquisitions - row->last_timed;
     row->last_timed = row->acquisitions;
-    if (row->acquisitions >= ALWAYS_TIMED) {
-        own_table->random = watch_hash(own_table->random, row->acquisitions);
+    if (row->acquisitions >= ALWAYS_TIMED)
         __atomic_store_n(&row->untimed_until,
-                         row->acquisitions + (own_table->random >> 32) % MOST_UNTIMED,
+                         row->acquisitions + table_random(own_table, MOST_UNTIMED),
                          __ATOMIC_RELAXED);
-    }
     hold->since_ns = profile_now_ns();
 }
 

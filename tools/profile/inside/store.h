@@ -18,7 +18,16 @@ watch_ref lock_record(const struct watch_op *op, watch_ref stack, bool contended
 /* Asks for a native lock's name, which the program may give at any time. */
 void lock_update_name(struct profile_lock *lock, const struct watch_op *op);
 
-enum { TABLE_CHAINS = 1 << 13 };
+enum { TABLE_CHAINS = 1 << 13, TABLE_CALLS = 256 };
+
+/* What a call, as watch_stack_key() tells them apart, came to the last time. */
+struct call {
+    uint64_t key;
+    struct profile_row *row;
+    watch_ref stack;
+    uint32_t uses;
+    uint32_t trusted; /* for how many more uses the stack is taken to be the same */
+};
 
 /* A thread's, also for the fibers that it runs. When it ends, a later thread carries on with it. */
 struct table {
@@ -29,6 +38,7 @@ struct table {
     uint32_t free_rows;
     watch_ref waiters; /* a ring */
     uint64_t random;
+    struct call calls[TABLE_CALLS];
     watch_ref chains[TABLE_CHAINS];
 };
 
@@ -50,6 +60,12 @@ static inline struct table *table_of_thread(void)
     struct table *table = own_table;
     return __builtin_expect(table && table->process == watch_this_process, 1) ? table
                                                                               : table_take();
+}
+
+static inline uint32_t table_random(struct table *table, uint32_t bound)
+{
+    table->random = watch_hash(table->random, 1);
+    return (uint32_t)(table->random >> 32) % bound;
 }
 
 static inline watch_ref *table_chain(struct table *table, watch_ref lock, watch_ref stack)

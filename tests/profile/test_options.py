@@ -5,7 +5,7 @@ import json
 from profiling import PROGRAMS, VERSION_1, Case, read
 
 
-class Command(Case):
+class Options(Case):
     def test_streams_arguments_and_status_are_the_programs(self) -> None:
         done = self.lkey("sh", "-c", 'cat; echo "$0"; exit 7', "--top", typed="in\n", status=7)
         self.assertEqual(done.stdout, "in\n--top\n")
@@ -18,9 +18,9 @@ class Command(Case):
         self.assertRegex(table.read_text(), r" 3110 .*  busy\n")
 
     def test_mistakes_are_named_before_anything_runs(self) -> None:
-        run: list[str] = ["echo", "ran"]
+        run = ["echo", "ran"]
         for arguments, text in [
-            ([], "needs a program"),
+            (["--"], "needs a program"),
             (["--colour", *run], "unknown option --colour"),
             (["--json"], "--json needs a value"),
             (["--top", "-1", *run], "--top needs a whole number"),
