@@ -74,12 +74,12 @@ count_atomics() {
 # The functions that the linker has kept from the layers above the port.
 portable_size() {
     local map=$1/tests/kernel/smallest.map total=0 size
-    for size in $(sed -n '/^Linker script and memory map/,/^[.]rodata/p' "$map" |
+    while read -r size; do
+        total=$((total + size))
+    done < <(sed -n '/^Linker script and memory map/,/^[.]rodata/p' "$map" |
         grep -E '0x[0-9a-f]+ .*liblatchkey[.]a[(]' |
         grep -vE '[(](board|boot|guard|interrupts|memory|run|stacks|start|trap)[.]' |
-        awk '{ print $(NF - 1) }'); do
-        total=$((total + size))
-    done
+        awk '{ print $(NF - 1) }')
     echo "of which locks and scheduler: $total bytes"
 }
 

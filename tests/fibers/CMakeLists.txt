@@ -56,3 +56,4 @@ foreach(case tsan_follows_fibers asan_follows_fibers survives_link_time_optimisa
     TIMEOUT 120 SKIP_RETURN_CODE ${skip_status} ENVIRONMENT
     "CC=${CMAKE_C_COMPILER};LIBRARY=$<TARGET_FILE:latchkey_shared>;LIBRARY_SOURCES=${library_sources}")
 endforeach()
+set_property(TEST fiber_builds.survives_link_time_optimisation APPEND PROPERTY LABELS rebuild)
