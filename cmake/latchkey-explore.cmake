@@ -15,7 +15,7 @@ function(latchkey_add_exploration name)
   endif()
   if(NOT TARGET latchkey::lkey)
     message(FATAL_ERROR "${call} needs lkey, and this Latchkey was built without it. "
-      "lkey needs x86-64, libdw and LATCHKEY_TOOLS=ON.")
+      "lkey needs x86-64, libdw, Jansson, zlib and LATCHKEY_TOOLS=ON.")
   endif()
 
   set(expect sh "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/latchkey-expect.sh")

@@ -30,10 +30,11 @@ for directory in bench tools verify; do
     check "mypy $directory" "$directory/*.py" -- mypy --strict --cache-dir "$build/mypy/$directory"
 done
 
-# Configuring is enough to tell clang-tidy each file's flags.
+# Configuring is enough to tell clang-tidy each file's flags. For those that a test compiles, it guesses.
 cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null
 bare_metal=(src/port/riscv_virt examples/kernel tests/kernel)
-check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build"
+check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" -- -n 1 -P "$(nproc)" \
+    clang-tidy --quiet -p "$build" --extra-arg="-I$PWD/include"
 
 # This is also clang's check of the bare-metal source, which only gcc builds.
 riscv=(--target=riscv64-unknown-elf -march=rv64imac -ffreestanding -std=c11 -DLK_PORTABLE_SELF

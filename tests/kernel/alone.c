@@ -1,4 +1,5 @@
 /* One thread and no interrupts. The last wait must panic. */
+#include <errno.h>
 #include <latchkey/riscv_virt.h>
 
 static bool is_true(void *flag)

@@ -36,6 +36,7 @@ TEST(typed_bytes_reach_a_reader_in_order)
 /* Worker 0 is on the hart that gets the interrupts. Returns with the level raised there. */
 static void move_to_hart_0(int level)
 {
+    /* NOLINTNEXTLINE(bugprone-infinite-loop): the assembly sets it */
     for (uintptr_t hart = 1; hart != 0;) {
         lk_splx(0);
         test_sleep(100 * US);

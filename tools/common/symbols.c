@@ -23,9 +23,32 @@ struct symbols {
     } * units;
 };
 
-/* Only files on this machine: the standard callback may also ask a debuginfod server. */
+static bool has_linked_file(const char *path, const char *link)
+{
+    static const char *const places[][2] = {{"", ""}, {"", ".debug/"}, {"/usr/lib/debug", ""}};
+    const char *slash = strrchr(path, '/');
+    int directory = slash ? (int)(slash + 1 - path) : 0;
+    bool found = link[0] == '/' && access(link, R_OK) == 0;
+    for (size_t i = 0; i < sizeof places / sizeof *places && !found; i++) {
+        char *file = must_format("%s%.*s%s%s", places[i][0], directory, path, places[i][1], link);
+        found = access(file, R_OK) == 0;
+        free(file);
+    }
+    return found;
+}
+
+/* Only files on this machine. Where there is none, the standard callback loads a debuginfod client,
+ * which takes longer than many programs run. */
+static int find_debuginfo(Dwfl_Module *module, void **data, const char *name, Dwarf_Addr base,
+                          const char *path, const char *link, GElf_Word checksum, char **found)
+{
+    if (path && link && has_linked_file(path, link))
+        return dwfl_standard_find_debuginfo(module, data, name, base, path, link, checksum, found);
+    return dwfl_build_id_find_debuginfo(module, data, name, base, path, link, checksum, found);
+}
+
 static const Dwfl_Callbacks callbacks = {.find_elf = dwfl_linux_proc_find_elf,
-                                         .find_debuginfo = dwfl_standard_find_debuginfo};
+                                         .find_debuginfo = find_debuginfo};
 
 struct symbols *symbols_of_this_process(void)
 {
