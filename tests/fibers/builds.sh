@@ -36,13 +36,14 @@ asan_follows_fibers() {
 }
 
 survives_link_time_optimisation() {
-    local sources source inputs=()
+    local sources source inputs=() assembler=()
     read -ra sources <<<"$LIBRARY_SOURCES"
     local compile=("$CC" -O2 -D_GNU_SOURCE -pthread -I "$root/include" -I "$root/src"
         -I "$root/src/port/linux" -I "$root/src/arch/$(uname -m)")
+    [[ $("$CC" --version) != *clang* ]] || assembler=(-fno-integrated-as)
     for source in "${sources[@]}"; do
         if [[ $source == *state.c ]]; then # as src/CMakeLists.txt does
-            "${compile[@]}" -c "$root/src/$source" -o "${source//\//_}.o"
+            "${compile[@]}" "${assembler[@]}" -c "$root/src/$source" -o "${source//\//_}.o"
         else
             inputs+=("$root/src/$source")
         fi
