@@ -14,6 +14,7 @@
 #include <mutex>
 #include <shared_mutex>
 #include <string>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <thread>
@@ -279,6 +280,26 @@ static const std::map<std::string, void (*)()> scenes = {
         void *plugin = dlopen(arguments[2], RTLD_NOW);
         reinterpret_cast<void (*)()>(dlsym(plugin, "invert_in_plugin"))();
         dlclose(plugin);
+    }},
+    {"unmapped_while_held", [] {
+        void *page = mmap(nullptr, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        expect(page != MAP_FAILED);
+        pthread_mutex_lock(static_cast<pthread_mutex_t *>(page));
+        munmap(page, 4096);
+        touch(accounts);
+    }},
+    {"siblings", [] {
+        for (int child = 0; child < 2; child++) {
+            if (fork() == 0) {
+                auto locks = std::make_unique<std::mutex[]>(2);
+                if (child)
+                    both_ways(locks[0], locks[1]);
+                else
+                    nest(locks[0], locks[1]), locks[1].lock(), touch(locks[0]), locks[1].unlock();
+                _exit(0);
+            }
+            wait(nullptr);
+        }
     }},
     {"native", [] { both_ways(native{&first}, native{&second}); }},
     {"native_named", [] {

@@ -87,6 +87,12 @@ class Cycles(Case):
         expected = [[ACCOUNTS, "bank::audit", "bank::gate"], [ACCOUNTS, "bank::gate", LEDGER]]
         self.assertEqual(found, expected)
 
+    def test_forked_siblings_have_cycles_of_their_own(self) -> None:
+        self.assertEqual(len(self.reports(SCENES, "siblings")), 2)
+
+    def test_a_lock_that_is_unmapped_while_held_is_not_touched(self) -> None:
+        self.only("exit", "unmapped_while_held")
+
     def test_a_real_deadlock_is_shown_and_ended(self) -> None:
         for scene, other in ("deadlock", "left"), ("deadlock_in_child", LEDGER):
             report = self.only("deadlock", scene)

@@ -57,6 +57,7 @@ void wait_ends(struct checker *checker);
 /* order.c */
 
 void order_start(bool forked);
+uint64_t identity_of(struct hold *hold);
 
 /* The task, which holds at least one lock, would wait without limit for this other one. */
 void order_add(struct watch_task *task, struct hold *wanted, const struct watch_op *op);

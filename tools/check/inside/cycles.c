@@ -84,7 +84,9 @@ static uint64_t code_key(uint32_t edge)
 
 static uint64_t lock_key(const struct node *node)
 {
-    return global_place(node) ? node->place : node->identity + node->serial;
+    /* Forked siblings number their locks alike. */
+    return global_place(node) ? node->place
+                              : watch_hash(node->identity + node->serial, watch_this_process);
 }
 
 /* The path runs backwards. A cycle is old if its locks, or its pieces of code, have made one. */

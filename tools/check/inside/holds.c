@@ -145,6 +145,8 @@ void tool_locked(struct watch_task *task, const struct watch_op *op)
         held->depth++;
     } else if (checker->count < MOST_HELD) {
         checker->holds[checker->count++] = hold_for(op, checker->next_stack);
+        if (op->spare) /* now, since the program may free it while it is held */
+            identity_of(&checker->holds[checker->count - 1]);
     } else {
         checker->unlisted++;
         watch_limit(LIMIT_HELD);

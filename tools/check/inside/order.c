@@ -38,7 +38,7 @@ void order_start(bool forked)
 }
 
 /* An address is not enough. A pthread lock gets a stamp, which making a new lock there erases. */
-static uint64_t identity_of(struct hold *hold)
+uint64_t identity_of(struct hold *hold)
 {
     if (hold->identity)
         return hold->identity;
