@@ -1,4 +1,4 @@
-# Kernels for scripts/kernel-test.sh, which runs them under QEMU.
+# Kernels for scripts/kernel.sh, which runs them under QEMU.
 
 function(add_kernel name)
   add_executable(${name} ${ARGN})
@@ -15,7 +15,8 @@ endif()
 file(GLOB shared_cases CONFIGURE_DEPENDS ../conformance/*.c ../support/*.c)
 add_kernel(cases runner.c atomics.c interrupts.c ${shared_cases}
   ../fibers/donation.c ../fibers/priority.c ../fibers/story.c)
-target_include_directories(cases PRIVATE ../support)
+target_include_directories(cases PRIVATE ../support
+  $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
 add_kernel(misuse misuse.c)
 add_kernel(smallest smallest.c)
 target_link_options(smallest PRIVATE LINKER:-Map=${CMAKE_CURRENT_BINARY_DIR}/smallest.map)

@@ -1,10 +1,11 @@
 /* Real interrupts against the locks and the scheduler. */
 #include "helpers.h"
+#include "port/port.h"
 #include "uart.h"
 
 enum { LOW_LEVEL = 3, HIGH_LEVEL = 7 };
 
-/* scripts/kernel-test.sh types the numbers from 1 to this, one to a line. */
+/* scripts/kernel.sh types the numbers from 1 to this, one to a line. */
 enum { LAST_TYPED = 400 };
 
 static void feed_pipe(int source, void *pipe)
@@ -86,6 +87,32 @@ TEST(masked_interrupts_wait_and_run_highest_first)
 {
     put_off_both(LOW_LEVEL, HIGH_LEVEL);
     put_off_both(HIGH_LEVEL, LOW_LEVEL);
+}
+
+static void count_tick(int source, void *ticks)
+{
+    (void)source;
+    ++*(atomic_int *)ticks;
+}
+
+/* A guard is held too briefly for the other cases to be sure of an interrupt meeting one. */
+TEST(no_handler_runs_while_a_guard_is_held)
+{
+    static struct lk_guard guard;
+    static atomic_int ticks;
+    move_to_hart_0(LK_SPL_PREEMPT);
+    CHECK_EQ(lk_spl_attach(LK_IRQ_TICK, HIGH_LEVEL, count_tick, &ticks), 0);
+    lk_port_guard_lock(&guard);
+    int before = ticks;
+    for (int i = 0; i < 3; i++)
+        __asm__ __volatile__("wfi");
+    int after = ticks;
+    lk_port_guard_unlock(&guard);
+    CHECK_EQ(after, before);
+    while (ticks == after)
+        continue;
+    CHECK_EQ(lk_spl_detach(LK_IRQ_TICK), 0);
+    lk_splx(0);
 }
 
 /* A handler and busy fibers all use one semaphore's queue and one channel. */
