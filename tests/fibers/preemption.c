@@ -118,11 +118,12 @@ static void allocate_and_print(void *self)
     }
 }
 
+/* The stream's lock orders these calls, but ThreadSanitizer cannot see it: hence the atomics. */
 static ssize_t check_lines(void *column, const char *bytes, size_t size)
 {
-    static char letter;
+    static atomic_char letter;
     for (size_t i = 0; i < size; i++) {
-        size_t at = (*(size_t *)column)++ % 8;
+        size_t at = (*(atomic_size_t *)column)++ % 8;
         if (at == 0)
             letter = bytes[i];
         CHECK_EQ(bytes[i], at == 7 ? '\n' : letter);
@@ -132,8 +133,8 @@ static ssize_t check_lines(void *column, const char *bytes, size_t size)
 
 TEST_TRAPS(is_safe_inside_malloc_and_printf, QUICK)
 {
-    size_t column = 0;
-    shared_file = fopencookie(&column, "w", (cookie_io_functions_t){.write = check_lines});
+    atomic_size_t column = 0;
+    shared_file = fopencookie((void *)&column, "w", (cookie_io_functions_t){.write = check_lines});
     CHECK(shared_file != NULL);
     run_three(allocate_and_print);
     CHECK_EQ(fclose(shared_file), 0);
