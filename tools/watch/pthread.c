@@ -129,9 +129,8 @@ static inline int acquire(struct watch_op *op, unsigned family, enum manner mann
     tell(tool_will_lock, op);
     /* Trying a robust mutex that is beyond recovery leaves it locked, so those are only looked at.
      */
-    enum { ROBUST = 16 };
     const pthread_mutex_t *mutex = family == READ_LOCK || family == WRITE_LOCK ? NULL : op->lock;
-    bool only_looks = manner != TRY && mutex && (mutex->__data.__kind & ROBUST);
+    bool only_looks = manner != TRY && mutex && (mutex->__data.__kind & KIND_ROBUST);
     int result = is_valid(clock, time) && !only_looks ? real(family + TRY).plain(op->lock) : EBUSY;
     if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
         if (!only_looks || __atomic_load_n(&mutex->__data.__lock, __ATOMIC_RELAXED))
