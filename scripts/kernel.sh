@@ -60,8 +60,8 @@ test_kernels() {
     expect 134 '"greedy" has overflowed its stack' o "$harts" "$1/tests/kernel/misuse"
     expect 0 'priority 10 (its own is 2), running' 'ps\ninvert\nquit\n' "$harts" \
         "$1/examples/kernel/kernel"
-    # More than the console's pipe holds.
-    expect 0 '> quit' "$(printf 'ps\\n%.0s' {1..200})quit\\n" "$harts" "$1/examples/kernel/kernel"
+    # Far more than the console's pipe holds, so that the last byte is likely to find it full.
+    expect 0 '> quit' "$(printf 'ps\\n%.0s' {1..600})quit\\n" "$harts" "$1/examples/kernel/kernel"
 }
 
 count_atomics() {

@@ -1,2 +1,2 @@
-add_executable(kernel console.c inversion.c)
+add_executable(kernel console.c input.c inversion.c)
 target_link_libraries(kernel PRIVATE latchkey::latchkey)

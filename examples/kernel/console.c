@@ -1,28 +1,10 @@
-/* A tiny kernel. The UART's interrupt feeds a pipe, and a thread reads commands from it. */
+/* A tiny kernel, and the thread that reads its commands. */
 #include "kernel.h"
 
-enum { UART_LEVEL = 5, CONSOLE_PRIORITY = 20, MOST_THREADS = 16, LINE = 32, DELETE = 0x7f };
+enum { CONSOLE_PRIORITY = 20, MOST_THREADS = 16, LINE = 32, DELETE = 0x7f };
 
-static lk_pipe *input;
 static lk_sem never_posted;
 static lk_cancel stop;
-
-/* Only try forms are allowed here. With the pipe full, the UART keeps its byte and falls silent
- * until the reader has made room. */
-static void on_uart(int source, void *unused)
-{
-    (void)source, (void)unused;
-    static uint8_t byte;
-    static bool has_byte;
-    while (has_byte || (UART_STATUS & UART_RECEIVED)) {
-        byte = has_byte ? byte : UART_DATA;
-        has_byte = lk_pipe_trywrite(input, &byte, 1, NULL) != 0;
-        if (has_byte) {
-            UART_INTERRUPTS = 0;
-            return;
-        }
-    }
-}
 
 static bool is(const char *a, const char *b)
 {
@@ -73,9 +55,7 @@ void list_threads(void)
 static void read_line(char *line)
 {
     for (size_t length = 0;;) {
-        char typed[2] = "";
-        lk_pipe_read(input, typed, 1);
-        UART_INTERRUPTS = UART_RECEIVED;
+        char typed[2] = {read_key()};
         if (typed[0] == '\r' || typed[0] == '\n') {
             line[length] = '\0';
             lk_uart_write("\n");
@@ -127,11 +107,8 @@ static void start(void *unused)
 int main(void)
 {
     static char stacks[512 * 1024];
-    static char pipe_memory[LK_PIPE_SIZE(256)];
     lk_set_stack_memory(stacks, sizeof stacks);
-    input = lk_pipe_init(pipe_memory, sizeof pipe_memory, 256);
-    lk_spl_attach(LK_IRQ_UART, UART_LEVEL, on_uart, NULL);
-    UART_INTERRUPTS = UART_RECEIVED;
+    start_input();
 
     lk_uart_write("Latchkey on ");
     lk_uart_write_number(lk_hart_count());

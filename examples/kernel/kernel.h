@@ -12,6 +12,11 @@ enum { UART_RECEIVED = 1 };
 /* console.c */
 void list_threads(void);
 
+/* input.c */
+extern lk_pipe *input;
+void start_input(void);
+char read_key(void);
+
 /* inversion.c */
 extern lk_mutex ledger;
 void show_inversion(void);
