@@ -77,17 +77,18 @@ add_executable(lkey
 add_executable(latchkey::lkey ALIAS lkey)
 add_dependencies(lkey latchkey_explore)
 set_target_properties(lkey PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${bin}>)
-target_include_directories(lkey PRIVATE . explore ${PROJECT_SOURCE_DIR}/include ${LIBDW_INCLUDE})
+target_include_directories(lkey PRIVATE . explore ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(lkey PRIVATE
   LKEY_INCLUDE_FROM_BIN="${include_from_bin}"
   LKEY_SUPPORT_FROM_BIN="${lib_from_bin}/latchkey")
 # The explorer changes stacks behind the back of a shadow stack or a sanitizer.
 target_compile_options(lkey PRIVATE -fcf-protection=none -fno-sanitize=all)
 target_link_options(lkey PRIVATE -fno-sanitize=all LINKER:-z,now)
-target_link_libraries(lkey PRIVATE ${LIBDW_LIBRARY} ${CMAKE_DL_LIBS})
+target_link_libraries(lkey PRIVATE ${CMAKE_DL_LIBS})
 
 add_subdirectory(preload)
 add_subdirectory(report)
+add_subdirectory(symbols)
 add_subdirectory(watch)
 add_subdirectory(profile)
 add_subdirectory(check)
