@@ -71,7 +71,8 @@ static void add(struct entries *entries, watch_ref lock, struct entry entry)
     entries->items[entries->count++] = entry;
 }
 
-static void add_rows(json_t *profile, const struct profile_root *root, struct entries *entries)
+static void add_rows(const struct naming *naming, const struct profile_root *root,
+                     struct entries *entries)
 {
     const struct profile_block *block;
     size_t steps = 0;
@@ -81,12 +82,12 @@ static void add_rows(json_t *profile, const struct profile_root *root, struct en
              row++) {
             if (watch_first(&row->lock) && (row->acquisitions || row->waits || row->blame_ticks))
                 add(entries, row->lock,
-                    (struct entry){.stack = name_stack(profile, row->stack), .row = row});
+                    (struct entry){.stack = name_stack(naming, row->stack), .row = row});
         }
     }
 }
 
-static void add_unfinished(json_t *profile, const struct profile_root *root,
+static void add_unfinished(const struct naming *naming, const struct profile_root *root,
                            struct entries *entries, uint64_t now)
 {
     const struct profile_waiter *waiter;
@@ -98,7 +99,7 @@ static void add_unfinished(json_t *profile, const struct profile_root *root,
         uint64_t end = process && process->ended && process->ended < now ? process->ended : now;
         if (since)
             add(entries, waiter->lock,
-                (struct entry){.stack = name_stack(profile, waiter->stack),
+                (struct entry){.stack = name_stack(naming, waiter->stack),
                                .kind = UNFINISHED,
                                .ticks = end > since ? end - since : 0});
     }
@@ -166,7 +167,7 @@ static bool next_run(struct entries *rest, comparison *compare, struct entries *
 }
 
 /* Waiting that is not yet charged to anyone is the last holder's. */
-static void add_uncharged(json_t *profile, struct entries *entries)
+static void add_uncharged(const struct naming *naming, struct entries *entries)
 {
     sort(*entries, by_record);
     struct entries owed = {0};
@@ -179,7 +180,7 @@ static void add_uncharged(json_t *profile, struct entries *entries)
         watch_ref stack =
             lock->holder & HOLDER_IS_MAKER ? 0 : lock->holder & ~(uint32_t)HOLDER_FLAGS;
         add(&owed, lock->self,
-            (struct entry){.stack = name_stack(profile, stack),
+            (struct entry){.stack = name_stack(naming, stack),
                            .kind = UNCHARGED,
                            .ticks = sum.waits.ticks - sum.blame_ticks});
     }
@@ -216,15 +217,16 @@ static json_t *sites_of(struct entries rest, bool with_stacks)
     return sites;
 }
 
-static void put_figures(json_t *profile, struct entries entries)
+static void put_figures(const struct naming *naming, struct entries entries)
 {
+    json_t *profile = naming->profile;
     json_t *locks = json_array();
     struct figures total = {0};
     struct entries run;
     struct figures sum;
     sort(entries, by_lock_site_and_stack);
     for (struct entries rest = entries; next_run(&rest, by_lock, &run, &sum);) {
-        json_t *lock = figures_put(name_lock(profile, run.items->lock), &sum);
+        json_t *lock = figures_put(name_lock(naming, run.items->lock), &sum);
         json_object_set_new(lock, "sites", sites_of(run, true));
         json_array_append_new(locks, lock);
         figures_add(&total, &sum);
@@ -254,7 +256,8 @@ static json_t *warnings(void)
     return list;
 }
 
-json_t *profile_collect(char *const *command, int wait_status, uint64_t started_ns)
+json_t *profile_collect(char *const *command, int wait_status, uint64_t started_ns,
+                        bool whole_stacks)
 {
     uint64_t now_ns = profile_now_ns();
     json_t *words = json_array();
@@ -266,15 +269,16 @@ json_t *profile_collect(char *const *command, int wait_status, uint64_t started_
                   PROFILE_VERSION, "command", words, killed ? "signal" : "exit_status",
                   killed ? WTERMSIG(wait_status) : WEXITSTATUS(wait_status), "duration_ns",
                   (json_int_t)(now_ns - started_ns), "warnings", warnings(), "frames", "stacks");
+    struct naming naming = {profile, whole_stacks};
     struct entries entries = {0};
     const struct profile_root *root = watch_read(watch_region->root, sizeof *root);
     if (root) {
         json_object_set_new(profile, "stacks_sampled", json_boolean(root->has_sampled_stacks));
-        add_rows(profile, root, &entries);
-        add_unfinished(profile, root, &entries, now_ns / PROFILE_TICK_NS);
-        add_uncharged(profile, &entries);
+        add_rows(&naming, root, &entries);
+        add_unfinished(&naming, root, &entries, now_ns / PROFILE_TICK_NS);
+        add_uncharged(&naming, &entries);
     }
-    put_figures(profile, entries);
+    put_figures(&naming, entries);
     free(entries.items);
     return profile;
 }

@@ -142,6 +142,8 @@ int profile_command(int argc, char **argv)
     uint64_t started_ns = profile_now_ns();
     int status = supervise(options.command, profile_watch_processes, NULL);
     (void)signal(SIGPIPE, SIG_IGN);
-    write_outputs(&options, files, profile_collect(options.command, status, started_ns));
+    bool whole_stacks = files[JSON] || files[PPROF] || files[HTML];
+    write_outputs(&options, files,
+                  profile_collect(options.command, status, started_ns, whole_stacks));
     exit_like(status);
 }

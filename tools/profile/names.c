@@ -67,6 +67,12 @@ static const struct watch_frame *past_lock_classes(const struct watch_frame *cal
     return caller;
 }
 
+static bool show_site(struct watch_frames frames)
+{
+    const struct watch_frame *caller = watch_caller(frames);
+    return !watch_is_wrapper(caller) && !is_lock_method(past_lock_classes(caller, frames)->label);
+}
+
 static int compare_stacks(const void *left, const void *right)
 {
     watch_ref a = ((const struct named_stack *)left)->ref;
@@ -74,14 +80,15 @@ static int compare_stacks(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-const struct named_stack *name_stack(json_t *profile, watch_ref stack)
+const struct named_stack *name_stack(const struct naming *naming, watch_ref stack)
 {
     static void *tree;
     struct named_stack **known = tfind(&(struct named_stack){.ref = stack}, &tree, compare_stacks);
     if (known)
         return *known;
 
-    struct watch_frames frames = watch_frames_of(stack);
+    json_t *profile = naming->profile;
+    struct watch_frames frames = watch_frames_until(stack, naming->whole_stacks ? NULL : show_site);
     const struct watch_frame *caller = watch_caller(frames);
     json_t *indexes = json_array();
     for (size_t i = caller ? (size_t)(caller - frames.items) : 0; i < frames.count; i++)
@@ -94,12 +101,12 @@ const struct named_stack *name_stack(json_t *profile, watch_ref stack)
     return named;
 }
 
-json_t *name_lock(json_t *profile, const struct profile_lock *lock)
+json_t *name_lock(const struct naming *naming, const struct profile_lock *lock)
 {
     const char *kind = lock->kind == WATCH_MUTEX    ? "mutex"
                        : lock->kind == WATCH_RWLOCK ? "rwlock"
                                                     : "latchkey";
-    const struct named_stack *origin = name_stack(profile, lock->origin);
+    const struct named_stack *origin = name_stack(naming, lock->origin);
     const char *global = watch_global_name(lock->place);
     char *name = lock->name[0] ? must_format("%.*s", (int)sizeof lock->name, lock->name)
                  : global      ? must_format("%s", global)

@@ -6,6 +6,11 @@
 
 #include <jansson.h>
 
+struct naming {
+    json_t *profile;
+    bool whole_stacks; /* or each only as far as its site, which is all that the table shows */
+};
+
 struct named_stack {
     watch_ref ref;
     json_int_t index; /* in the profile's "stacks" */
@@ -13,10 +18,10 @@ struct named_stack {
 };
 
 /* Adds the stack and its frames to the profile, the first time that it is asked for. */
-const struct named_stack *name_stack(json_t *profile, watch_ref stack);
+const struct named_stack *name_stack(const struct naming *naming, watch_ref stack);
 
 /* A new object that says which lock this is. */
-json_t *name_lock(json_t *profile, const struct profile_lock *lock);
+json_t *name_lock(const struct naming *naming, const struct profile_lock *lock);
 
 static inline bool is_global(const struct profile_lock *lock)
 {

@@ -5,6 +5,7 @@
 
 #include "report/output.h"
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define PROFILE_FORMAT "lkey-profile"
@@ -14,8 +15,9 @@ enum { PROFILE_VERSION = 1 };
  */
 void profile_watch_processes(int child, void *unused);
 
-/* From the region, once the command has ended. */
-json_t *profile_collect(char *const *command, int wait_status, uint64_t started_ns);
+/* From the region, once the command has ended. Without whole stacks it serves only the table. */
+json_t *profile_collect(char *const *command, int wait_status, uint64_t started_ns,
+                        bool whole_stacks);
 
 /* Fails unless the file has everything that the reports need. */
 json_t *profile_load(const char *path);

@@ -173,10 +173,10 @@ static size_t useful_depth(const struct watch_stack *stack)
     return depth;
 }
 
-static struct watch_frames find_stack(uint64_t ref)
+struct watch_frames watch_frames_until(watch_ref ref, bool (*is_enough)(struct watch_frames))
 {
     const struct watch_stack *stack =
-        watch_read((watch_ref)ref, sizeof *stack + WATCH_DEPTH * sizeof(watch_place));
+        watch_read(ref, sizeof *stack + WATCH_DEPTH * sizeof(watch_place));
     struct watch_frame *frames = NULL;
     size_t count = 0;
     size_t depth = stack ? useful_depth(stack) : 0;
@@ -185,7 +185,9 @@ static struct watch_frames find_stack(uint64_t ref)
         frames = must_resize(frames, (count + more.count) * sizeof *frames);
         memcpy(frames + count, more.items, more.count * sizeof *frames);
         count += more.count;
-        if (strcmp(frames[count - 1].label, "main") == 0)
+        /* Which frames of a native stack are Latchkey's depends on those beyond. */
+        if (strcmp(frames[count - 1].label, "main") == 0 ||
+            (is_enough && !stack->native && is_enough((struct watch_frames){frames, count})))
             break;
     }
     size_t skipped = count && stack->native ? latchkey_frames(frames, count) : 0;
@@ -194,19 +196,28 @@ static struct watch_frames find_stack(uint64_t ref)
     return (struct watch_frames){frames, count - skipped};
 }
 
+static struct watch_frames find_stack(uint64_t ref)
+{
+    return watch_frames_until((watch_ref)ref, NULL);
+}
+
 struct watch_frames watch_frames_of(watch_ref stack)
 {
     static void *tree;
     return remembered(&tree, stack, find_stack);
 }
 
+bool watch_is_wrapper(const struct watch_frame *frame)
+{
+    return starts_with(frame->label, "std::") || starts_with(frame->label, "__gthread") ||
+           starts_with(frame->label, "lk::") || (frame->file && strstr(frame->file, "/c++/"));
+}
+
 const struct watch_frame *watch_caller(struct watch_frames frames)
 {
     for (size_t i = 0; i < frames.count; i++) {
-        const struct watch_frame *frame = &frames.items[i];
-        if (!starts_with(frame->label, "std::") && !starts_with(frame->label, "__gthread") &&
-            !starts_with(frame->label, "lk::") && !(frame->file && strstr(frame->file, "/c++/")))
-            return frame;
+        if (!watch_is_wrapper(&frames.items[i]))
+            return &frames.items[i];
     }
     return frames.count ? frames.items : NULL;
 }

@@ -35,7 +35,14 @@ struct watch_frames watch_frames_at(watch_place place);
 /* The same for a whole stack, from below Latchkey's own frames down to main(). Empty for 0. */
 struct watch_frames watch_frames_of(watch_ref stack);
 
-/* The first frame that is not a wrapper from the C++ library. NULL if there are no frames. */
+/* The same, but it may stop once those so far are enough. Naming a frame can mean reading all of a
+ * library's debugging information. */
+struct watch_frames watch_frames_until(watch_ref stack, bool (*is_enough)(struct watch_frames));
+
+/* Whether it is from the C++ library, or from latchkey.hpp. */
+bool watch_is_wrapper(const struct watch_frame *frame);
+
+/* The first frame that is not a wrapper, or else the first. NULL if there are no frames. */
 const struct watch_frame *watch_caller(struct watch_frames frames);
 
 /* "name", "name+0x28" or, if stripped, "module+0x4040". NULL unless the place is in a module. */
