@@ -79,23 +79,27 @@ struct check_root {
     uint64_t reported[16 * MOST_FINDINGS]; /* a hash set of findings' keys */
 
     /* The latest locks to be unlocked by a task that did not hold them. Their holders still list
-     * them. */
+     * them. Each word is a stray_key() above a 16-bit count of the times that it has been written.
+     */
     uint32_t stray_count;
-    struct stray {
-        watch_ref process;
-        uintptr_t address;
-    } strays[RECENT_STRAYS];
+    uint64_t strays[RECENT_STRAYS];
 
     struct wait waits[MOST_WAITS];
 };
+
+static inline uint64_t stray_key(watch_ref process, uintptr_t address)
+{
+    return (address ^ watch_hash(0, process)) << 16;
+}
 
 static inline bool has_strayed(const struct check_root *root, uint32_t since, watch_ref process,
                                uintptr_t address)
 {
     uint32_t count = __atomic_load_n(&root->stray_count, __ATOMIC_ACQUIRE);
     for (uint32_t i = 0; i < count - since && i < RECENT_STRAYS; i++) {
-        const struct stray *stray = &root->strays[(count - 1 - i) % RECENT_STRAYS];
-        if (stray->process == process && stray->address == address)
+        uint64_t stray =
+            __atomic_load_n(&root->strays[(count - 1 - i) % RECENT_STRAYS], __ATOMIC_RELAXED);
+        if (stray >> 16 << 16 == stray_key(process, address))
             return true;
     }
     return false;

@@ -14,7 +14,7 @@ set_target_properties(latchkey_preload PROPERTIES
   C_VISIBILITY_PRESET hidden
   LIBRARY_OUTPUT_DIRECTORY $<1:${built_support}>)
 target_include_directories(latchkey_preload PRIVATE
-  $<TARGET_PROPERTY:latchkey_objects,INCLUDE_DIRECTORIES>)
+  .. $<TARGET_PROPERTY:latchkey_objects,INCLUDE_DIRECTORIES>)
 target_compile_options(latchkey_preload PRIVATE
   -fno-semantic-interposition -fasynchronous-unwind-tables -fno-sanitize=all)
 # Its symbols have no versions, so each stands in for all of glibc's.

@@ -1,23 +1,8 @@
 /* <threads.h>. glibc lays these objects out as pthreads' but calls its own functions directly. */
+#include "common/c11_status.h"
 #include "preload.h"
 
 #include <threads.h>
-
-static int status_of(int error)
-{
-    switch (error) {
-    case 0:
-        return thrd_success;
-    case EBUSY:
-        return thrd_busy;
-    case ETIMEDOUT:
-        return thrd_timedout;
-    case ENOMEM:
-        return thrd_nomem;
-    default:
-        return thrd_error;
-    }
-}
 
 static pthread_mutex_t *as_mutex(mtx_t *mutex)
 {
@@ -45,27 +30,27 @@ EXPORT void mtx_destroy(mtx_t *mutex)
 
 EXPORT int mtx_lock(mtx_t *mutex)
 {
-    return status_of(pthread_mutex_lock(as_mutex(mutex)));
+    return c11_status(pthread_mutex_lock(as_mutex(mutex)));
 }
 
 EXPORT int mtx_trylock(mtx_t *mutex)
 {
-    return status_of(pthread_mutex_trylock(as_mutex(mutex)));
+    return c11_status(pthread_mutex_trylock(as_mutex(mutex)));
 }
 
 EXPORT int mtx_timedlock(mtx_t *restrict mutex, const struct timespec *restrict time)
 {
-    return status_of(pthread_mutex_timedlock(as_mutex(mutex), time));
+    return c11_status(pthread_mutex_timedlock(as_mutex(mutex), time));
 }
 
 EXPORT int mtx_unlock(mtx_t *mutex)
 {
-    return status_of(pthread_mutex_unlock(as_mutex(mutex)));
+    return c11_status(pthread_mutex_unlock(as_mutex(mutex)));
 }
 
 EXPORT int cnd_init(cnd_t *cond)
 {
-    return status_of(pthread_cond_init(as_cond(cond), NULL));
+    return c11_status(pthread_cond_init(as_cond(cond), NULL));
 }
 
 EXPORT void cnd_destroy(cnd_t *cond)
@@ -75,23 +60,23 @@ EXPORT void cnd_destroy(cnd_t *cond)
 
 EXPORT int cnd_wait(cnd_t *cond, mtx_t *mutex)
 {
-    return status_of(pthread_cond_wait(as_cond(cond), as_mutex(mutex)));
+    return c11_status(pthread_cond_wait(as_cond(cond), as_mutex(mutex)));
 }
 
 EXPORT int cnd_timedwait(cnd_t *restrict cond, mtx_t *restrict mutex,
                          const struct timespec *restrict time)
 {
-    return status_of(pthread_cond_timedwait(as_cond(cond), as_mutex(mutex), time));
+    return c11_status(pthread_cond_timedwait(as_cond(cond), as_mutex(mutex), time));
 }
 
 EXPORT int cnd_signal(cnd_t *cond)
 {
-    return status_of(pthread_cond_signal(as_cond(cond)));
+    return c11_status(pthread_cond_signal(as_cond(cond)));
 }
 
 EXPORT int cnd_broadcast(cnd_t *cond)
 {
-    return status_of(pthread_cond_broadcast(as_cond(cond)));
+    return c11_status(pthread_cond_broadcast(as_cond(cond)));
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -1,4 +1,6 @@
 /* Stands between the program and glibc's locks, which still do all the locking. */
+#include "common/c11_status.h"
+#include "watch/glibc.h"
 #include "watch/inside.h"
 
 #include <dlfcn.h>
@@ -6,9 +8,6 @@
 #include <pthread.h>
 #include <string.h>
 #include <threads.h>
-
-/* From glibc's nptl/pthreadP.h. */
-enum { KIND_TYPE = 3, KIND_ROBUST = 16, KIND_PROCESS_SHARED = 128 };
 
 /* Each family has its calls in the order of enum manner. */
 enum manner { PLAIN, TIMED, CLOCKED, TRY, MANNERS };
@@ -93,9 +92,9 @@ static inline struct watch_op *on_mutex(struct watch_op *op)
     pthread_mutex_t *mutex = (pthread_mutex_t *)op->lock;
     int kind = __atomic_load_n(&mutex->__data.__kind, __ATOMIC_RELAXED);
     op->kind = WATCH_MUTEX;
-    op->recursive = (kind & KIND_TYPE) == PTHREAD_MUTEX_RECURSIVE;
-    op->robust = kind != -1 && (kind & KIND_ROBUST); /* -1 once destroyed */
-    if (!(kind & (KIND_ROBUST | KIND_PROCESS_SHARED)))
+    op->recursive = (kind & GLIBC_TYPE) == PTHREAD_MUTEX_RECURSIVE;
+    op->robust = kind != GLIBC_DESTROYED && (kind & GLIBC_ROBUST);
+    if (!(kind & (GLIBC_ROBUST | GLIBC_PROCESS_SHARED)))
         op->spare = (uint64_t *)&mutex->__data.__list.__next;
     return op;
 }
@@ -129,11 +128,10 @@ static inline int acquire(struct watch_op *op, unsigned family, enum manner mann
     tell(tool_will_lock, op);
     /* Trying a robust mutex that is beyond recovery leaves it locked, so those are only looked at.
      */
-    const pthread_mutex_t *mutex = family == READ_LOCK || family == WRITE_LOCK ? NULL : op->lock;
-    bool only_looks = manner != TRY && mutex && (mutex->__data.__kind & KIND_ROBUST);
-    int result = is_valid(clock, time) && !only_looks ? real(family + TRY).plain(op->lock) : EBUSY;
+    const pthread_mutex_t *robust = manner != TRY && op->robust ? op->lock : NULL;
+    int result = is_valid(clock, time) && !robust ? real(family + TRY).plain(op->lock) : EBUSY;
     if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
-        if (!only_looks || __atomic_load_n(&mutex->__data.__lock, __ATOMIC_RELAXED))
+        if (!robust || __atomic_load_n(&robust->__data.__lock, __ATOMIC_RELAXED))
             tell(tool_contended, op);
         union function function = real(family + manner);
         result = manner == PLAIN   ? function.plain(op->lock)
@@ -181,14 +179,6 @@ static int wait_on(const void *cond, struct watch_op *op, enum manner manner, cl
     pthread_cleanup_pop(false);
     tell(result == EPERM || result == ENOTRECOVERABLE ? tool_gave_up : tool_locked, op);
     return result;
-}
-
-static int c11_status(int error)
-{
-    return error == 0           ? thrd_success
-           : error == EBUSY     ? thrd_busy
-           : error == ETIMEDOUT ? thrd_timedout
-                                : thrd_error;
 }
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */

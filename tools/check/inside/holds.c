@@ -1,5 +1,6 @@
 /* What each task holds, and the misuse that this shows. */
 #include "check/inside/checker.h"
+#include "watch/glibc.h"
 
 #include <pthread.h>
 #include <string.h>
@@ -41,12 +42,24 @@ static void drop(struct checker *checker, struct hold *hold)
         memmove(hold, hold + 1, (size_t)(last - hold) * sizeof *hold);
 }
 
-/* Other tasks' lists are theirs alone, so they are left a note. */
+/* Other tasks' lists are theirs alone, so they are left a note. It is written before it is counted,
+ * or a holder could pass over it. Whoever finds the next place written does the counting, so a
+ * process that dies in between holds up nobody. */
 static void note_stray(const void *lock)
 {
     struct check_root *root = watch_root();
-    uint32_t index = __atomic_fetch_add(&root->stray_count, 1, __ATOMIC_RELAXED);
-    root->strays[index % RECENT_STRAYS] = (struct stray){watch_this_process, (uintptr_t)lock};
+    uint64_t key = stray_key(watch_this_process, (uintptr_t)lock);
+    for (bool written = false; !written;) {
+        uint32_t count = __atomic_load_n(&root->stray_count, __ATOMIC_SEQ_CST);
+        uint64_t *place = &root->strays[count % RECENT_STRAYS];
+        uint64_t seen = __atomic_load_n(place, __ATOMIC_SEQ_CST);
+        uint16_t lap = (uint16_t)(count / RECENT_STRAYS);
+        written = (uint16_t)seen == lap &&
+                  __atomic_compare_exchange_n(place, &seen, key | (uint16_t)(lap + 1), false,
+                                              __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST);
+        __atomic_compare_exchange_n(&root->stray_count, &count, count + 1, false, __ATOMIC_SEQ_CST,
+                                    __ATOMIC_SEQ_CST);
+    }
 }
 
 static void drop_strays(struct checker *checker)
@@ -164,22 +177,20 @@ static bool is_owner(const struct watch_task *task, const struct watch_op *op)
 
 static bool is_locked(const struct watch_op *op)
 {
-    enum { WRITE_LOCKED = 2, READER_SHIFT = 3 };
     if (op->kind == WATCH_MUTEX)
         return !op->robust && ((const pthread_mutex_t *)op->lock)->__data.__owner != 0;
     unsigned readers = ((const pthread_rwlock_t *)op->lock)->__data.__readers;
-    return (readers & WRITE_LOCKED) || readers >> READER_SHIFT;
+    return (readers & GLIBC_WRITE_LOCKED) || readers >> GLIBC_READER_SHIFT;
 }
 
-/* Whether glibc will let a task unlock what it does not hold. From its nptl/pthreadP.h. */
+/* Whether glibc will let a task unlock what it does not hold. */
 static bool anyone_may_unlock(const struct watch_op *op)
 {
-    enum { TYPE = 3, ROBUST_OR_INHERITING = 16 | 32 };
     if (op->kind != WATCH_MUTEX)
         return true;
     int kind = ((const pthread_mutex_t *)op->lock)->__data.__kind;
-    return !op->recursive && (kind & TYPE) != PTHREAD_MUTEX_ERRORCHECK &&
-           !(kind & ROBUST_OR_INHERITING);
+    return !op->recursive && (kind & GLIBC_TYPE) != PTHREAD_MUTEX_ERRORCHECK &&
+           !(kind & (GLIBC_ROBUST | GLIBC_INHERITS));
 }
 
 void tool_unlocking(struct watch_task *task, const struct watch_op *op)

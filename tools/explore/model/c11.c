@@ -1,4 +1,5 @@
 /* <threads.h>, whose objects glibc lays out like those of POSIX. */
+#include "common/c11_status.h"
 #include "engine/shadow.h"
 #include "model/model.h"
 
@@ -6,23 +7,9 @@
 #include <pthread.h>
 #include <threads.h>
 
-static int status_of(int error)
-{
-    switch (error) {
-    case 0:
-        return thrd_success;
-    case EBUSY:
-        return thrd_busy;
-    case ETIMEDOUT:
-        return thrd_timedout;
-    default:
-        return thrd_error;
-    }
-}
-
 static int create(uintptr_t *handle, uintptr_t function, uintptr_t arg)
 {
-    return status_of(model_create(handle, function, arg, false));
+    return c11_status(model_create(handle, function, arg, false));
 }
 
 static int join(uintptr_t handle, int *value)
@@ -33,7 +20,7 @@ static int join(uintptr_t handle, int *value)
         shadow_write(value, sizeof *value);
         *value = (int)returned;
     }
-    return status_of(error);
+    return c11_status(error);
 }
 
 static int mutex_init(void *mutex, int type)
@@ -45,27 +32,27 @@ static int mutex_init(void *mutex, int type)
 
 static int mutex_trylock(void *mutex)
 {
-    return status_of(model_mutex_trylock(mutex));
+    return c11_status(model_mutex_trylock(mutex));
 }
 
 static int mutex_timedlock(void *mutex, const struct timespec *deadline)
 {
-    return status_of(model_mutex_timedlock(mutex, deadline));
+    return c11_status(model_mutex_timedlock(mutex, deadline));
 }
 
 static int mutex_unlock(void *mutex)
 {
-    return status_of(model_mutex_unlock(mutex));
+    return c11_status(model_mutex_unlock(mutex));
 }
 
 static int cond_timedwait(void *cond, void *mutex, const struct timespec *deadline)
 {
-    return status_of(model_cond_timedwait(cond, mutex, deadline));
+    return c11_status(model_cond_timedwait(cond, mutex, deadline));
 }
 
 static int key_set(unsigned key, uintptr_t value)
 {
-    return status_of(model_key_set(key, value));
+    return c11_status(model_key_set(key, value));
 }
 
 _Static_assert(thrd_success == 0, "calls that cannot fail are shared with POSIX");

@@ -3,6 +3,7 @@
  * hold is one of those that are timed. */
 #include "profile/inside/ledger.h"
 #include "profile/inside/store.h"
+#include "watch/glibc.h"
 
 #include <pthread.h>
 #include <string.h>
@@ -19,8 +20,7 @@ enum {
     EXACT_STACKS = 1024,
     MOST_TRUSTED = 256,
 
-    MOST_HOLDS = 64,
-    GLIBC_READER_SHIFT = 3 /* from nptl/pthread_rwlock_common.c */
+    MOST_HOLDS = 64
 };
 
 /* A hold that is timed, or is for reading. */
