@@ -303,3 +303,32 @@ TEST_BOTH(detaching_drops_deliveries_that_were_put_off)
     CHECK_EQ(raise(SIGUSR1), 0);
     CHECK_EQ(count, 1);
 }
+
+static atomic_bool is_detached;
+
+static void count_and_await_detachment(int signal, void *count)
+{
+    count_delivery(signal, count);
+    while (!is_detached) {
+    }
+}
+
+static void detach_after_one_delivery(void *count)
+{
+    YIELD_UNTIL(*(atomic_int *)count);
+    CHECK_EQ(lk_spl_detach(SIGUSR1), 0);
+    is_detached = true;
+}
+
+TEST(detaching_during_a_handler_drops_the_deliveries_behind_it)
+{
+    static atomic_int count;
+    CHECK_EQ(lk_spl_attach(SIGUSR1, 5, count_and_await_detachment, &count), 0);
+    struct test_thread *detacher = test_spawn(detach_after_one_delivery, &count);
+    int old = lk_spl_raise(LK_SPL_MAX);
+    for (int i = 0; i < 3; i++)
+        CHECK_EQ(raise(SIGUSR1), 0);
+    lk_splx(old);
+    test_join(detacher);
+    CHECK_EQ(count, 1);
+}

@@ -29,6 +29,12 @@ static void on_signal(int number)
     errno = saved;
 }
 
+static bool is_still_attached(int number, uint32_t none)
+{
+    return lk_load(&lk_linux_process.attachments[number].level, LK_ACQUIRE) &&
+           none_pending(number) == none;
+}
+
 /* Also called from lk_splx(), whose caller's errno must not change. */
 __attribute__((noinline)) void lk_port_serve_level(int level)
 {
@@ -43,8 +49,9 @@ __attribute__((noinline)) void lk_port_serve_level(int level)
             continue;
         /* What was pending when it was detached is dropped. */
         uint32_t count = lk_swap(pending, 0, LK_RELAXED);
-        count = attached_at && count ? count ^ none_pending(number) : 0;
-        for (; count && count <= COUNT_MASK; count--)
+        uint32_t none = none_pending(number);
+        count = attached_at && count ? count ^ none : 0;
+        for (; count && count <= COUNT_MASK && is_still_attached(number, none); count--)
             attachment->handler(number, attachment->arg);
     }
     errno = saved;
