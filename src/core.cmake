@@ -22,6 +22,7 @@ set(core_sources
   sync/fls.c
   sync/inline.c
   sync/mutex.c
+  sync/mutex_requeue.c
   sync/once.c
   sync/pace.c
   sync/pipe.c

@@ -70,9 +70,9 @@ void lk_cond_wait(lk_cond *cond, lk_mutex *mutex)
     wait_for_signal(cond, mutex, LK_FOREVER);
 }
 
-static void requeue(struct lk_waiter *entry)
+static struct lk_mutex_waiter *waiter_of(struct lk_waiter *entry)
 {
-    lk_mutex_requeue(&((struct lk_cond_waiter *)entry)->waiter, lk_current());
+    return &((struct lk_cond_waiter *)entry)->waiter;
 }
 
 void lk_cond_signal(lk_cond *cond)
@@ -86,7 +86,7 @@ void lk_cond_signal(lk_cond *cond)
     lk_busy_begin();
     unlock_queue(cond, &queue);
     if (first)
-        requeue(first);
+        lk_mutex_requeue_or_wake(waiter_of(first), lk_current());
     lk_busy_end();
 }
 
@@ -101,7 +101,7 @@ void lk_cond_broadcast(lk_cond *cond)
     while (list) {
         struct lk_waiter *entry = list;
         list = list->next;
-        requeue(entry);
+        lk_mutex_requeue(waiter_of(entry), lk_current());
     }
     lk_busy_end();
 }

@@ -91,9 +91,9 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     lk_line_waiter_init(&waiter->line, mutex, LK_QUEUE_MUTEX);
     lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
-    waiter->calm_until = 0;
+    waiter->calm_until = waiter->pass_after = 0;
     waiter->donation = (struct lk_donation){0};
-    waiter->has_marked = waiter->lenient = false;
+    waiter->has_marked = waiter->lenient = waiter->is_loose = false;
 }
 
 static void finish_waiting(struct lk_mutex_waiter *waiter)
@@ -295,43 +295,12 @@ void lk_mutex_assert_held(const lk_mutex *mutex)
 
 /* Taking the mutex back after a wait */
 
-void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task)
-{
-    lk_mutex *mutex = waiter->line.object;
-    uint32_t id = owner_of(waiter->tag);
-    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    bool ours = owner_of(word) == task->id;
-    if (!waiter->line.due)
-        waiter->line.due = lk_port_now() + LK_PATIENCE_NS;
-    bool checked = !waiter->lenient;
-    if (checked)
-        lk_stall_block(&waiter->stall);
-
-    struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
-    bool first = lk_queue_push(&queue, &waiter->line.entry);
-    /* Under the drop-in another thread may have unlocked it for us since we looked. */
-    if (first && ours)
-        ours = lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED);
-    lk_queue_unlock_calling(&queue,
-                            first && (!ours || lk_has_priorities())); /* to mark or donate */
-
-    /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
-    if (checked && !first && !ours)
-        lk_check_for_deadlock(id);
-}
-
-bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
-{
-    lk_pace_waiting(lk_current());
-    bool notified = lk_parker_spin(&waiter->line.parker, deadline);
-    if (!notified && !waiter->lenient)
-        lk_stall_begin(&waiter->stall);
-    return notified;
-}
-
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
 {
     lk_line_resume(&waiter->line, &rules, events);
     finish_waiting(waiter);
-    lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
+    if (waiter->is_loose)
+        lk_mutex_acquire(waiter->line.object, LK_FOREVER, waiter->lenient);
+    else
+        lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
 }

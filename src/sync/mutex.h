@@ -29,8 +29,10 @@ struct lk_mutex_waiter {
     struct lk_donation donation;
     bool has_marked; /* so it is, or was, the first */
     bool lenient;    /* see lk_mutex_acquire() */
+    bool is_loose;   /* its grant is only leave to lock the mutex as a newcomer */
     uint32_t tag;
     lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
+    lk_time pass_after; /* likewise: no signalled waiter goes round it before this */
 };
 
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
@@ -49,6 +51,9 @@ void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
 /* Puts a waiter that has given up its mutex in line for it, waking it only if someone must be.
  * The caller may be any thread, and must not touch the waiter afterwards. */
 void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task);
+
+/* The same for a single signal, which wakes the waiter instead if the line is held up. */
+void lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task);
 
 /* Spins for a signal and, failing that, gets ready to sleep for it. True if it has come. */
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);

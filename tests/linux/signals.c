@@ -187,3 +187,40 @@ TEST(handler_may_post_the_semaphore_that_its_thread_waits_for)
     test_join(waiter);
     CHECK(!lk_sem_trywait(&relay.sems[0]));
 }
+
+static atomic_bool is_detained, may_go_on;
+
+static void detain(int number)
+{
+    (void)number;
+    is_detained = true;
+    YIELD_UNTIL(may_go_on);
+}
+
+static lk_mutex room_mutex;
+static lk_cond room;
+
+static void wait_in_room(void *unused)
+{
+    (void)unused;
+    LK_SCOPED_LOCK(&room_mutex);
+    lk_cond_wait(&room, &room_mutex);
+}
+
+/* The handler stands in for a kernel that has no processor for the first waiter. */
+TEST(signalled_waiter_is_not_held_up_by_an_earlier_one_that_cannot_run)
+{
+    struct crew crew = {0};
+    handle_signal(SIGUSR1, detain);
+    for (size_t i = 0; i < 2; i++) {
+        crew_add_queued(&crew, &room, wait_in_room, NULL);
+        await_asleep(crew.threads[i]);
+    }
+    signal_thread(crew.threads[0], SIGUSR1);
+    YIELD_UNTIL(is_detained);
+    lk_cond_signal(&room);
+    lk_cond_signal(&room);
+    test_join(crew.threads[1]);
+    may_go_on = true;
+    test_join(crew.threads[0]);
+}

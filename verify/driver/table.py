@@ -9,7 +9,7 @@ RELEASE = "src/wait/release.h"
 PROGRAMS = (
     Program(
         "mutex",
-        ("include/latchkey/mutex.h", "src/sync/mutex.*", "src/sync/pace.*", RELEASE, *WAITING),
+        ("include/latchkey/mutex.h", "src/sync/mutex*", "src/sync/pace.*", RELEASE, *WAITING),
         (
             Row("plain_unlock_loses_no_waiter", quick=True),
             Row("plain_unlock_loses_no_waiter", cpus=2, quick=True),
@@ -41,7 +41,7 @@ PROGRAMS = (
     ),
     Program(
         "await",
-        ("src/sync/await.c", "src/sync/mutex.*"),
+        ("src/sync/await.c", "src/sync/mutex*"),
         (
             Row("unlock_wakes_an_awaiter", spurious=0, quick=True),
             Row("unlock_wakes_an_awaiter", bound=3, cpus=2),
@@ -54,7 +54,7 @@ PROGRAMS = (
     ),
     Program(
         "cond",
-        ("src/sync/cond.c", "src/sync/mutex.*", *WAITING),
+        ("src/sync/cond.c", "src/sync/mutex*", *WAITING),
         (
             Row("signal_under_the_mutex_wakes", spurious=0, reaches=("waited",), quick=True),
             Row("signal_under_the_mutex_wakes", bound=3, cpus=2),
@@ -63,6 +63,8 @@ PROGRAMS = (
             Row("timeout_races_signal_under_the_mutex", bound=3, reaches=BOTH),
             Row("timeout_races_signal_without_the_mutex", bound=3, reaches=BOTH),
             Row("timed_out_waiter_takes_no_signal", bound=2, reaches=BOTH),
+            Row("two_signals_wake_two", bound=2),
+            Row("timeout_races_the_second_signal", bound=2, reaches=BOTH),
             Row("broadcast_without_the_mutex_wakes_all", bound=2),
             Row("broadcast_without_the_mutex_wakes_all", bound=2, membarrier=False),
             Row("broadcaster_may_free_despite_a_timeout", bound=3, reaches=BOTH),

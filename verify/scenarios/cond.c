@@ -141,3 +141,23 @@ SCENARIO(broadcaster_may_free_under_two_waiters)
     make_cond();
     TOGETHER(wait_for_ready, wait_for_ready, broadcast_inside_and_free);
 }
+
+static void signal_twice_outside(void)
+{
+    set_ready(NULL);
+    lk_cond_signal(cond);
+    lk_cond_signal(cond);
+}
+
+/* The second waiter may go round the first, if that has been called and is still asleep. */
+SCENARIO(two_signals_wake_two)
+{
+    make_cond();
+    TOGETHER(wait_for_ready, wait_for_ready, signal_twice_outside);
+}
+
+SCENARIO(timeout_races_the_second_signal)
+{
+    make_cond();
+    TOGETHER(wait_for_ready, wait_soon_and_leave, signal_twice_outside);
+}
