@@ -44,6 +44,7 @@ struct lk_task {
     /* Now and then a task times its way back to a contended mutex; see sync/pace.h. */
     const void *timed_mutex;
     lk_time released_at; /* 0 until it has released that */
+    uint16_t move_ns;    /* a running average; 0 until it is known */
     uint8_t contentions;
 
     /* Whether spinning for another thread's signal has paid; see backoff.h. */

@@ -106,12 +106,15 @@ static void finish_waiting(struct lk_mutex_waiter *waiter)
 
 static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time deadline)
 {
-    uint32_t tag = task->tag | lk_pace_contended(task, mutex);
+    uint32_t hint = lk_pace_contended(task, mutex);
     struct lk_backoff backoff = lk_backoff_start(lk_pace_plan(task, word), deadline);
     while (!(word & LK_MUTEX_STALLED) && lk_backoff_pause(&backoff)) {
         word = lk_load(&mutex->word, LK_RELAXED);
-        if (take(mutex, tag, &word))
+        if (take(mutex, task->tag | hint, &word)) {
+            if (hint)
+                lk_pace_moved(task, backoff.now);
             return true;
+        }
     }
     return false;
 }

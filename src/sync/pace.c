@@ -1,7 +1,8 @@
 #include "sync/pace.h"
 
-/* About what moving a mutex and its data to another processor costs. */
-enum { HASTY_NS = 300 };
+/* Bounds on what moving a mutex to another processor is believed to cost: from within one cache to
+ * between dies. Like the times that are compared with them, they include reading the clock. */
+enum { LEAST_MOVE_NS = 100, MOST_MOVE_NS = 300 };
 
 enum { CONTENTIONS_PER_TIMING = 16 };
 
@@ -25,6 +26,20 @@ uint32_t lk_pace_contended(struct lk_task *task, const void *mutex)
     return LK_CAREFUL; /* brings the unlock out of line */
 }
 
+void lk_pace_moved(struct lk_task *task, lk_time since)
+{
+    int64_t took = lk_port_now() - since;
+    took = took < 2 * (int64_t)MOST_MOVE_NS ? took : 2 * (int64_t)MOST_MOVE_NS;
+    task->move_ns = (uint16_t)(task->move_ns ? (3 * (int64_t)task->move_ns + took) / 4 : took);
+}
+
+static int64_t cost_of_move(const struct lk_task *task)
+{
+    if (!task->move_ns || task->move_ns > MOST_MOVE_NS)
+        return MOST_MOVE_NS;
+    return task->move_ns < LEAST_MOVE_NS ? LEAST_MOVE_NS : task->move_ns;
+}
+
 void lk_pace_start_timing(struct lk_task *task)
 {
     task->released_at = lk_port_now();
@@ -33,8 +48,8 @@ void lk_pace_start_timing(struct lk_task *task)
 
 void lk_pace_end_timing(struct lk_task *task, const void *mutex)
 {
-    bool hasty =
-        mutex && mutex == task->timed_mutex && lk_port_now() - task->released_at < HASTY_NS;
+    bool hasty = mutex && mutex == task->timed_mutex &&
+                 lk_port_now() - task->released_at < cost_of_move(task);
     task->timed_mutex = NULL;
     task->released_at = 0;
     lk_task_set_hint(task, LK_HASTY, hasty);

@@ -4,7 +4,8 @@
  * work to do outside it, and then a waiter should take it the moment it is free. If they come
  * straight back, the mutex is fastest when one of them keeps it for a long stretch. Only a thread
  * itself can tell which kind it is, so one that meets contention sometimes times its way from that
- * unlock to its next lock, and says what it found with LK_HASTY. The fast paths pay nothing. */
+ * unlock to its next lock, compares that with how long taking the mutex from another took, and says
+ * what it found with LK_HASTY. The fast paths pay nothing. */
 #ifndef LK_SYNC_PACE_H
 #define LK_SYNC_PACE_H
 
@@ -15,6 +16,9 @@ const struct lk_spin_plan *lk_pace_plan(const struct lk_task *task, uint32_t wor
 
 /* The task has met contention and is still to get the mutex. Returns a hint to lock it with. */
 uint32_t lk_pace_contended(struct lk_task *task, const void *mutex);
+
+/* After a hint from that: the task has taken the mutex, by a poll that began at this time. */
+void lk_pace_moved(struct lk_task *task, lk_time since);
 
 void lk_pace_start_timing(struct lk_task *task);
 void lk_pace_end_timing(struct lk_task *task, const void *mutex);
