@@ -56,6 +56,41 @@ LK_API extern struct lk_fence_epoch lk_fence_epoch;
 #define LK_SELF_READ(field, out) ((out) = lk_self.field)
 #endif
 
+/* The library's thread-local lk_thread begins with the interrupt level, in a byte. The bytes from 2
+ * to 7 are zero unless something is waiting for that to drop. */
+#if defined(__x86_64__) && defined(__LP64__) && !defined(LK_PORTABLE_SELF)
+#define LK_INLINE_LEVELS
+
+LK_PRIVATE_INLINE uintptr_t lk_level_offset(void)
+{
+    uintptr_t offset;
+    __asm__("movq lk_thread@gottpoff(%%rip), %0" : "=r"(offset));
+    return offset;
+}
+
+LK_PRIVATE_INLINE int lk_level_get(void)
+{
+    int level;
+    __asm__ __volatile__("movzbl %%fs:(%1), %0" : "=r"(level) : "r"(lk_level_offset()) : "memory");
+    return level;
+}
+
+LK_PRIVATE_INLINE void lk_level_set(int level)
+{
+    __asm__ __volatile__("movb %b0, %%fs:(%1)" : : "ri"(level), "r"(lk_level_offset()) : "memory");
+}
+
+LK_PRIVATE_INLINE bool lk_level_is_awaited(void)
+{
+    uint32_t any;
+    __asm__ __volatile__("movzwl %%fs:2(%1), %0\n\torl %%fs:4(%1), %0"
+                         : "=&r"(any)
+                         : "r"(lk_level_offset())
+                         : "cc", "memory");
+    return any != 0;
+}
+#endif
+
 LK_PRIVATE_INLINE uint32_t lk_self_tag(void)
 {
     uint32_t tag;

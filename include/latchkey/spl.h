@@ -12,9 +12,39 @@ LK_BEGIN_DECLS
 #define LK_SPL_PREEMPT 1 /* the lowest: at this level or above, a fiber keeps its worker */
 #define LK_SPL_MAX 15
 
+/* The out-of-line halves of the calls below. Not for programs to use. */
+LK_API int lk_spl_raise_slow(int level);
+LK_API void lk_splx_slow(int old_level);
+
 /* Raises the level to at least `level`, and returns the old one for lk_splx(). */
-LK_API int lk_spl_raise(int level);
-LK_API void lk_splx(int old_level);
+LK_INLINE int lk_spl_raise(int level)
+{
+#ifdef LK_INLINE_LEVELS
+    if (LK_LIKELY(level >= 0 && level <= LK_SPL_MAX)) {
+        int old_level = lk_level_get();
+        if (LK_LIKELY(level > old_level))
+            lk_level_set(level);
+        return old_level;
+    }
+#endif
+    return lk_spl_raise_slow(level);
+}
+
+LK_INLINE void lk_splx(int old_level)
+{
+#ifdef LK_INLINE_LEVELS
+    if (LK_LIKELY(old_level >= 0 && old_level <= LK_SPL_MAX)) {
+        if (LK_LIKELY(old_level == LK_SPL_NONE))
+            lk_level_set(LK_SPL_NONE); /* a constant does not wait for the raise's load */
+        else
+            lk_level_set(old_level);
+        if (LK_LIKELY(!lk_level_is_awaited()))
+            return;
+    }
+#endif
+    lk_splx_slow(old_level);
+}
+
 LK_API int lk_spl_level(void);
 
 /* Installs a handler, which runs at its level and must not block. It runs once for each delivery of

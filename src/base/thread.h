@@ -11,22 +11,29 @@
 #define LK_IN_SCHEDULER 0x10000U
 
 struct lk_thread {
+    /* Programs have the places of these compiled in; see latchkey/self.h. */
+    volatile uint8_t level;
+    volatile uint8_t handlers;  /* attached ones in progress */
+    volatile uint8_t outranked; /* its fiber has readied a higher one while it could not give way */
+    volatile uint8_t trapped;   /* a preemption came while it could not be preempted */
+    uint32_t pending_levels;    /* atomic: a bit for each */
+
     struct lk_task *task;         /* NULL until lk_current() is first called */
     struct lk_fiber_state *fiber; /* NULL unless one is running */
     struct lk_worker *worker;     /* good only inside the scheduler; see sched/sched.h */
     bool has_only_worker;         /* its fibers take turns with all others */
     uint32_t worker_in_doubt;     /* atomic: the port has taken the worker away, or is about to */
 
-    volatile uint32_t busy;     /* in steps of the library's that must not be preempted */
-    volatile uint32_t anchors;  /* reasons why its fiber must stay on this thread */
-    volatile uint8_t outranked; /* its fiber has readied a higher one while it could not give way */
-    volatile uint8_t trapped;   /* a preemption came while it could not be preempted */
-
-    volatile uint8_t level;
-    volatile uint8_t handlers;    /* attached ones in progress */
+    volatile uint32_t busy;       /* in steps of the library's that must not be preempted */
+    volatile uint32_t anchors;    /* reasons why its fiber must stay on this thread */
     volatile uint32_t spin_locks; /* of the kind that raise the level */
-    uint32_t pending_levels;      /* atomic: a bit for each */
 };
+
+_Static_assert(offsetof(struct lk_thread, level) == 0 &&
+                   offsetof(struct lk_thread, outranked) == 2 &&
+                   offsetof(struct lk_thread, trapped) == 3 &&
+                   offsetof(struct lk_thread, pending_levels) == 4,
+               "the inline lk_spl_raise() and lk_splx() rely on this");
 
 LK_API extern LK_THREAD_LOCAL struct lk_thread lk_thread;
 

@@ -43,7 +43,7 @@ void lk_spl_serve_unmasked(void)
         serve_pending(thread);
 }
 
-int lk_spl_raise(int level)
+int lk_spl_raise_slow(int level)
 {
     struct lk_thread *thread = lk_this_thread();
     int old = thread->level;
@@ -53,7 +53,7 @@ int lk_spl_raise(int level)
     return old;
 }
 
-void lk_splx(int old_level)
+void lk_splx_slow(int old_level)
 {
     struct lk_thread *thread = lk_this_thread();
     if (!is_level(old_level, "restores an interrupt level"))
