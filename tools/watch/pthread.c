@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <pthread.h>
 #include <string.h>
+#include <sys/single_threaded.h>
 #include <threads.h>
 
 /* Each family has its calls in the order of enum manner. */
@@ -120,6 +121,13 @@ static bool is_valid(clockid_t clock, const struct timespec *time)
            (!time || (time->tv_nsec >= 0 && time->tv_nsec < 1000000000));
 }
 
+/* Then glibc's lock needs no atomic instruction, though its trylock would use one. */
+static inline bool is_ours_for_the_taking(const struct watch_op *op)
+{
+    return __libc_single_threaded && op->kind == WATCH_MUTEX && op->spare &&
+           !((const pthread_mutex_t *)op->lock)->__data.__lock;
+}
+
 static inline int acquire(struct watch_op *op, unsigned family, enum manner manner, clockid_t clock,
                           const struct timespec *time)
 {
@@ -129,7 +137,8 @@ static inline int acquire(struct watch_op *op, unsigned family, enum manner mann
     /* Trying a robust mutex that is beyond recovery leaves it locked, so those are only looked at.
      */
     const pthread_mutex_t *robust = manner != TRY && op->robust ? op->lock : NULL;
-    int result = is_valid(clock, time) && !robust ? real(family + TRY).plain(op->lock) : EBUSY;
+    enum manner first = manner == PLAIN && is_ours_for_the_taking(op) ? PLAIN : TRY;
+    int result = is_valid(clock, time) && !robust ? real(family + first).plain(op->lock) : EBUSY;
     if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
         if (!robust || __atomic_load_n(&robust->__data.__lock, __ATOMIC_RELAXED))
             tell(tool_contended, op);

@@ -25,12 +25,12 @@ struct watch_op {
     bool (*find_name)(const void *lock, char *name, size_t size); /* if native; takes a lock */
 
     uint8_t kind;
-    bool shared : 1;    /* for reading. Not known when a pthread lock is being unlocked. */
-    bool bounded : 1;   /* a try or timed call. Not known when a native lock is contended. */
-    bool recursive : 1; /* a mutex whose owner may lock it again. Every time is reported. */
-    bool robust : 1;
-    bool readers_pass : 1; /* readers do not wait for waiting writers */
-    bool in_wait : 1;      /* a pthread condition wait gives the mutex up, or takes it back */
+    bool shared;    /* for reading. Not known when a pthread lock is being unlocked. */
+    bool bounded;   /* a try or timed call. Not known when a native lock is contended. */
+    bool recursive; /* a mutex whose owner may lock it again. Every time is reported. */
+    bool robust;
+    bool readers_pass; /* readers do not wait for waiting writers */
+    bool in_wait;      /* a pthread condition wait gives the mutex up, or takes it back */
 };
 
 /* A thread, or a fiber. In a fiber, pthread locks belong to the thread that runs it. */
