@@ -18,13 +18,34 @@ void lk_request_service(void)
     lk_port_wake(&lk_runtime.requests);
 }
 
-void lk_give_worker(struct lk_worker *worker, struct lk_carrier *carrier)
+static void give(struct lk_worker *worker, struct lk_carrier *carrier, struct lk_carrier *giver)
 {
     if (worker)
         lk_store(&worker->carrier, carrier, LK_RELEASE);
     carrier->gift = worker;
+    carrier->giver = giver;
     lk_store(&carrier->has_gift, true, LK_RELEASE);
     lk_port_wake(&carrier->has_gift);
+}
+
+void lk_give_worker(struct lk_worker *worker, struct lk_carrier *carrier)
+{
+    give(worker, carrier, NULL);
+}
+
+/* For a carrier that will now wait for another worker. */
+static void hand_over(struct lk_carrier *self, struct lk_worker *worker, struct lk_carrier *next)
+{
+    lk_store(&self->leaving_cpu, lk_port_cpu() + 1, LK_RELAXED);
+    give(worker, next, self);
+}
+
+/* The kernel may have run us in the giver's place before that could sleep. If it were then given a
+ * worker there would be no wake-up to hurry it, and it would sit out our time slice. */
+static void let_giver_sleep(const struct lk_carrier *giver)
+{
+    if (giver && lk_load(&giver->leaving_cpu, LK_RELAXED) == lk_port_cpu() + 1)
+        lk_port_yield();
 }
 
 /* Signals are for the threads that are running something. */
@@ -35,10 +56,13 @@ static struct lk_worker *wait_for_worker(struct lk_carrier *self)
         sigset_t before;
         sigfillset(&all);
         pthread_sigmask(SIG_SETMASK, &all, &before);
+        lk_store(&self->leaving_cpu, 0, LK_RELAXED);
         while (!lk_load(&self->has_gift, LK_ACQUIRE))
             lk_port_block(&self->has_gift, false, LK_FOREVER);
         pthread_sigmask(SIG_SETMASK, &before, NULL);
     }
+    lk_store(&self->leaving_cpu, 0, LK_RELAXED);
+    let_giver_sleep(self->giver);
     lk_store(&self->has_gift, false, LK_RELAXED);
     struct lk_worker *worker = self->thread->worker = self->gift;
     lk_store(&self->thread->worker_in_doubt, LK_WORKER_KEPT, LK_RELAXED);
@@ -105,7 +129,7 @@ static void run_workers(struct lk_carrier *self)
             lk_request_service();
             return;
         }
-        lk_give_worker(self->thread->worker, pinned->pinned_to);
+        hand_over(self, self->thread->worker, pinned->pinned_to);
     }
 }
 
@@ -236,7 +260,7 @@ __attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
                 lk_turn_begin(fiber);
             fiber->pinned_to = self;
             lk_ready_push(worker, fiber, !turn_is_over);
-            lk_give_worker(worker, next);
+            hand_over(self, worker, next);
             wait_for_worker(self);
         }
     }

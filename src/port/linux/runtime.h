@@ -41,7 +41,9 @@ struct lk_carrier {
 
     struct lk_carrier *next_spare; /* under the spares' guard */
     struct lk_worker *gift;        /* published by `has_gift`; NULL to end */
+    struct lk_carrier *giver;      /* likewise; the one that goes to sleep in its place, if any */
     uint32_t has_gift;
+    uint32_t leaving_cpu; /* atomic: 1 more than its processor, from giving until it sleeps */
 };
 
 /* What the monitor remembers of a worker. */
