@@ -211,7 +211,7 @@ def _fiber_rows() -> Iterator[Row]:
     label, on_time = "lateness of a 1 ms ticker", WaitWithin(1_000_000)
     yield Row("fiber/ticker", label, "ticker", go, on_time, two, 20, peer_reps=1, details=())
     label, small = "parked fibers", NoDearerOrLarger("fiber/parked/p100000", resident=5000)
-    for n, target, reps in (100_000, None, 3), (1_000_000, small, 1):
+    for n, target, reps in (100_000, None, 3), (1_000_000, small, 3):
         name, given = f"fiber/parked/p{n}", {**two, "parked": n}
         yield Row(name, label, "parked", go, target, given, peer_reps=1, own_reps=reps, details=())
 
