@@ -34,6 +34,7 @@ set(core_sources
   sync/select.c
   sync/sem.c
   sync/slots.c
+  sync/waiter_count.c
   wait/cancel.c
   wait/deadlock.c
   wait/line.c

@@ -34,8 +34,9 @@ LK_API lk_misuse_handler lk_set_misuse_handler(lk_misuse_handler handler);
  * call allocates and may return ENOMEM. NULL removes the name: do that before freeing the lock. */
 LK_API int lk_set_name(const void *lock, const char *name);
 
-/* How many threads are queued on this object now. For tests and diagnostics. It leaves out threads
- * that are still spinning, and so all that wait for a spin lock, and those on an lk_pi_mutex. */
+/* How many threads are queued on this live object now. For tests and diagnostics. It leaves out
+ * threads that are still spinning, and so all that wait for a spin lock, and those on an
+ * lk_pi_mutex. */
 LK_API size_t lk_waiter_count(const void *object);
 
 LK_END_DECLS

@@ -8,9 +8,10 @@ static lk_chan *make(void *memory, size_t size, size_t item_size, size_t capacit
     bool too_large = item_size > PTRDIFF_MAX;
     size_t stride = too_large ? SIZE_MAX : LK_CHAN_SIZE(item_size, 1) - LK_CHAN_SIZE(item_size, 0);
     struct lk_flow *flow = lk_flow_make(memory, size, stride, too_large ? SIZE_MAX : capacity);
-    if (flow)
-        flow->item_size = item_size;
-    return (lk_chan *)flow;
+    if (!flow)
+        return NULL;
+    flow->item_size = item_size;
+    return capacity ? (lk_chan *)flow : lk_rendezvous_start(flow);
 }
 
 lk_chan *lk_chan_new(size_t item_size, size_t capacity)
@@ -28,9 +29,9 @@ lk_chan *lk_chan_init(void *memory, size_t size, size_t item_size, size_t capaci
 
 void lk_chan_free(lk_chan *chan)
 {
-    struct lk_flow *flow = (struct lk_flow *)chan;
-    if (!flow)
+    if (!chan)
         return;
+    struct lk_flow *flow = lk_chan_flow(chan);
     if (flow->capacity)
         lk_slots_settle(flow);
     lk_port_free(flow->allocation);
@@ -38,17 +39,21 @@ void lk_chan_free(lk_chan *chan)
 
 void lk_chan_close(lk_chan *chan)
 {
-    lk_flow_close((struct lk_flow *)chan);
+    if (lk_is_rendezvous(chan))
+        lk_rendezvous_close(chan);
+    else
+        lk_flow_close((struct lk_flow *)chan);
 }
 
 /* Moves at least one item and at most `count`. */
-static int move_some(struct lk_flow *flow, enum lk_side side, void *items, size_t count,
-                     size_t *moved, lk_time deadline)
+static int move_some(lk_chan *chan, enum lk_side side, void *items, size_t count, size_t *moved,
+                     lk_time deadline)
 {
     *moved = 1;
-    if (!flow->capacity)
-        return lk_rendezvous(flow, side, items, deadline);
-    struct lk_claim claim = {.flow = flow, .side = side, .least = 1, .most = count};
+    if (lk_is_rendezvous(chan))
+        return lk_rendezvous(chan, side, items, deadline);
+    struct lk_claim claim = {
+        .flow = (struct lk_flow *)chan, .side = side, .least = 1, .most = count};
     int result = lk_slots_claim(&claim, false);
     if (result != 0)
         result = lk_flow_wait(&claim, &lk_slots_rules, result, deadline);
@@ -72,9 +77,9 @@ __attribute__((noinline)) static int move_one_slowly(struct lk_flow *flow, enum 
 __attribute__((always_inline)) static inline int move_one(lk_chan *chan, enum lk_side side,
                                                           const void *item, lk_time deadline)
 {
+    if (lk_is_rendezvous(chan))
+        return lk_rendezvous(chan, side, (void *)item, deadline);
     struct lk_flow *flow = (struct lk_flow *)chan;
-    if (!flow->capacity)
-        return lk_rendezvous(flow, side, (void *)item, deadline);
     struct lk_claim claim = {.flow = flow, .side = side, .least = 1, .most = 1};
     int result = lk_slots_claim(&claim, false);
     if (LK_UNLIKELY(result != 0))
@@ -97,13 +102,13 @@ static int recv_one(lk_chan *chan, void *item, lk_time deadline)
 static int move_many(lk_chan *chan, enum lk_side side, const void *items, size_t count,
                      size_t *moved, lk_time deadline)
 {
-    struct lk_flow *flow = (struct lk_flow *)chan;
+    const struct lk_flow *flow = lk_chan_flow(chan);
     size_t done = 0;
     int result = 0;
     while (result == 0 && done < count && (side == LK_SEND || done == 0)) {
         size_t some;
         char *next = items ? (char *)items + done * flow->item_size : NULL;
-        result = move_some(flow, side, next, count - done, &some, deadline);
+        result = move_some(chan, side, next, count - done, &some, deadline);
         done += result == 0 ? some : 0;
     }
     if (moved)

@@ -109,6 +109,17 @@ static inline size_t lk_flow_distance(const struct lk_flow *flow, uint64_t from,
     return ahead + lk_flow_index(flow, to) - lk_flow_index(flow, from);
 }
 
+__attribute__((always_inline)) static inline void lk_item_copy(void *to, const void *from,
+                                                               size_t size)
+{
+    /* NOLINTBEGIN(clang-analyzer-unix.cstring.NullArg): only an item of no size may be NULL */
+    if (size == sizeof(uint64_t)) /* a pointer, and so the usual size: no call */
+        __builtin_memcpy(to, from, sizeof(uint64_t));
+    else if (size)
+        __builtin_memcpy(to, from, size);
+    /* NOLINTEND(clang-analyzer-unix.cstring.NullArg) */
+}
+
 /* A deadline from the program, which must not be taken for LK_NO_WAIT. */
 static inline lk_time lk_flow_limit(lk_time deadline)
 {

@@ -1,4 +1,5 @@
 #include "sync/rendezvous.h"
+#include "sync/lone.h"
 
 /* How long a try call gives a running thread to release the guard. */
 static const struct lk_spin_plan guard_plan = {.first_gap = 250, .last_gap = 4000, .budget = 10000};
@@ -8,12 +9,63 @@ static enum lk_queue_kind peers_of(enum lk_side side)
     return lk_flow_queue(side == LK_SEND ? LK_RECV : LK_SEND);
 }
 
-static bool is_closed(struct lk_flow *flow)
+static uint64_t *word_of(const lk_chan *chan)
 {
-    if (!(lk_load(&flow->ends[LK_SEND].cursor, LK_ACQUIRE) & LK_FLOW_CLOSED))
+    return &lk_chan_flow(chan)->ends[LK_SEND].cursor;
+}
+
+lk_chan *lk_rendezvous_start(struct lk_flow *flow)
+{
+    flow->ends[LK_SEND].cursor = 0;
+    return (lk_chan *)((char *)flow + 1);
+}
+
+static bool is_closed(const lk_chan *chan)
+{
+    if (!(lk_load(word_of(chan), LK_ACQUIRE) & LK_FLOW_CLOSED))
         return false;
-    lk_observe_in_handler(LK_EVENT_RECEIVED, flow);
+    lk_observe_in_handler(LK_EVENT_RECEIVED, chan);
     return true;
+}
+
+void lk_rendezvous_close(lk_chan *chan)
+{
+    lk_observe_in_handler(LK_EVENT_SENDING, chan);
+    lk_anchor();
+    /* Acquires a lone offer, and pairs with whoever then returns EPIPE and may free the channel. */
+    struct lk_offer *lone = lk_lone_offer(lk_fetch_or(word_of(chan), LK_FLOW_CLOSED, LK_ACQ_REL));
+    if (lone)
+        lk_wake(lk_notify(&lone->party->parker, LK_GRANTED));
+    lk_call_all_from_anywhere(chan, LK_QUEUE_SEND);
+    lk_call_all_from_anywhere(chan, LK_QUEUE_RECV);
+    lk_unanchor();
+}
+
+size_t lk_rendezvous_waiter_count(const lk_chan *chan)
+{
+    struct lk_queue senders = lk_queue_lock((uintptr_t)chan, LK_QUEUE_SEND);
+    struct lk_queue receivers = lk_queue_find((uintptr_t)chan, LK_QUEUE_RECV);
+    size_t count = lk_queue_length(&senders) + lk_queue_length(&receivers) +
+                   (lk_lone_offer(lk_load(word_of(chan), LK_RELAXED)) != NULL);
+    lk_queue_unlock(&senders);
+    return count;
+}
+
+/* Takes the guard, and sends everyone to the queues from now on. */
+static struct lk_queue lock_crowded(lk_chan *chan, enum lk_queue_kind kind)
+{
+    struct lk_queue queue = lk_queue_lock((uintptr_t)chan, kind);
+    uint64_t word = lk_load(word_of(chan), LK_RELAXED);
+    do {
+        if (word & (LK_CROWDED | LK_FLOW_CLOSED))
+            return queue;
+    } while (!lk_cas(word_of(chan), &word, LK_CROWDED, LK_ACQUIRE));
+    struct lk_offer *lone = lk_lone_offer(word);
+    if (!lone)
+        return queue;
+    queue = lk_queue_find((uintptr_t)chan, lone->entry.kind);
+    lk_queue_push(&queue, &lone->entry);
+    return lk_queue_find((uintptr_t)chan, kind);
 }
 
 /* Removes the oldest offer that is open. Relaxed: the guard has published its item. */
@@ -31,10 +83,35 @@ static struct lk_offer *take_offer(struct lk_queue *peers)
     return NULL;
 }
 
-/* With the peers' queue locked: finishes the call and unlocks, or returns EAGAIN and does not. */
-static int meet(struct lk_flow *flow, enum lk_side side, void *item, struct lk_queue *peers)
+/* For an offer that nobody else can take. Returns whom to grant. */
+static inline struct lk_parker *exchange(const lk_chan *chan, enum lk_side side, void *item,
+                                         struct lk_offer *offer)
 {
-    if (is_closed(flow)) {
+    struct lk_party *party = offer->party;
+    size_t size = lk_chan_flow(chan)->item_size;
+    lk_observe_in_handler(LK_EVENT_RECEIVED, party);
+    lk_item_copy(side == LK_SEND ? offer->item : item, side == LK_SEND ? item : offer->item, size);
+    lk_observe_in_handler(LK_EVENT_SENDING, party);
+    party->taken = offer;
+    return &party->parker;
+}
+
+/* True if there was a lone peer, and the call is done. Otherwise `word` is up to date. */
+static inline bool meet_lone(lk_chan *chan, enum lk_side side, void *item, uint64_t *word)
+{
+    for (struct lk_offer *lone; lk_lone_side(*word) != side && (lone = lk_lone_offer(*word));) {
+        if (lk_cas(word_of(chan), word, 0, LK_ACQUIRE)) { /* pairs with stand_alone() */
+            lk_wake(lk_grant_alone(exchange(chan, side, item, lone)));
+            return true;
+        }
+    }
+    return false;
+}
+
+/* With the peers' queue locked: finishes the call and unlocks, or returns EAGAIN and does not. */
+static int meet(lk_chan *chan, enum lk_side side, void *item, struct lk_queue *peers)
+{
+    if (is_closed(chan)) {
         lk_queue_unlock(peers);
         return EPIPE;
     }
@@ -42,15 +119,7 @@ static int meet(struct lk_flow *flow, enum lk_side side, void *item, struct lk_q
     if (!offer)
         return EAGAIN;
     lk_queue_unlock(peers);
-
-    struct lk_party *party = offer->party;
-    lk_observe_in_handler(LK_EVENT_RECEIVED, party);
-    if (flow->item_size)
-        __builtin_memcpy(side == LK_SEND ? offer->item : item, side == LK_SEND ? item : offer->item,
-                         flow->item_size);
-    lk_observe_in_handler(LK_EVENT_SENDING, party);
-    party->taken = offer;
-    lk_wake(lk_notify(&party->parker, LK_GRANTED));
+    lk_wake(lk_notify(exchange(chan, side, item, offer), LK_GRANTED));
     return 0;
 }
 
@@ -70,36 +139,48 @@ bool lk_party_withdraw(struct lk_party *party, uint32_t events)
     return false;
 }
 
+void lk_offer_add(lk_chan *chan, struct lk_offer *offer)
+{
+    struct lk_queue queue = lock_crowded(chan, offer->entry.kind);
+    lk_queue_push(&queue, &offer->entry);
+    lk_queue_unlock(&queue);
+}
+
 /* A close may have called only the first waiter, so each passes that on. A party whose offer has
  * been taken cannot look to see, because its peer may have freed the channel. */
-void lk_offer_remove(struct lk_flow *flow, struct lk_offer *offer)
+void lk_offer_remove(lk_chan *chan, struct lk_offer *offer)
 {
     struct lk_queue queue = lk_queue_lock_for(&offer->entry);
     lk_queue_remove(&queue, &offer->entry);
     lk_queue_unlock_calling(&queue,
-                            lk_queue_first(&queue) && (offer->party->taken || is_closed(flow)));
+                            lk_queue_first(&queue) && (offer->party->taken || is_closed(chan)));
 }
 
-static bool lock_briefly(struct lk_flow *flow, enum lk_queue_kind kind, struct lk_queue *queue)
+static bool lock_briefly(lk_chan *chan, enum lk_queue_kind kind, struct lk_queue *queue)
 {
-    if (lk_queue_trylock((uintptr_t)flow, kind, queue))
+    if (lk_queue_trylock((uintptr_t)chan, kind, queue))
         return true;
     struct lk_backoff backoff = lk_backoff_start(&guard_plan, LK_FOREVER);
     while (lk_backoff_pause(&backoff)) {
-        if (lk_queue_trylock((uintptr_t)flow, kind, queue))
+        if (lk_queue_trylock((uintptr_t)chan, kind, queue))
             return true;
     }
     return false;
 }
 
-int lk_rendezvous_try(struct lk_flow *flow, enum lk_side side, void *item, bool may_wait_for_guard)
+int lk_rendezvous_try(lk_chan *chan, enum lk_side side, void *item, bool may_wait_for_guard)
 {
+    uint64_t word = lk_load(word_of(chan), LK_RELAXED);
+    if (meet_lone(chan, side, item, &word))
+        return 0;
+    if (word != LK_CROWDED)
+        return is_closed(chan) ? EPIPE : EAGAIN;
     struct lk_queue peers;
     if (may_wait_for_guard)
-        peers = lk_queue_lock((uintptr_t)flow, peers_of(side));
-    else if (!lock_briefly(flow, peers_of(side), &peers))
-        return is_closed(flow) ? EPIPE : EAGAIN;
-    int result = meet(flow, side, item, &peers);
+        peers = lk_queue_lock((uintptr_t)chan, peers_of(side));
+    else if (!lock_briefly(chan, peers_of(side), &peers))
+        return is_closed(chan) ? EPIPE : EAGAIN;
+    int result = meet(chan, side, item, &peers);
     if (result == EAGAIN)
         lk_queue_unlock(&peers);
     return result;
@@ -107,11 +188,11 @@ int lk_rendezvous_try(struct lk_flow *flow, enum lk_side side, void *item, bool 
 
 /* Two selects that each withdrew to take the other would never meet. So the one at the lower
  * address does the taking, and the other tells it to. */
-bool lk_rendezvous_is_ready(struct lk_flow *flow, enum lk_side side, const struct lk_party *party)
+bool lk_rendezvous_is_ready(lk_chan *chan, enum lk_side side, const struct lk_party *party)
 {
-    struct lk_queue peers = lk_queue_lock((uintptr_t)flow, peers_of(side));
+    struct lk_queue peers = lk_queue_lock((uintptr_t)chan, peers_of(side));
     /* Once a peer has taken an offer it may free the channel. */
-    bool ready = lk_load(&party->state, LK_RELAXED) != LK_PARTY_OPEN || is_closed(flow);
+    bool ready = lk_load(&party->state, LK_RELAXED) != LK_PARTY_OPEN || is_closed(chan);
     struct lk_wakeup last = {0};
     for (struct lk_waiter *entry = lk_queue_first(&peers); entry && !ready; entry = entry->next) {
         struct lk_party *peer = ((struct lk_offer *)entry)->party;
@@ -129,14 +210,14 @@ bool lk_rendezvous_is_ready(struct lk_flow *flow, enum lk_side side, const struc
 }
 
 /* Once a peer has taken the offer it may free the channel, so we look only while it has not. */
-static int wait_for_peer(struct lk_flow *flow, struct lk_offer *offer, lk_time deadline)
+static int wait_for_peer(lk_chan *chan, struct lk_offer *offer, lk_time deadline)
 {
     lk_parker_spin(&offer->party->parker, deadline);
     uint32_t events;
     while (!((events = lk_park(&offer->party->parker, deadline)) & LK_GRANTED)) {
         struct lk_queue queue = lk_queue_lock_for(&offer->entry);
         bool taken = !lk_queue_holds(&queue, &offer->entry);
-        bool closed = !taken && is_closed(flow);
+        bool closed = !taken && is_closed(chan);
         if (closed || (!taken && !events)) {
             lk_queue_remove(&queue, &offer->entry);
             lk_queue_unlock_calling(&queue, closed);
@@ -147,27 +228,64 @@ static int wait_for_peer(struct lk_flow *flow, struct lk_offer *offer, lk_time d
             break;
     }
     wait_for_grant(offer->party, events);
-    return 0;
+    if (offer->party->taken)
+        return 0;
+    lk_observe_in_handler(LK_EVENT_RECEIVED, chan);
+    return EPIPE;
 }
 
-int lk_rendezvous(struct lk_flow *flow, enum lk_side side, void *item, lk_time deadline)
+/* Afterwards the channel may be gone. */
+static inline bool stand_alone(lk_chan *chan, uint64_t seen, uint64_t lone)
 {
-    if (deadline == LK_NO_WAIT)
-        return lk_rendezvous_try(flow, side, item, false);
-    struct lk_queue queue = lk_queue_lock((uintptr_t)flow, peers_of(side));
-    int result = meet(flow, side, item, &queue);
+    return lone && lk_cas(word_of(chan), &seen, lone, LK_RELEASE);
+}
+
+/* Returns EAGAIN once the offer is out. */
+static int meet_in_crowd(lk_chan *chan, enum lk_side side, struct lk_offer *offer, uint64_t lone)
+{
+    struct lk_queue peers = lock_crowded(chan, peers_of(side));
+    int result = meet(chan, side, offer->item, &peers);
     if (result != EAGAIN)
         return result;
+    struct lk_queue queue = lk_queue_find((uintptr_t)chan, offer->entry.kind);
+    if (lk_queue_first(&peers) || lk_queue_first(&queue) || !stand_alone(chan, LK_CROWDED, lone))
+        lk_queue_push(&queue, &offer->entry);
+    lk_queue_unlock(&queue);
+    return EAGAIN;
+}
 
+__attribute__((noinline)) static int make_offer(lk_chan *chan, enum lk_side side, void *item,
+                                                lk_time deadline, uint64_t word)
+{
     /* Together, so that the peer has one cache line fewer to fetch. */
     struct {
         struct lk_offer offer;
         struct lk_party party;
-    } self = {{lk_waiter_for(flow, lk_flow_queue(side), &self.party.parker), &self.party, item},
-              {.state = LK_PARTY_OPEN}};
+    } self; /* and set field by field, since GCC clears or copies a whole one slowly */
+    self.offer.entry.key = (uintptr_t)chan;
+    self.offer.entry.kind = lk_flow_queue(side);
+    self.offer.entry.priority = lk_load(&lk_current()->priority, LK_RELAXED);
+    self.offer.entry.parker = &self.party.parker;
+    self.offer.entry.serial = 0;
+    self.offer.party = &self.party;
+    self.offer.item = item;
+    self.party = (struct lk_party){.parker.entries = {&self.offer.entry}, .state = LK_PARTY_OPEN};
     lk_observe_in_handler(LK_EVENT_SENDING, &self.party);
-    queue = lk_queue_beside(&self.offer.entry);
-    lk_queue_push(&queue, &self.offer.entry);
-    lk_queue_unlock(&queue);
-    return wait_for_peer(flow, &self.offer, deadline);
+    uint64_t lone = deadline == LK_FOREVER ? lk_lone_encode(&self.offer, side) : 0;
+    if (word || !stand_alone(chan, 0, lone)) {
+        word = lk_load(word_of(chan), LK_RELAXED);
+        int result =
+            meet_lone(chan, side, item, &word) ? 0 : meet_in_crowd(chan, side, &self.offer, lone);
+        if (result != EAGAIN)
+            return result;
+    }
+    return wait_for_peer(chan, &self.offer, deadline);
+}
+
+int lk_rendezvous(lk_chan *chan, enum lk_side side, void *item, lk_time deadline)
+{
+    if (deadline == LK_NO_WAIT)
+        return lk_rendezvous_try(chan, side, item, false);
+    uint64_t word = lk_load(word_of(chan), LK_RELAXED);
+    return meet_lone(chan, side, item, &word) ? 0 : make_offer(chan, side, item, deadline, word);
 }

@@ -1,11 +1,27 @@
-/* A channel of capacity 0. Whoever comes first queues an offer. Whoever comes second takes it,
+/* A channel of capacity 0. Whoever comes first leaves an offer. Whoever comes second takes it,
  * copies the item straight from one to the other, and grants the waiter. */
 #ifndef LK_SYNC_RENDEZVOUS_H
 #define LK_SYNC_RENDEZVOUS_H
 
+#include "latchkey/chan.h"
 #include "sync/flow.h"
 
-/* A waiting thread. A plain one has one offer, and is OPEN while that is queued. A select may have
+/* Its handle is 1 past its flow, and is also its key in the wait table. No other object has an odd
+ * address, so lk_waiter_count() can tell when to look for an offer outside the table. */
+static inline bool lk_is_rendezvous(const void *handle)
+{
+    return (uintptr_t)handle & 1;
+}
+
+static inline struct lk_flow *lk_chan_flow(const lk_chan *chan)
+{
+    return (struct lk_flow *)((const char *)chan - lk_is_rendezvous(chan));
+}
+
+/* Makes a new flow of capacity 0 into one. */
+lk_chan *lk_rendezvous_start(struct lk_flow *flow);
+
+/* A waiting thread. A plain one has one offer, and is OPEN while that is out. A select may have
  * several out, of which only one is ever taken:
  *
  *   OPEN -> TAKEN   by a peer, under the guard of the offer's queue. LK_GRANTED follows.
@@ -17,7 +33,7 @@ struct lk_party {
     struct lk_parker parker;
     uint32_t state;
     bool selects;
-    struct lk_offer *taken; /* written before the grant */
+    struct lk_offer *taken; /* written before the grant, unless a close makes that */
 };
 
 struct lk_offer {
@@ -30,16 +46,20 @@ struct lk_offer {
 bool lk_party_withdraw(struct lk_party *party, uint32_t events);
 
 /* A whole send or receive. */
-int lk_rendezvous(struct lk_flow *flow, enum lk_side side, void *item, lk_time deadline);
+int lk_rendezvous(lk_chan *chan, enum lk_side side, void *item, lk_time deadline);
+
+void lk_rendezvous_close(lk_chan *chan);
+size_t lk_rendezvous_waiter_count(const lk_chan *chan);
 
 /* The steps of a select. */
 
 /* Takes an open offer, if there is one. Returns 0, EPIPE or EAGAIN. */
-int lk_rendezvous_try(struct lk_flow *flow, enum lk_side side, void *item, bool may_wait_for_guard);
+int lk_rendezvous_try(lk_chan *chan, enum lk_side side, void *item, bool may_wait_for_guard);
 
 /* For a party that has just opened: whether it should try again. */
-bool lk_rendezvous_is_ready(struct lk_flow *flow, enum lk_side side, const struct lk_party *party);
+bool lk_rendezvous_is_ready(lk_chan *chan, enum lk_side side, const struct lk_party *party);
 
-void lk_offer_remove(struct lk_flow *flow, struct lk_offer *offer);
+void lk_offer_add(lk_chan *chan, struct lk_offer *offer);
+void lk_offer_remove(lk_chan *chan, struct lk_offer *offer);
 
 #endif

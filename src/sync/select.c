@@ -13,8 +13,7 @@ struct __attribute__((may_alias)) place {
         struct lk_offer offer;        /* of a rendezvous */
     };
     uint32_t shuffled; /* the index of the case to try at this one's turn */
-    bool buffered;
-    bool first; /* in its line, as far as we know */
+    bool first;        /* in its line, as far as we know */
 };
 
 _Static_assert(sizeof(struct place) <= sizeof((lk_case){0}.reserved), "a place must fit its case");
@@ -38,10 +37,9 @@ static struct place *place_of(lk_case *one)
     return (struct place *)one->reserved;
 }
 
-static struct lk_flow *flow_of(const lk_case *one)
+static lk_chan *chan_of(const lk_case *one)
 {
-    return one->kind == LK_CASE_SEND || one->kind == LK_CASE_RECV ? (struct lk_flow *)one->chan
-                                                                  : NULL;
+    return one->kind == LK_CASE_SEND || one->kind == LK_CASE_RECV ? one->chan : NULL;
 }
 
 static const lk_cancel *token_of(const lk_case *one)
@@ -56,7 +54,8 @@ static enum lk_side side_of(const lk_case *one)
 
 static struct lk_claim claim_for(const lk_case *one)
 {
-    return (struct lk_claim){.flow = flow_of(one), .side = side_of(one), .least = 1, .most = 1};
+    return (struct lk_claim){
+        .flow = lk_chan_flow(one->chan), .side = side_of(one), .least = 1, .most = 1};
 }
 
 static bool is_first(struct place *place)
@@ -71,11 +70,11 @@ static bool is_first(struct place *place)
 
 static int try_case(struct select *select, lk_case *one)
 {
-    struct lk_flow *flow = flow_of(one);
-    if (!flow)
+    lk_chan *chan = chan_of(one);
+    if (!chan)
         return lk_cancel_requested(token_of(one)) ? ECANCELED : EAGAIN;
-    if (!flow->capacity)
-        return lk_rendezvous_try(flow, side_of(one), one->item, select->deadline != LK_NO_WAIT);
+    if (lk_is_rendezvous(chan))
+        return lk_rendezvous_try(chan, side_of(one), one->item, select->deadline != LK_NO_WAIT);
     struct lk_claim claim = claim_for(one);
     int result = lk_flow_try(&claim, &lk_slots_rules, select->queued && is_first(place_of(one)));
     if (result == 0)
@@ -107,22 +106,23 @@ static void join_queues(struct select *select)
 {
     lk_time due = lk_port_now() + LK_PATIENCE_NS;
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
-        struct lk_flow *flow = flow_of(one);
-        if (!flow)
+        lk_chan *chan = chan_of(one);
+        if (!chan)
             continue;
         struct place *place = place_of(one);
         struct lk_waiter entry =
-            lk_waiter_for(flow, lk_flow_queue(side_of(one)), &select->party.parker);
-        place->buffered = flow->capacity != 0;
-        if (place->buffered)
-            place->waiter =
-                (struct lk_flow_waiter){.line = {.entry = entry, .object = flow, .due = due},
-                                        .claim = claim_for(one),
-                                        .rules = &lk_slots_rules};
-        else
+            lk_waiter_for(chan, lk_flow_queue(side_of(one)), &select->party.parker);
+        if (lk_is_rendezvous(chan)) {
             place->offer = (struct lk_offer){entry, &select->party, one->item};
+            lk_offer_add(chan, &place->offer);
+            continue;
+        }
+        place->waiter =
+            (struct lk_flow_waiter){.line = {.entry = entry, .object = chan, .due = due},
+                                    .claim = claim_for(one),
+                                    .rules = &lk_slots_rules};
         struct lk_queue queue = lk_queue_lock_for(&entry);
-        place->first = lk_queue_push(&queue, &place->offer.entry);
+        place->first = lk_queue_push(&queue, &place->waiter.line.entry);
         lk_queue_unlock(&queue);
     }
     select->queued = true;
@@ -133,13 +133,13 @@ static void leave_queues(struct select *select)
     for (size_t index = 0; index < select->count; index++) {
         lk_case *one = &select->cases[index];
         struct place *place = place_of(one);
-        if (!flow_of(one))
+        if (!chan_of(one))
             continue;
-        if (place->buffered) {
+        if (!lk_is_rendezvous(one->chan)) {
             lk_line_leave(&place->waiter.line, &lk_flow_line_rules, false);
             lk_flow_unreserve(&place->waiter);
         } else if (&place->offer != select->party.taken) {
-            lk_offer_remove(flow_of(one), &place->offer);
+            lk_offer_remove(chan_of(one), &place->offer);
         } else {
             select->chosen = index;
             select->result = 0;
@@ -152,13 +152,13 @@ static bool arrange_calls(struct select *select)
 {
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         struct place *place = place_of(one);
-        if (!flow_of(one)) {
+        if (!chan_of(one)) {
             if (lk_cancel_requested(token_of(one)))
                 return false;
-        } else if (place->buffered) {
+        } else if (!lk_is_rendezvous(one->chan)) {
             if (is_first(place) && !lk_flow_line_rules.mark(&place->waiter.line))
                 return false;
-        } else if (lk_rendezvous_is_ready(flow_of(one), side_of(one), &select->party)) {
+        } else if (lk_rendezvous_is_ready(chan_of(one), side_of(one), &select->party)) {
             return false;
         }
     }
@@ -224,9 +224,8 @@ static bool is_valid(struct select *select)
     for (const lk_case *one = select->cases; one < select->cases + select->count; one++) {
         if ((unsigned)one->kind > LK_CASE_CANCEL)
             return false;
-        can_end = can_end || flow_of(one) || token_of(one);
-        select->has_rendezvous =
-            select->has_rendezvous || (flow_of(one) && !flow_of(one)->capacity);
+        can_end = can_end || chan_of(one) || token_of(one);
+        select->has_rendezvous = select->has_rendezvous || lk_is_rendezvous(chan_of(one));
     }
     return can_end && select->count <= UINT32_MAX;
 }

@@ -68,12 +68,7 @@ lk_slot_publish(struct lk_flow *flow, uint64_t position, enum lk_side side, void
     void *to = side == LK_SEND ? slot + 1 : item;
     const void *from = side == LK_SEND ? item : slot + 1;
     lk_observe_in_handler(LK_EVENT_RECEIVED, slot);
-    /* NOLINTBEGIN(clang-analyzer-unix.cstring.NullArg): only an item of no size may be NULL */
-    if (flow->item_size == sizeof(uint64_t)) /* a pointer, and so the usual size: no call */
-        __builtin_memcpy(to, from, sizeof(uint64_t));
-    else if (flow->item_size)
-        __builtin_memcpy(to, from, flow->item_size);
-    /* NOLINTEND(clang-analyzer-unix.cstring.NullArg) */
+    lk_item_copy(to, from, flow->item_size);
     lk_observe_in_handler(LK_EVENT_SENDING, slot);
 
     uint64_t stamp = lk_flow_lap(flow, position) + (side == LK_SEND ? LK_SLOT_FULL : flow->lap);

@@ -40,6 +40,16 @@ static inline struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t even
                               before == LK_FIBER_ASLEEP ? parker->fiber : NULL};
 }
 
+/* Grants a sleeper that has no deadline and is in no queue. Nothing else can change its word once
+ * it is a fiber that has fallen asleep, which saves an atomic instruction. */
+static inline struct lk_wakeup lk_grant_alone(struct lk_parker *parker)
+{
+    if (lk_load(&parker->word, LK_ACQUIRE) != LK_FIBER_ASLEEP)
+        return lk_notify(parker, LK_GRANTED);
+    lk_store(&parker->word, LK_GRANTED, LK_RELAXED); /* readying it publishes this */
+    return (struct lk_wakeup){NULL, parker->fiber};
+}
+
 /* May switch fibers. */
 static inline void lk_wake(struct lk_wakeup wakeup)
 {

@@ -2,7 +2,6 @@
  * steer left or right. That keeps a search logarithmic with no rebalancing. */
 #include "wait/table.h"
 #include "base/hash.h"
-#include "latchkey/debug.h"
 
 enum { BUCKETS = 1 << LK_TABLE_BITS };
 
@@ -30,8 +29,7 @@ static struct lk_bucket *bucket_for(uintptr_t key)
     return &lk_wait_table.buckets[lk_hash(key) >> (63 - LK_TABLE_BITS) >> 1];
 }
 
-/* Needs the guard. */
-static struct lk_queue find(uintptr_t key, enum lk_queue_kind kind)
+struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind)
 {
     struct lk_bucket *bucket = bucket_for(key);
     struct lk_waiter **link = &bucket->root;
@@ -44,7 +42,7 @@ static struct lk_queue find(uintptr_t key, enum lk_queue_kind kind)
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
 {
     lk_guard_lock(&bucket_for(key)->guard);
-    return find(key, kind);
+    return lk_queue_find(key, kind);
 }
 
 bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
@@ -54,13 +52,8 @@ bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *q
         lk_busy_end();
         return false;
     }
-    *queue = find(key, kind);
+    *queue = lk_queue_find(key, kind);
     return true;
-}
-
-struct lk_queue lk_queue_beside(const struct lk_waiter *waiter)
-{
-    return find(waiter->key, waiter->kind);
 }
 
 static void replace_in_tree(struct lk_waiter **link, struct lk_waiter *successor)
@@ -249,14 +242,10 @@ void lk_call_every_first(void)
     lk_busy_end();
 }
 
-size_t lk_waiter_count(const void *object)
+size_t lk_queue_length(const struct lk_queue *queue)
 {
-    size_t count = 0;
-    for (enum lk_queue_kind kind = 0; kind < LK_QUEUE_STALL; kind++) {
-        struct lk_queue queue = lk_queue_lock((uintptr_t)object, kind);
-        for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter; waiter = waiter->next)
-            count++;
-        lk_queue_unlock(&queue);
-    }
-    return count;
+    size_t length = 0;
+    for (const struct lk_waiter *waiter = lk_queue_first(queue); waiter; waiter = waiter->next)
+        length++;
+    return length;
 }

@@ -61,6 +61,13 @@ struct lk_wait_table {
 
 LK_API extern struct lk_wait_table lk_wait_table;
 
+/* False until the start-up code has run, if the port has any, and between a fork and its handlers.
+ */
+static inline bool lk_table_is_in_use(void)
+{
+    return lk_wait_table.buckets[0].in_use;
+}
+
 /* A queue, perhaps empty, whose guard the caller holds. */
 struct lk_queue {
     struct lk_bucket *bucket;
@@ -82,8 +89,8 @@ struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind);
 /* Never waits. False if the guard is held. */
 bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue);
 
-/* All the queues of one address have the same guard. This finds the waiter's, with that held. */
-struct lk_queue lk_queue_beside(const struct lk_waiter *waiter);
+/* All the queues of one address have the same guard. This finds one, with that held. */
+struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind);
 
 static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
 {
@@ -117,6 +124,8 @@ static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
 {
     return queue->link ? *queue->link : NULL;
 }
+
+size_t lk_queue_length(const struct lk_queue *queue);
 
 /* Whether nobody has removed a waiter that joined this queue. */
 static inline bool lk_queue_holds(const struct lk_queue *queue, const struct lk_waiter *waiter)

@@ -81,6 +81,55 @@ TEST_WAITS(child_wakes_its_own_waiter_not_the_parents, SELF_OPENED)
     fork_with_waiter(kind, wake_a_new_thread);
 }
 
+static void receive_one(void *chan)
+{
+    int item;
+    CHECK_EQ(lk_chan_recv(chan, &item), 0);
+    CHECK_EQ(item, 2);
+}
+
+static void take_unit(void *sem)
+{
+    lk_sem_wait(sem);
+}
+
+/* Such a receiver is known to the channel itself, and not only to the wait table. */
+static void check_child_has_no_receiver(pid_t (*make_child)(void))
+{
+    static lk_sem witness;
+    lk_chan *chan = lk_chan_new(sizeof(int), 0);
+    struct crew crew = {0};
+    crew_add_queued(&crew, chan, receive_one, chan);
+    crew_add_queued(&crew, &witness, take_unit, &witness);
+    await_asleep(crew.threads[1]);
+    pid_t child = make_child();
+    if (child == 0) {
+        /* With no handlers, an emulator that ignores MADV_WIPEONFORK keeps every waiter. */
+        if (lk_waiter_count(&witness) == 0) {
+            CHECK_EQ(lk_chan_trysend(chan, &(int){1}), EAGAIN);
+            CHECK_EQ(lk_chan_send_until(chan, &(int){1}, lk_after(MS)), ETIMEDOUT);
+        }
+        _exit(0);
+    }
+    check_child_passed(child);
+    CHECK_EQ(lk_chan_send(chan, &(int){2}), 0);
+    CHECK_EQ(lk_sem_post(&witness), 0);
+    crew_join(&crew);
+    lk_chan_free(chan);
+}
+
+TEST(child_sends_nothing_to_the_parents_receiver)
+{
+    check_child_has_no_receiver(fork_child);
+}
+
+TEST(child_whose_fork_handlers_have_not_run_sends_nothing_to_it_either)
+{
+    if (UNDER_TSAN || UNDER_ASAN)
+        test_skip("a sanitizer needs its own fork handlers");
+    check_child_has_no_receiver(_Fork);
+}
+
 TEST(child_can_initialise_and_use_a_barrier_that_had_a_waiter)
 {
     need_threads_in_child();

@@ -191,10 +191,17 @@ class Snapshot:
                 continue
             seen.add(int(first))
             firsts += elements(first["children"])
-            kind = first["kind"].format_string(styling=False).removeprefix("LK_QUEUE_")
-            for waiter in chain(first) if kind in KINDS else ():
+            for waiter in chain(first):
                 if fiber := by_parker.get(int(waiter["parker"])) or self._on_stack(int(waiter)):
-                    fiber.waits.append(f"{KINDS[kind]} {self._object(kind, int(first['key']))}")
+                    self._note_wait(fiber, waiter)
+        for fiber in by_parker.values():  # a lone offer at a rendezvous is not in the table
+            if not fiber.waits and (entry := fiber.record["parked"]["entries"][0]):
+                self._note_wait(fiber, entry)
+
+    def _note_wait(self, fiber: Fiber, entry: Any) -> None:
+        kind = entry["kind"].format_string(styling=False).removeprefix("LK_QUEUE_")
+        if kind in KINDS:
+            fiber.waits.append(f"{KINDS[kind]} {self._object(kind, int(entry['key']))}")
 
     def _on_stack(self, address: int) -> Fiber | None:
         above = bisect_right(self.addresses, address)

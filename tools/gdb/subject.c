@@ -10,7 +10,7 @@ enum { QUIET_FD = 40, HOUR_S = 3600, MS = 1000000 };
 static lk_mutex ledger, unnamed, guard;
 static lk_sem never;
 static lk_cond changed;
-static lk_chan *jobs, *results;
+static lk_chan *jobs, *results, *replies;
 static lk_fiber *holder;
 static atomic_bool is_spinning;
 
@@ -59,6 +59,11 @@ static void choose(void *item)
     lk_case cases[] = {lk_case_recv(jobs, &item), lk_case_send(results, &item)};
     size_t chosen;
     lk_select(cases, 2, &chosen);
+}
+
+static void hear(void *item)
+{
+    lk_chan_recv(replies, &item);
 }
 
 static void join(void *unused)
@@ -119,6 +124,7 @@ static void set_up(void *unused)
     start("stuck", 1, read_in_kernel, unused);
     start("spinner", -1, spin, unused);
     start("starved", -2, end, unused);
+    start("listener", 1, hear, unused);
     start("unjoined", 1, end, unused);
     lk_join(start("joined", 1, end, unused));
     while (!is_spinning)
@@ -131,11 +137,13 @@ int main(void)
     int ends[2];
     jobs = lk_chan_new(sizeof(void *), 4);
     results = lk_chan_new(sizeof(void *), 0);
-    if (!jobs || !results || pipe(ends) != 0 || dup2(ends[0], QUIET_FD) < 0)
+    replies = lk_chan_new(sizeof(void *), 0);
+    if (!jobs || !results || !replies || pipe(ends) != 0 || dup2(ends[0], QUIET_FD) < 0)
         return 1;
     lk_set_name(&ledger, "ledger");
     lk_set_name(&guard, "guard");
     lk_set_name(&never, "never");
+    lk_set_name(replies, "replies");
     lk_set_name(&changed, "changed");
     lk_set_name(jobs, "jobs");
     lk_set_name(results, "results");

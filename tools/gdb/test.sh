@@ -38,6 +38,7 @@ Fiber Name Function Priority State Waits for
 11 stuck read_in_kernel 1 blocked on thread N
 12 spinner spin -1 preempted on thread N
 13 starved end -2 ready
+14 listener hear 1 waiting receive from replies
 fiber 1 "main", running: on thread N
 END
     )
@@ -46,7 +47,7 @@ END
         "descend (depth=0),descend (depth=1),descend (depth=2),wait_deep_down"
     expect_same "a blocked fiber's calls" "$(calls 11)" read_in_kernel
     expect_same "a preempted fiber's calls" "$(calls 12)" spin
-    expect_same "the backtraces that reach their end" "$(grep -c '^#.* lk_arch_begin ' out)" 13
+    expect_same "the backtraces that reach their end" "$(grep -c '^#.* lk_arch_begin ' out)" 14
 }
 
 shows_a_live_process() {
@@ -74,10 +75,10 @@ leaves_the_program_as_it_was() {
 
 mistakes_are_explained() {
     debug -ex 'info fibers' -ex 'break main' -ex run -ex 'info fibers' -ex continue \
-        -ex 'fiber-backtrace 14' -ex 'info fibers 1'
+        -ex 'fiber-backtrace 15' -ex 'info fibers 1'
     expect_in out "There is no process or core file."
     expect_in out "No fibers."
-    expect_in out "There is no fiber '14'."
+    expect_in out "There is no fiber '15'."
     expect_in out "Usage: info fibers"
 
     subject=$(command -v true)

@@ -2,7 +2,7 @@
 
 from .model import BOTH, Program, Row
 
-FLOW = ("src/sync/flow.*", "src/sync/slots.*", "src/sync/rendezvous.*")
+FLOW = ("src/sync/flow.*", "src/sync/slots.*", "src/sync/rendezvous.*", "src/sync/lone.h")
 
 CLOSED = ("received", "closed")
 TIMED = ("sent", "received", "timed out")
@@ -28,6 +28,8 @@ PROGRAMS = (
             Row("two_receivers_double_nothing", capacity=2, bound=2),
             Row("try_calls_race_a_waiter", capacity=0, reaches=REFUSED, quick=True),
             Row("try_calls_race_a_waiter", capacity=1, bound=2, reaches=REFUSED),
+            Row("try_call_races_a_waiter_with_no_deadline", capacity=0, reaches=("sent", "refused")),
+            Row("timed_and_untimed_waiters_meet", capacity=0, reaches=("sent", "timed out")),
             Row("close_wakes_a_sender", capacity=0, quick=True),
             Row("close_wakes_a_sender", capacity=1, quick=True),
             Row("close_wakes_two_receivers", capacity=0),
@@ -44,11 +46,11 @@ PROGRAMS = (
             Row("cancellation_races_a_transfer", capacity=1, reaches=CANCELLED, quick=True),
             Row("cancelled_receiver_loses_no_item", capacity=0, reaches=CANCELLED, quick=True),
             Row("cancelled_receiver_loses_no_item", capacity=1, reaches=CANCELLED, quick=True),
-            Row("batches_keep_their_order", capacity=0, bound=3),
+            Row("batches_keep_their_order", capacity=0, bound=3, unroll=32),
             Row(
                 "batches_keep_their_order", capacity=2, bound=2, reaches=("one", "two"), quick=True
             ),
-            Row("close_cuts_a_batch_cleanly", capacity=0, bound=2, reaches=CLOSED),
+            Row("close_cuts_a_batch_cleanly", capacity=0, bound=2, unroll=32, reaches=CLOSED),
             Row("close_cuts_a_batch_cleanly", capacity=2, bound=2, unroll=32, reaches=CLOSED),
             Row("receiver_may_free_at_once", capacity=0, quick=True),
             Row("receiver_may_free_at_once", capacity=1, quick=True),

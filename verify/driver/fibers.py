@@ -19,6 +19,8 @@ PROGRAMS = (
             _row("thread_wakes_a_fiber_as_it_suspends", workers=1, bound=2, quick=True),
             _row("thread_wakes_a_fiber_as_it_suspends", workers=2, bound=1),
             _row("fiber_wakes_a_fiber_as_it_suspends", workers=2, bound=1),
+            _row("fiber_meets_a_fiber_as_it_suspends", workers=2, bound=1),
+            _row("thread_meets_a_fiber_as_it_suspends", workers=1, bound=2),
             _row("thread_wakes_a_fiber_as_it_times_out", workers=1, bound=2, reaches=BOTH),
             _row("thread_wakes_a_fiber_as_it_times_out", workers=2, bound=0, reaches=BOTH),
             _row("fiber_wakes_a_fiber_as_it_times_out", workers=2, bound=1, reaches=BOTH),

@@ -95,6 +95,34 @@ SCENARIO(try_calls_race_a_waiter)
     finish();
 }
 
+static void try_sending_then_send(void)
+{
+    if (!note_sent(0, lk_chan_trysend(chan, pack(0))))
+        send_1();
+}
+
+SCENARIO(try_call_races_a_waiter_with_no_deadline)
+{
+    chan = make_chan();
+    TOGETHER(receive, try_sending_then_send);
+    finish();
+}
+
+static void send_soon_then_send(void)
+{
+    if (!note_sent(0, lk_chan_send_until(chan, pack(0), soon())))
+        send_1();
+}
+
+/* A timed offer sends a rendezvous to the queues, and a later one with no deadline brings it back.
+ */
+SCENARIO(timed_and_untimed_waiters_meet)
+{
+    chan = make_chan();
+    TOGETHER(send_soon_then_send, receive);
+    finish();
+}
+
 /* Closing */
 
 static void close_chan(void)

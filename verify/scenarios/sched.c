@@ -44,6 +44,41 @@ SCENARIO(fiber_wakes_a_fiber_as_it_suspends)
     assert(message == 2);
 }
 
+static lk_chan *meeting;
+
+static void hand_over(void)
+{
+    assert(lk_chan_send(meeting, &(int){1}) == 0);
+}
+
+static void take_over(void)
+{
+    assert(lk_chan_recv(meeting, &message) == 0 && message == 1);
+}
+
+static void spawn_giver_and_take_over(void)
+{
+    spawn(hand_over, 0);
+    take_over();
+}
+
+static void run_taker(void)
+{
+    run_fibers(take_over);
+}
+
+SCENARIO(fiber_meets_a_fiber_as_it_suspends)
+{
+    meeting = lk_chan_new(sizeof(int), 0);
+    run_fibers(spawn_giver_and_take_over);
+}
+
+SCENARIO(thread_meets_a_fiber_as_it_suspends)
+{
+    meeting = lk_chan_new(sizeof(int), 0);
+    TOGETHER(run_taker, hand_over);
+}
+
 static void receive_soon(void)
 {
     if (in_time(lk_sem_wait_until(&sem, soon())))

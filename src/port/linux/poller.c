@@ -68,7 +68,7 @@ void lk_poller_close(void)
 
 static struct lk_queue queue_of(int fd, enum lk_queue_kind kind)
 {
-    return lk_queue_beside(&(struct lk_waiter){.key = (uintptr_t)fd, .kind = kind});
+    return lk_queue_find((uintptr_t)fd, kind);
 }
 
 /* Arms the descriptor for whoever is queued on it. Needs their guard, which keeps the calls in
