@@ -6,6 +6,7 @@
  *   - LK_TABLE_BITS and LK_TABLE_ALIGN, for the wait table, and LK_MAX_CPUS, for the read slots;
  *   - LK_WORKER_ROOM, the most workers that a run can have, LK_DEFAULT_STACK, and
  *     LK_SPARE_FIBERS, how many ended ones a worker keeps for itself;
+ *   - LK_CAN_FORK, as 1 or 0;
  *   - LK_THREAD_LOCAL, LK_AT_START and LK_PROCESS_WIDE(name), explained in the Linux one. */
 #ifndef LK_PORT_H
 #define LK_PORT_H

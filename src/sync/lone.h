@@ -18,7 +18,7 @@
 /* 0, which allows no lone offer, wherever the stamp might miss a fork. */
 static inline uint64_t lk_lone_stamp(void)
 {
-    return lk_table_is_in_use() ? lk_reservation() : 0;
+    return lk_generation_is_current() ? lk_reservation() : 0;
 }
 
 /* The word for this offer, or 0 if it must be queued. */

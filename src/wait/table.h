@@ -61,11 +61,11 @@ struct lk_wait_table {
 
 LK_API extern struct lk_wait_table lk_wait_table;
 
-/* False until the start-up code has run, if the port has any, and between a fork and its handlers.
- */
-static inline bool lk_table_is_in_use(void)
+/* Whether lk_port_generation() has counted every fork. It has not in a child whose handlers are
+ * still to run, which shows by the table having been wiped, nor before they are installed. */
+static inline bool lk_generation_is_current(void)
 {
-    return lk_wait_table.buckets[0].in_use;
+    return !LK_CAN_FORK || lk_wait_table.buckets[0].in_use;
 }
 
 /* A queue, perhaps empty, whose guard the caller holds. */

@@ -30,6 +30,8 @@ struct lk_context {
 /* The initial-exec model never allocates on first use, as the others may. */
 #define LK_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
 
+#define LK_CAN_FORK 1
+
 /* Runs a function before the program's own constructors. Locks must work before it has run. */
 #define LK_AT_START __attribute__((constructor(101)))
 
