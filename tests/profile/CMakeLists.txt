@@ -3,12 +3,15 @@
 add_executable(profile_scenes programs/scenes.c programs/stage.c)
 add_executable(profile_native programs/native.c programs/stage.c)
 add_executable(profile_shop programs/shop.cpp)
+add_executable(profile_unoptimised_shop programs/shop.cpp)
 target_link_libraries(profile_native PRIVATE latchkey::latchkey)
-foreach(program scenes native shop)
+foreach(program scenes native shop unoptimised_shop)
   set_target_properties(profile_${program} PROPERTIES OUTPUT_NAME ${program})
   target_compile_options(profile_${program} PRIVATE -g -O1)
   target_link_libraries(profile_${program} PRIVATE Threads::Threads)
 endforeach()
+# Its lock wrappers are frames of their own.
+set_property(TARGET profile_unoptimised_shop PROPERTY COMPILE_OPTIONS -g -O0)
 
 find_package(Python3 3.10 COMPONENTS Interpreter)
 if(NOT Python3_FOUND)

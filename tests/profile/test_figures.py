@@ -118,6 +118,12 @@ class Figures(Case):
         self.assertEqual([sites[name]["acquisitions"] for name in ("find", "evict")], [2400, 12])
         self.assertIn("shop::Cache<std::vector<int", sites["evict"]["name"])
 
+    def test_the_table_alone_names_the_same_sites_as_a_whole_profile(self) -> None:
+        for program, scene in ("unoptimised_shop", ""), ("native", "fibers"):
+            table = self.lkey("--top", "0", PROGRAMS / program, scene).stderr
+            for site in self.play(scene, program)["sites"]:
+                self.assertIn(f"  {site['name']}\n", table)
+
     def test_a_stripped_program_has_modules_and_offsets(self) -> None:
         bare = self.directory / "bare"
         subprocess.run(["strip", "-o", bare, PROGRAMS / "scenes"], check=True)
