@@ -37,7 +37,7 @@ struct watch_frames watch_frames_of(watch_ref stack);
 
 /* The same, but it may stop once those so far are enough. Naming a frame can mean reading all of a
  * library's debugging information. */
-struct watch_frames watch_frames_until(watch_ref stack, bool (*is_enough)(struct watch_frames));
+struct watch_frames watch_frames_until(watch_ref ref, bool (*is_enough)(struct watch_frames));
 
 /* Whether it is from the C++ library, or from latchkey.hpp. */
 bool watch_is_wrapper(const struct watch_frame *frame);
