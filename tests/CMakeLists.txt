@@ -46,6 +46,7 @@ add_library(test_host OBJECT
   linux/support/everything.c
   linux/support/pi_kinds.c
   linux/support/sandbox.c
+  linux/support/stepping.c
   linux/support/threads.c)
 target_compile_definitions(test_host PRIVATE TEST_SKIP_STATUS=${skip_status})
 target_include_directories(test_host PUBLIC linux/support)

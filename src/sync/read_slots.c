@@ -10,13 +10,14 @@ static bool names(uintptr_t entry, const void *lock)
     return (entry & ~LK_SLOT_HINTS) == (uintptr_t)lock;
 }
 
-/* The reader may be the forking thread, so the read stands, unless the lock has been made anew. A
- * writer beside it that was not forked may have been about to find it and back out. */
+/* The reader may be the forking thread, so the read stands, unless the lock has been made anew. Of
+ * a reader and a writer together, one was about to back out: the writer if it is unsure. */
 static void move_to_count(lk_rwlock *lock)
 {
-    uint32_t writer = lk_rw_writer(lock->word);
-    if ((lock->word & LK_RW_SLOTS) && writer != lk_current()->id)
-        lock->word = (writer ? LK_RW_SLOTS : lock->word) + LK_RW_READER;
+    if ((lock->word & (LK_RW_SLOTS | LK_RW_WRITER)) == LK_RW_SLOTS)
+        lock->word += LK_RW_READER;
+    else if ((lock->word & LK_RW_UNSURE) && lk_rw_writer(lock->word) != lk_current()->id)
+        lock->word = LK_RW_SLOTS + LK_RW_READER;
 }
 
 /* Other threads' slots would block the child's writers for ever, even on a lock made anew. */

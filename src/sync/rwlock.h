@@ -5,6 +5,7 @@
  * releases. The lower half:
  *
  *   WRITER          Held for writing.
+ *   UNSURE          Beside WRITER: it may yet find a reader in a slot, and back out.
  *   QUEUED          The release that frees the word must call the first waiter; see wait/line.h.
  *                   On a free word it is stale, and whoever enters clears it. Beside readers it
  *                   means that a writer sleeps, and new readers wait.
@@ -26,6 +27,7 @@
 #define LK_RW_CLOSED UINT64_C(4)
 #define LK_RW_BIASED UINT64_C(8)
 #define LK_RW_SLOTS UINT64_C(16)
+#define LK_RW_UNSURE UINT64_C(32)
 #define LK_RW_STREAK_ONE (UINT64_C(1) << 16)
 #define LK_RW_STREAK (UINT64_C(0xffff) << 16)
 #define LK_RW_READER (UINT64_C(1) << 32)

@@ -37,14 +37,19 @@ static inline bool take(lk_rwlock *lock, const struct lk_task *task, uint64_t *w
     bool slots = *word & LK_RW_SLOTS;
     if (!is_free(*word, first) || (slots && lk_slot_find(lock)))
         return false;
-    uint64_t mine = (uint64_t)task->id << 32 | LK_RW_WRITER | (*word & LK_RW_SLOTS);
+    uint64_t mine =
+        (uint64_t)task->id << 32 | LK_RW_WRITER | (slots ? LK_RW_SLOTS | LK_RW_UNSURE : 0);
     if (!lk_cas(&lock->word, word, mine, LK_SEQ_CST))
         return false;
+    if (!slots)
+        return true;
     /* The bias may have come and gone since the scan, and let a reader into a slot. */
-    if (slots && lk_slot_find(lock)) {
+    if (lk_slot_find(lock)) {
         release(lock, mine, LK_RW_SLOTS);
         return false;
     }
+    /* Acquire, so that no fork copies a change to the data and still finds UNSURE. */
+    lk_fetch_and(&lock->word, ~LK_RW_UNSURE, LK_ACQUIRE);
     return true;
 }
 

@@ -1,9 +1,10 @@
 # The pthread drop-in. Each TEST() runs on glibc and under lkey run, in a program without Latchkey.
 
-set(case_files c11.c cancel.c cond.c lifetime.c mutex.c priority.c process.c rwlock.c)
+set(case_files c11.c cancel.c cond.c fork_races.c lifetime.c mutex.c priority.c process.c rwlock.c)
 set(host ${PROJECT_SOURCE_DIR}/tests/linux/support)
 add_library(posix_plugin MODULE plugin.c)
-add_executable(posix_tests main.c support.c ${case_files} ${host}/children.c ${host}/threads.c)
+add_executable(posix_tests main.c support.c ${case_files}
+  ${host}/children.c ${host}/stepping.c ${host}/threads.c)
 target_include_directories(posix_tests PRIVATE ${host} ../support ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(posix_tests PRIVATE
   TEST_SKIP_STATUS=77 PLUGIN="$<TARGET_FILE:posix_plugin>")

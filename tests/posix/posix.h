@@ -42,6 +42,8 @@ int elsewhere(int (*function)(void *), void *object);
 /* Runs it on several threads at once. Each must return 0. */
 void in_crowd(int (*function)(void *), void *object);
 enum { CROWD = 4 };
+/* Runs it in a forked child, and fails if that does. */
+void in_child(void (*check)(void));
 
 /* The pthread calls, in the shape that start() takes. A visit locks and unlocks. */
 int lock(void *mutex);

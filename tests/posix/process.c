@@ -8,16 +8,6 @@
 static struct booth booth = {.mutex = PTHREAD_MUTEX_INITIALIZER, .cond = PTHREAD_COND_INITIALIZER};
 static pthread_rwlock_t rwlock = PTHREAD_RWLOCK_INITIALIZER;
 
-static void in_child(void (*check)(void))
-{
-    pid_t child = fork_child();
-    if (child == 0) {
-        check();
-        _exit(0);
-    }
-    check_child_passed(child);
-}
-
 static void use_booth(void)
 {
     struct call *waiter = start_waiter(take_ticket, &booth);

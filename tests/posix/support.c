@@ -1,5 +1,6 @@
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "posix.h"
 
@@ -54,6 +55,16 @@ int finish(struct call *call)
 int elsewhere(int (*function)(void *), void *object)
 {
     return finish(start(function, object));
+}
+
+void in_child(void (*check)(void))
+{
+    pid_t child = fork_child();
+    if (child == 0) {
+        check();
+        _exit(0);
+    }
+    check_child_passed(child);
 }
 
 void in_crowd(int (*function)(void *), void *object)

@@ -58,6 +58,10 @@ void check_child_passed(pid_t child);
 /* Runs fn(arg) in a child, checks that it aborts, and returns what it wrote to stderr. */
 const char *message_of_abort(void (*fn)(const void *), const void *arg);
 
+/* Runs fn(), and calls after(1), after(2) and so on from a signal handler as each instruction ends,
+ * until that returns false. Returns the number of calls, or skips the case. */
+int run_step_by_step(void (*fn)(void), bool (*after)(int step));
+
 /* How often `part` occurs in `text`. */
 int occurrences(const char *text, const char *part);
 
