@@ -332,3 +332,52 @@ TEST(detaching_during_a_handler_drops_the_deliveries_behind_it)
     test_join(detacher);
     CHECK_EQ(count, 1);
 }
+
+static int first_arg;
+static int second_arg;
+static int step_to_swap_at;
+static volatile bool first_was_called;
+
+static void first_handler(int number, void *arg)
+{
+    (void)number;
+    CHECK(arg == &first_arg);
+    first_was_called = true;
+}
+
+static void second_handler(int number, void *arg)
+{
+    (void)number;
+    CHECK(arg == &second_arg);
+}
+
+static void swap_handlers(void *unused)
+{
+    (void)unused;
+    CHECK_EQ(lk_spl_detach(SIGHUP), 0);
+    CHECK_EQ(lk_spl_attach(SIGHUP, 5, second_handler, &second_arg), 0);
+}
+
+static bool swap_at_step(int step)
+{
+    if (step == step_to_swap_at)
+        test_join(test_spawn(swap_handlers, NULL));
+    return step < step_to_swap_at;
+}
+
+static void drop_level(void)
+{
+    lk_splx(0);
+}
+
+/* The swap comes an instruction later each time, until it is too late to stop the first handler. */
+TEST(handler_that_is_being_replaced_gets_its_own_argument)
+{
+    for (step_to_swap_at = 1; !first_was_called; step_to_swap_at++) {
+        CHECK_EQ(lk_spl_attach(SIGHUP, 5, first_handler, &first_arg), 0);
+        lk_spl_raise(LK_SPL_MAX);
+        CHECK_EQ(raise(SIGHUP), 0);
+        run_step_by_step(drop_level, swap_at_step);
+        CHECK_EQ(lk_spl_detach(SIGHUP), 0);
+    }
+}

@@ -15,8 +15,8 @@ enum { LK_SIGNALS = 65 };
 struct lk_attachment {
     uint32_t level;  /* atomic: 0 unless it is attached, and publishes the rest */
     uint32_t serial; /* atomic: how often it has been attached */
-    void (*handler)(int signal, void *arg);
-    void *arg;
+    void (*handler)(int signal, void *arg); /* atomic */
+    void *arg;                              /* atomic */
     struct sigaction earlier;
 };
 

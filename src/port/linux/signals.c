@@ -9,7 +9,7 @@ enum { COUNT_BITS = 24, COUNT_MASK = (1 << COUNT_BITS) - 1 };
 
 static uint32_t none_pending(int number)
 {
-    return lk_load(&lk_linux_process.attachments[number].serial, LK_RELAXED) << COUNT_BITS;
+    return lk_load(&lk_linux_process.attachments[number].serial, LK_ACQUIRE) << COUNT_BITS;
 }
 
 static void on_signal(int number)
@@ -51,8 +51,11 @@ __attribute__((noinline)) void lk_port_serve_level(int level)
         uint32_t count = lk_swap(pending, 0, LK_RELAXED);
         uint32_t none = none_pending(number);
         count = attached_at && count ? count ^ none : 0;
+        /* Read first, so that the check below rejects a pair that is half of a later one. */
+        void (*handler)(int, void *) = lk_load(&attachment->handler, LK_ACQUIRE);
+        void *arg = lk_load(&attachment->arg, LK_ACQUIRE);
         for (; count && count <= COUNT_MASK && is_still_attached(number, none); count--)
-            attachment->handler(number, attachment->arg);
+            handler(number, arg);
     }
     errno = saved;
 }
@@ -82,9 +85,9 @@ int lk_spl_attach(int signal, int level, void (*handler)(int signal, void *arg),
     int error = EBUSY;
     lk_guard_lock(&lk_linux_process.attach_guard);
     if (!lk_load(&attachment->level, LK_RELAXED)) {
-        attachment->handler = handler;
-        attachment->arg = arg;
-        lk_fetch_add(&attachment->serial, 1, LK_RELAXED);
+        lk_store(&attachment->handler, handler, LK_RELEASE);
+        lk_store(&attachment->arg, arg, LK_RELEASE);
+        lk_fetch_add(&attachment->serial, 1, LK_RELEASE);
         lk_store(&attachment->level, (uint32_t)level, LK_RELEASE);
         struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
         error = set_action(signal, &action, &attachment->earlier) ? 0 : EINVAL;
