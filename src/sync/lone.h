@@ -15,10 +15,13 @@
 #define LK_CROWDED UINT64_C(2)
 #define LK_LONE_SENDS UINT64_C(4)
 
-/* 0, which allows no lone offer, wherever the stamp might miss a fork. */
+/* 0, which allows no lone offer, wherever the stamp might miss a fork or match an ancestor's. */
 static inline uint64_t lk_lone_stamp(void)
 {
-    return lk_generation_is_current() ? lk_reservation() : 0;
+    uint32_t generation = lk_port_generation();
+    return lk_generation_is_current() && generation < LK_RESERVATIONS
+               ? lk_reservation_of(generation)
+               : 0;
 }
 
 /* The word for this offer, or 0 if it must be queued. */

@@ -64,10 +64,16 @@ bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *ru
  * in its LK_RESERVATION field. It names the process, so a reservation is void in a forked child,
  * where nobody would come to claim it. */
 #define LK_RESERVATION UINT64_C(0xff00)
+enum { LK_RESERVATIONS = 255 };
+
+static inline uint64_t lk_reservation_of(uint32_t generation)
+{
+    return (uint64_t)(generation % LK_RESERVATIONS + 1) << 8;
+}
 
 static inline uint64_t lk_reservation(void)
 {
-    return (uint64_t)(lk_port_generation() % 255 + 1) << 8;
+    return lk_reservation_of(lk_port_generation());
 }
 
 static inline bool lk_reserved(uint64_t word)

@@ -123,6 +123,28 @@ TEST(child_sends_nothing_to_the_parents_receiver)
     check_child_has_no_receiver(fork_child);
 }
 
+TEST(distant_descendant_sends_nothing_to_it)
+{
+    if (UNDER_TSAN || UNDER_ASAN)
+        test_skip("each fork is too slow under a sanitizer");
+    lk_chan *chan = lk_chan_new(sizeof(int), 0);
+    struct crew crew = {0};
+    crew_add_queued(&crew, chan, receive_one, chan);
+    int depth = 0;
+    pid_t child = 0;
+    while (depth < 260 && (child = fork_child()) == 0) {
+        depth++;
+        CHECK_EQ(lk_chan_trysend(chan, &(int){1}), EAGAIN);
+    }
+    if (child)
+        check_child_passed(child);
+    if (depth)
+        _exit(0);
+    CHECK_EQ(lk_chan_send(chan, &(int){2}), 0);
+    crew_join(&crew);
+    lk_chan_free(chan);
+}
+
 TEST(child_whose_fork_handlers_have_not_run_sends_nothing_to_it_either)
 {
     if (UNDER_TSAN || UNDER_ASAN)
