@@ -30,13 +30,15 @@ struct lk_fence_epoch {
 LK_API extern struct lk_fence_epoch lk_fence_epoch;
 
 /* Compilers keep the address of a thread-local across calls, which is wrong for code that a
- * scheduler moves between threads. These read the thread pointer afresh. */
+ * scheduler moves between threads. These read the thread pointer afresh. Each x86 instruction is
+ * given twice, the second time for -masm=intel. */
 #if defined(__x86_64__) && defined(__LP64__) && !defined(LK_PORTABLE_SELF)
 #define LK_SELF_READ(field, out)                                                                   \
     do {                                                                                           \
         uintptr_t lk_offset;                                                                       \
-        __asm__("movq lk_self@gottpoff(%%rip), %0" : "=r"(lk_offset));                             \
-        __asm__ __volatile__("movl %%fs:%c2(%1), %0"                                               \
+        __asm__("mov {lk_self@gottpoff(%%rip), %0|%0, QWORD PTR lk_self@gottpoff[rip]}"            \
+                : "=r"(lk_offset));                                                                \
+        __asm__ __volatile__("mov {%%fs:%c2(%1), %0|%0, DWORD PTR fs:[%1+%c2]}"                    \
                              : "=r"(out)                                                           \
                              : "r"(lk_offset), "i"(offsetof(struct lk_self, field))                \
                              : "memory");                                                          \
@@ -64,26 +66,34 @@ LK_API extern struct lk_fence_epoch lk_fence_epoch;
 LK_PRIVATE_INLINE uintptr_t lk_level_offset(void)
 {
     uintptr_t offset;
-    __asm__("movq lk_thread@gottpoff(%%rip), %0" : "=r"(offset));
+    __asm__("mov {lk_thread@gottpoff(%%rip), %0|%0, QWORD PTR lk_thread@gottpoff[rip]}"
+            : "=r"(offset));
     return offset;
 }
 
 LK_PRIVATE_INLINE int lk_level_get(void)
 {
     int level;
-    __asm__ __volatile__("movzbl %%fs:(%1), %0" : "=r"(level) : "r"(lk_level_offset()) : "memory");
+    __asm__ __volatile__("{movzbl %%fs:(%1), %0|movzx %0, BYTE PTR fs:[%1]}"
+                         : "=r"(level)
+                         : "r"(lk_level_offset())
+                         : "memory");
     return level;
 }
 
 LK_PRIVATE_INLINE void lk_level_set(int level)
 {
-    __asm__ __volatile__("movb %b0, %%fs:(%1)" : : "ri"(level), "r"(lk_level_offset()) : "memory");
+    __asm__ __volatile__("{movb %b0, %%fs:(%1)|mov BYTE PTR fs:[%1], %b0}"
+                         :
+                         : "ri"(level), "r"(lk_level_offset())
+                         : "memory");
 }
 
 LK_PRIVATE_INLINE bool lk_level_is_awaited(void)
 {
     uint32_t any;
-    __asm__ __volatile__("movzwl %%fs:2(%1), %0\n\torl %%fs:4(%1), %0"
+    __asm__ __volatile__("{movzwl %%fs:2(%1), %0|movzx %0, WORD PTR fs:[%1+2]}\n\t"
+                         "or {%%fs:4(%1), %0|%0, DWORD PTR fs:[%1+4]}"
                          : "=&r"(any)
                          : "r"(lk_level_offset())
                          : "cc", "memory");

@@ -23,6 +23,29 @@ headers_compile_alone() {
     "$cxx" -std=c++20 "${flags[@]}" -fno-exceptions -fno-rtti latchkey_hpp.cpp
 }
 
+intel_syntax_gives_the_same_code() {
+    local cc=$1 syntax
+    need "$cc" objdump
+    [[ $("$cc" -dumpmachine) == x86_64* ]] || return 0
+    cat >inline.c <<'END'
+#include <latchkey.h>
+void use(lk_mutex *mutex, int level)
+{
+    int old = lk_spl_raise(level);
+    lk_mutex_lock(mutex);
+    lk_mutex_unlock(mutex);
+    lk_splx(lk_spl_raise(3));
+    lk_splx(old);
+}
+END
+    for syntax in att intel; do
+        "$cc" -O2 -masm=$syntax -I "$INSTALLED/include" -c inline.c
+        objdump -dr inline.o >$syntax
+    done
+    expect_in att %fs:
+    diff att intel
+}
+
 # -verify demands each warning that a comment in the file expects, and allows no other.
 thread_safety_analysis_finds_only_the_mistakes() {
     need clang clang++
