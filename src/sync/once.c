@@ -36,7 +36,7 @@ int lk_once_begin(lk_once *once, lk_time deadline)
             return done ? EALREADY : 0;
         }
         if ((word & LK_ID_MASK) == task->id) {
-            lk_report_relock(once, "calls", "is already running");
+            lk_report_relock(once, "calls lk_once_call on", "is already running");
             return EDEADLK;
         }
         if (!vacant && !wait_for_end(once, word, deadline))
