@@ -39,7 +39,7 @@ class Command(Case):
             ("--seed 99999999999999999999", "--seed needs a whole number"),
             ("--search all", "--search needs"),
             ("--search random --preemptions 1", "only with bounded"),
-            ("--gdb", "need --replay"),
+            ("--gdb", "--gdb needs --replay"),
             ("-o program", "must end in .so"),
         ]:
             with self.subTest(options=options):

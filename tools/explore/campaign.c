@@ -1,5 +1,6 @@
 #include "campaign.h"
 #include "common/fail.h"
+#include "common/text.h"
 #include "engine/trace.h"
 #include "model/model.h"
 #include "outcomes.h"
@@ -136,7 +137,8 @@ static void summarise_cuts(unsigned cuts, uint32_t unroll)
                        "(--unroll)",
                        unroll);
     if (cuts & CUT_STEPS)
-        add_to_summary("a thread was stopped after %u steps (--max-steps)", settings.max_steps);
+        add_to_summary("a thread was stopped after %u step%s (--max-steps)", settings.max_steps,
+                       plural(settings.max_steps));
     if (cuts & CUT_HISTORY)
         add_to_summary("a read could have seen more than 64 stores, and tried only the latest 64");
 }
@@ -229,8 +231,8 @@ static enum stop search_randomly(void)
 {
     uint64_t before = executions;
     enum stop stop = run("random search", 1, restart_random);
-    add_to_summary("%" PRIu64 " random executions were tried (--seed %" PRIu64 ")",
-                   executions - before, plan->seed);
+    add_to_summary("%" PRIu64 " random execution%s tried (--seed %" PRIu64 ")", executions - before,
+                   executions - before == 1 ? " was" : "s were", plan->seed);
     summarise_stop("the random search", stop);
     return stop;
 }
@@ -313,9 +315,9 @@ enum verdict campaign_search(const struct plan *chosen)
         return report_latest();
 
     outcomes_print();
-    printf("%s: no fault in %" PRIu64 " executions (%" PRIu64 " redundant), %.2f s\n%s",
-           summary ? "INCOMPLETE" : "COMPLETE", executions, redundant, elapsed(),
-           summary ? summary : "");
+    printf("%s: no fault in %" PRIu64 " execution%s (%" PRIu64 " redundant), %.2f s\n%s",
+           summary ? "INCOMPLETE" : "COMPLETE", executions, plural(executions), redundant,
+           elapsed(), summary ? summary : "");
     return summary ? CUT_SHORT : CLEAN;
 }
 

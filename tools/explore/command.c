@@ -200,7 +200,7 @@ static void parse(struct request *request, int argc, char **argv)
     if (!request->files.count)
         fail("explore needs a C file (lkey explore --help says more)");
     if ((request->gdb || stop_in_debugger) && !request->token)
-        fail("--gdb and --trap need --replay");
+        fail("%s needs --replay", request->gdb ? "--gdb" : "--trap");
     if (request->output && !ends_with(request->output, ".so"))
         fail("the name after --output must end in .so");
     if (plan->preemptions != NO_BOUND && plan->method != BY_DEFAULT && plan->method != ONLY_BOUNDED)

@@ -55,7 +55,7 @@ def _judge(case: Case, status: int, output: str, seconds: float) -> Result:
     report = "\n".join(line for line in lines if line not in outcomes)
     if status == 1:
         return Result(case, Verdict.FAULT, report, seconds)
-    summary = re.search(r"^(?:IN)?COMPLETE: no fault in (\d+) executions.*\n?", report, re.M)
+    summary = re.search(r"^(?:IN)?COMPLETE: no fault in (\d+) execution.*\n?", report, re.M)
     if status not in (0, 3) or not summary:
         return Result(case, Verdict.UNFINISHED, f"exit status {status}\n{report}", seconds)
 
