@@ -8,10 +8,12 @@ import tempfile
 import unittest
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import browser
 
 LKEY, SCENES, PLUGIN = (os.environ[name] for name in ("LKEY", "SCENES", "PLUGIN"))
+DROP_IN = os.environ["DROP_IN"]
 SOURCE = Path(__file__).with_name("scenes.cpp")
 ACCOUNTS, LEDGER = "bank::accounts", "bank::ledger"
 HOSTILE = '</script><b>vector<T>"\n'
@@ -169,6 +171,7 @@ class Survival(Case):
         for number in signal.SIGSEGV, signal.SIGKILL:
             self.only("order", "signal", int(number))
             self.assertEqual(self.document["signal"], number)
+            self.assertIn(f"ended by signal {int(number)} (", self.ran.stderr)
 
     def test_reports_outlast_an_interrupt(self) -> None:
         command, pipe = [LKEY, "check", SCENES, "interrupt"], subprocess.PIPE
@@ -246,6 +249,38 @@ class Command(Case):
         self.refuses("unknown option --jason", "--jason", "echo")
         self.refuses("--json needs a file", "--json")
         self.refuses("needs a program")
+
+    def test_a_run_that_is_refused_changes_no_file(self) -> None:
+        files = {"kept": "earlier", "rules": "exit:*\n", "tool": "#!/bin/sh\n", "stray": "#!/absent\n"}
+        for name, text in files.items():
+            (self.directory / name).write_text(text)
+            (self.directory / name).chmod(0o755 if text[0] == "#" else 0o644)
+        with mock.patch.dict(os.environ, PATH=f"{self.directory}:/bin"):
+            self.refuses("tool is the program", "-o", "kept", "--json", "tool", "tool")
+            self.refuses("a file of suppressions", "-o", "rules", "--suppressions", "rules", "echo")
+            self.refuses("two reports", "--json", "kept", "--html", "./kept", "echo")
+            self.refuses("no/such", "-o", "kept", "--html", "no/such", "echo")
+            for program, status in ("absent", 127), ("./stray", 127), ("rules", 126), ("./rules", 126):
+                ran = self.lkey("-o", "kept", program)
+                self.assertRegex(ran.stderr, r"^lkey: cannot run .*\n\Z")
+                self.assertEqual(ran.returncode, status)
+        self.assertEqual({name: (self.directory / name).read_text() for name in files}, files)
+
+    def test_the_drop_in_hides_no_cycle(self) -> None:
+        with mock.patch.dict(os.environ, LD_PRELOAD=f"libm.so.6 {DROP_IN}:libdl.so.2"):
+            self.only("order", "inversion")
+            self.assertIn("leaving the drop-in out", self.ran.stderr)
+            preloads = self.lkey("printenv", "LD_PRELOAD").stdout
+            self.assertTrue(preloads.endswith("check.so:libm.so.6 libdl.so.2\n"), preloads)
+        self.only("order", "run", SCENES, "inversion", program=LKEY)
+        self.assertIn("leaving the drop-in out", self.ran.stderr)
+
+    def test_a_descendant_that_loads_the_drop_in_is_a_warning(self) -> None:
+        ran = self.lkey("sh", "-c", 'LD_PRELOAD=$LD_PRELOAD:$0 exec "$1" inversion', DROP_IN, SCENES)
+        self.assertIn("warning: a process loaded the drop-in", ran.stderr)
+
+    def test_tools_do_not_nest(self) -> None:
+        self.refuses("do not nest", LKEY, "profile", "echo")
 
 
 class Page(Case):

@@ -24,11 +24,9 @@ static const char help[] =
     "      --suppressions FILE  leave out what its KIND:PATTERN lines match; may be repeated\n";
 
 enum { TEXT, JSON, PAGE, OUTPUTS };
-static struct output {
-    void (*write)(FILE *stream, const struct outcome *outcome);
-    const char *path;
-    FILE *stream;
-} outputs[OUTPUTS] = {{.write = write_text}, {.write = write_json}, {.write = write_page}};
+static void (*const writers[OUTPUTS])(FILE *, const struct outcome *) = {write_text, write_json,
+                                                                         write_page};
+static const char *paths[OUTPUTS];
 
 /* Returns the command, or NULL after --help. */
 static char **parse(int argc, char **argv)
@@ -48,7 +46,7 @@ static char **parse(int argc, char **argv)
         if (option == 's')
             read_suppressions(optarg);
         else
-            outputs[option == 'o' ? TEXT : option == 'j' ? JSON : PAGE].path = optarg;
+            paths[option == 'o' ? TEXT : option == 'j' ? JSON : PAGE] = optarg;
     }
     if (optind == argc)
         fail("check needs a program (lkey check --help says more)");
@@ -71,9 +69,9 @@ int check_command(int argc, char **argv)
         (void)fputs(help, stdout);
         return 0;
     }
-    watch_prepare(outcome.command, "liblatchkey-check.so", REGION_SIZE, sizeof(struct check_root));
-    for (struct output *output = outputs; output < outputs + OUTPUTS; output++)
-        output->stream = report_open(output->path);
+    watch_prepare(outcome.command, CHECK_LIBRARY, REGION_SIZE, sizeof(struct check_root));
+    FILE *files[OUTPUTS];
+    report_open(OUTPUTS, paths, files);
 
     outcome.wait_status = supervise(outcome.command, look_for_deadlock, &outcome);
     /* Latchkey notices a deadlock among its mutexes before we do. */
@@ -81,13 +79,12 @@ int check_command(int argc, char **argv)
         find_deadlocks(&outcome, true);
     collect_findings(&outcome);
 
-    for (struct output *output = outputs; output < outputs + OUTPUTS; output++) {
-        if (!output->stream)
-            continue;
-        output->write(output->stream, &outcome);
-        report_close(output->stream, output->path);
+    for (size_t i = 0; i < OUTPUTS; i++) {
+        if (files[i])
+            writers[i](files[i], &outcome);
+        report_close(files[i], paths[i]);
     }
-    if (!outputs[TEXT].path)
+    if (!paths[TEXT])
         write_text(stderr, &outcome);
     if (outcome.count || outcome.ended_by_us)
         return EXIT_REPORTED;

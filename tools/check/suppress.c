@@ -2,6 +2,7 @@
 #include "check/reports.h"
 #include "common/fail.h"
 #include "common/text.h"
+#include "report/output.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -61,6 +62,7 @@ void read_suppressions(const char *path)
     if (!file || ferror(file))
         fail("cannot read suppressions from %s: %s", path, strerror(errno));
     (void)fclose(file);
+    report_spare(path, "a file of suppressions");
     free(line);
 }
 

@@ -1,9 +1,12 @@
 /* Reports for a terminal. */
+#include "common/text.h"
 #include "check/reports.h"
 #include "common/fail.h"
 #include "report/output.h"
 
 #include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
 
 /* Names from the program must not forge lines or drive the terminal. Frees the line. */
 static void put_line(FILE *stream, char *line)
@@ -43,8 +46,10 @@ void write_text(FILE *stream, const struct outcome *outcome)
         (void)fprintf(stream, "lkey check: warning: %s\n", *warning);
     if (outcome->ended_by_us)
         (void)fputs("lkey check: the program was deadlocked, so it was ended\n", stream);
-    (void)fprintf(stream, "lkey check: %zu report%s", outcome->count,
-                  outcome->count == 1 ? "" : "s");
+    else if (WIFSIGNALED(outcome->wait_status))
+        (void)fprintf(stream, "lkey check: the program was ended by signal %d (%s)\n",
+                      WTERMSIG(outcome->wait_status), strsignal(WTERMSIG(outcome->wait_status)));
+    (void)fprintf(stream, "lkey check: %zu report%s", outcome->count, plural(outcome->count));
     if (outcome->suppressed)
         (void)fprintf(stream, ", %zu suppressed", outcome->suppressed);
     (void)fputc('\n', stream);

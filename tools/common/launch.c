@@ -1,6 +1,7 @@
 #include "common/launch.h"
 #include "common/fail.h"
 #include "common/process.h"
+#include "common/text.h"
 
 #include <dlfcn.h>
 #include <elf.h>
@@ -27,27 +28,35 @@ static _Noreturn void cannot_run(const char *name, int error)
     _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_RUNNABLE);
 }
 
-static bool is_runnable(const char *path)
+/* 0, or the error that running it would give. */
+static int obstacle(const char *path)
 {
     struct stat status;
-    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0;
+    if (stat(path, &status) != 0)
+        return errno;
+    return S_ISREG(status.st_mode) && access(path, X_OK) == 0 ? 0 : EACCES;
 }
 
-/* As execvp() would. NULL leaves the error for that to find. The caller frees the path. */
-static char *find_program(const char *name)
+char *find_program(const char *name)
 {
-    if (strchr(name, '/'))
-        return is_runnable(name) ? must_format("%s", name) : NULL;
+    if (!*name || strchr(name, '/')) {
+        if (obstacle(name))
+            cannot_run(name, obstacle(name));
+        return must_format("%s", name);
+    }
+    int worst = ENOENT;
     const char *search = getenv("PATH");
     for (search = search ? search : "/bin:/usr/bin";; search++) {
         int length = (int)strcspn(search, ":");
         char *path = must_format("%.*s%s%s", length, search, length ? "/" : "", name);
-        if (is_runnable(path))
+        int error = obstacle(path);
+        if (!error)
             return path;
+        worst = error == EACCES ? error : worst;
         free(path);
         search += length;
         if (!*search)
-            return NULL;
+            cannot_run(name, worst);
     }
 }
 
@@ -132,24 +141,70 @@ static char *check_program(const char *path)
     return must_format("%.*s", (int)strcspn(interpreter, " \t\n"), interpreter);
 }
 
-void preload_for(char *const *command, const char *library)
+static void check_command_line(char *const *command)
 {
     char *path = find_program(command[0]);
-    for (int depth = 0; path && depth <= MOST_INTERPRETERS; depth++) {
+    for (int depth = 0; path && *path && depth <= MOST_INTERPRETERS; depth++) {
+        if (obstacle(path))
+            cannot_run(must_format("%s with the interpreter %s", command[0], path), obstacle(path));
         char *interpreter = check_program(path);
         free(path);
         path = interpreter;
     }
     free(path);
+}
+
+/* LD_PRELOAD, less any file of this name. The caller frees it. */
+static char *preloads_without(const char *library, bool *found)
+{
+    const char *list = getenv("LD_PRELOAD");
+    char *kept = must_allocate(list ? strlen(list) + 1 : 1);
+    char *end = kept;
+    *found = false;
+    while (list && *list) {
+        size_t length = strcspn(list, ": ");
+        char *entry = must_format("%.*s", (int)length, list);
+        length += list[length] != '\0';
+        if (strcmp(base_name(entry), library) == 0)
+            *found = true;
+        else
+            end = mempcpy(end, list, length);
+        free(entry);
+        list += length;
+    }
+    *end = '\0';
+    return kept;
+}
+
+static bool is_preloaded(const char *library)
+{
+    bool found;
+    free(preloads_without(library, &found));
+    return found;
+}
+
+void preload_for(char *const *command, const char *library)
+{
+    check_command_line(command);
+    bool drop_in = strcmp(library, DROP_IN_LIBRARY) == 0;
+    bool watched = is_preloaded(CHECK_LIBRARY) || is_preloaded(PROFILE_LIBRARY);
+    if (watched && !drop_in)
+        fail("this is already running under lkey check or lkey profile, and they do not nest");
+    bool had_drop_in;
+    char *others = preloads_without(DROP_IN_LIBRARY, &had_drop_in);
+    if (watched || (had_drop_in && !drop_in))
+        (void)fprintf(
+            stderr,
+            "lkey: leaving the drop-in out, since only glibc's pthread locks can be watched\n");
 
     const char *ours = installed_support_file(library);
     if (strpbrk(ours, ": "))
         fail("LD_PRELOAD cannot name %s, because its path has a space or a colon", ours);
-    const char *others = getenv("LD_PRELOAD");
-    char *list = must_format("%s%s%s", ours, others && *others ? ":" : "", others ? others : "");
-    if (setenv("LD_PRELOAD", list, true) != 0)
+    char *list = must_format("%s%s%s", ours, *others ? ":" : "", others);
+    if (setenv("LD_PRELOAD", watched ? others : list, true) != 0)
         fail("out of memory");
     free(list);
+    free(others);
 }
 
 void become(char *const *command)

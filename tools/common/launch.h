@@ -2,10 +2,18 @@
 #ifndef COMMON_LAUNCH_H
 #define COMMON_LAUNCH_H
 
+#define DROP_IN_LIBRARY "liblatchkey-preload.so"
+#define CHECK_LIBRARY "liblatchkey-check.so"
+#define PROFILE_LIBRARY "liblatchkey-profile.so"
+
+/* The file that execvp() would run, for the caller to free. If there is none, it says why and exits
+ * with 127 or 126, as a shell does. */
+char *find_program(const char *name);
+
 /* Checks that preloading will reach this command, and puts the support library of this name in
- * front of LD_PRELOAD. Otherwise it says why not and exits: with 127 or 126, as a shell does, if
- * the program cannot be found or run, and with EXIT_USAGE if it is static, set-uid or of another
- * architecture. */
+ * front of LD_PRELOAD. Otherwise it says why not and exits: as find_program() does, or with
+ * EXIT_USAGE if the program is static, set-uid or of another architecture. A process has only one
+ * of our libraries, and the drop-in gives way to the other two. */
 void preload_for(char *const *command, const char *library);
 
 /* Replaces this process with the command. */

@@ -24,6 +24,6 @@ int run_command_line(int argc, char **argv)
         fail("run needs a program (lkey run --help says more)");
     if (first == 1 && argv[1][0] == '-')
         fail("unknown option %s (lkey run --help says more)", argv[1]);
-    preload_for(argv + first, "liblatchkey-preload.so");
+    preload_for(argv + first, DROP_IN_LIBRARY);
     become(argv + first);
 }

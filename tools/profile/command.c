@@ -4,6 +4,7 @@
 #include "lkey/commands.h"
 #include "profile/profile.h"
 #include "profile/records.h"
+#include "report/output.h"
 #include "watch/reader.h"
 
 #include <errno.h>
@@ -11,7 +12,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 static const char help[] =
     "Usage: lkey profile [OPTIONS] [--] PROGRAM [ARGUMENTS]\n"
@@ -87,28 +87,6 @@ static struct options parse(int argc, char **argv)
     return options;
 }
 
-static bool is_same_file(const char *path, const char *other)
-{
-    struct stat a;
-    struct stat b;
-    return path && other && stat(path, &a) == 0 && stat(other, &b) == 0 && S_ISREG(a.st_mode) &&
-           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
-}
-
-static void open_outputs(const struct options *options, FILE *files[OUTPUTS])
-{
-    for (size_t i = 0; i < OUTPUTS; i++) {
-        const char *path = options->paths[i];
-        if (is_same_file(path, options->load ? options->load : *options->command))
-            fail("%s is what is being profiled, so no report can be written to it", path);
-        for (size_t j = 0; j < i; j++) {
-            if (is_same_file(path, options->paths[j]))
-                fail("two reports cannot both be written to %s", path);
-        }
-        files[i] = report_open(path);
-    }
-}
-
 static void write_outputs(const struct options *options, FILE *files[OUTPUTS],
                           const json_t *profile)
 {
@@ -131,14 +109,15 @@ int profile_command(int argc, char **argv)
     FILE *files[OUTPUTS];
     if (options.load) {
         json_t *profile = profile_load(options.load);
-        open_outputs(&options, files);
+        report_spare(options.load, "the profile being read");
+        report_open(OUTPUTS, options.paths, files);
         write_outputs(&options, files, profile);
         return 0;
     }
-    watch_prepare(options.command, "liblatchkey-profile.so", PROFILE_REGION_SIZE,
+    watch_prepare(options.command, PROFILE_LIBRARY, PROFILE_REGION_SIZE,
                   sizeof(struct profile_root));
     ((struct profile_root *)watch_root())->exact_stacks = options.exact_stacks;
-    open_outputs(&options, files);
+    report_open(OUTPUTS, options.paths, files);
     uint64_t started_ns = profile_now_ns();
     int status = supervise(options.command, profile_watch_processes, NULL);
     (void)signal(SIGPIPE, SIG_IGN);

@@ -2,16 +2,60 @@
 #include "common/fail.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
-FILE *report_open(const char *path)
+static struct spared {
+    const char *path;
+    const char *role;
+} * spared;
+static size_t spared_count;
+
+void report_spare(const char *path, const char *role)
 {
-    FILE *file = path ? fopen(path, "we") : NULL;
-    if (path && !file)
+    spared = must_resize(spared, (spared_count + 1) * sizeof *spared);
+    spared[spared_count++] = (struct spared){path, role};
+}
+
+static bool is_same_file(const char *path, const char *other)
+{
+    struct stat a;
+    struct stat b;
+    return other && stat(path, &a) == 0 && stat(other, &b) == 0 && S_ISREG(a.st_mode) &&
+           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
+static FILE *open_unchanged(const char *const *paths, size_t index)
+{
+    const char *path = paths[index];
+    for (size_t i = 0; i < spared_count; i++) {
+        if (is_same_file(path, spared[i].path))
+            fail("%s is %s, so no report can be written to it", path, spared[i].role);
+    }
+    for (size_t i = 0; i < index; i++) {
+        if (is_same_file(path, paths[i]))
+            fail("two reports cannot both be written to %s", path);
+    }
+    int descriptor = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0666);
+    FILE *file = descriptor < 0 ? NULL : fdopen(descriptor, "w");
+    if (!file)
         fail("cannot write %s: %s", path, strerror(errno));
     return file;
+}
+
+void report_open(size_t count, const char *const *paths, FILE **files)
+{
+    for (size_t i = 0; i < count; i++)
+        files[i] = paths[i] ? open_unchanged(paths, i) : NULL;
+    for (size_t i = 0; i < count; i++) {
+        if (files[i] && ftruncate(fileno(files[i]), 0) != 0 &&
+            errno != EINVAL) /* not a plain file */
+            fail("cannot write %s: %s", paths[i], strerror(errno));
+    }
 }
 
 void report_close(FILE *file, const char *path)

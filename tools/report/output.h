@@ -6,9 +6,13 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* Open before running the program, so that a bad path costs no run. The program does not inherit
- * the file. NULL gives NULL. Both fail with a message that names the path. */
-FILE *report_open(const char *path);
+/* Names a file that no report may replace. `role` completes "PATH is ...". Keeps both strings. */
+void report_spare(const char *path, const char *role);
+
+/* Open before running the program, so that a bad path costs no run. None is emptied unless all can
+ * be written. The program does not inherit them. A NULL path gives NULL. Both calls fail with a
+ * message that names the path. */
+void report_open(size_t count, const char *const *paths, FILE **files);
 void report_close(FILE *file, const char *path);
 
 /* A JSON string, or JSON's null for NULL. */

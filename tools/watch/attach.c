@@ -1,9 +1,11 @@
 /* Finding the region, and the lives of processes and tasks. An allocator may lock before any
  * constructor has run, so all of it happens on first use, and nothing here allocates. */
+#include "common/launch.h"
 #include "watch/inside.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <link.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
@@ -85,6 +87,15 @@ static void thread_ends(void *task)
     }
 }
 
+/* lkey keeps it out, but a descendant may bring it back. */
+static void look_for_drop_in(void)
+{
+    for (const struct link_map *module = _r_debug.r_map; module; module = module->l_next) {
+        if (module->l_name && strstr(module->l_name, DROP_IN_LIBRARY))
+            watch_limit(WATCH_LIMIT_DROP_IN);
+    }
+}
+
 static bool start_image(void)
 {
     watch_region = map_region();
@@ -98,6 +109,7 @@ static bool start_image(void)
         return false;
     }
     watch_find_program();
+    look_for_drop_in();
     if (!start_process(false))
         return false;
     life->state = LIFE_WATCHED;

@@ -3,6 +3,7 @@
 #include "common/launch.h"
 #include "common/symbols.h"
 #include "common/text.h"
+#include "report/output.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -21,6 +22,7 @@ static size_t region_size;
 void watch_prepare(char *const *command, const char *library, size_t size, size_t root_size)
 {
     preload_for(command, library);
+    report_spare(find_program(command[0]), "the program");
     /* The program opens it by our name for it, and so inherits no descriptor. */
     int first = memfd_create("lkey", MFD_CLOEXEC);
     int file = first < 0 ? -1 : fcntl(first, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
@@ -238,7 +240,7 @@ const char *watch_global_name(watch_place place)
 
 const char *const *watch_warnings(void)
 {
-    static const char *warnings[5];
+    static const char *warnings[6];
     size_t count = 0;
     if (!watch_region->attached)
         warnings[count++] = "the program did not load lkey's library, so nothing was recorded";
@@ -248,6 +250,9 @@ const char *const *watch_warnings(void)
         warnings[count++] = "the program has over 4095 modules, so some addresses have no names";
     if (watch_region->limits & WATCH_LIMIT_MEMORY)
         warnings[count++] = "the program was refused memory, so some threads were not watched";
+    if (watch_region->limits & WATCH_LIMIT_DROP_IN)
+        warnings[count++] =
+            "a process loaded the drop-in, so its pthread locks are missing or wrong";
     warnings[count] = NULL;
     return warnings;
 }

@@ -27,12 +27,13 @@ enum {
     WATCH_ALIGNMENT = 16
 };
 
-/* What ran out. A tool numbers its own bits from WATCH_LIMIT_TOOL. */
+/* What ran out, or was in the way. A tool numbers its own bits from WATCH_LIMIT_TOOL. */
 enum {
     WATCH_LIMIT_REGION = 1,
     WATCH_LIMIT_MODULES = 2,
     WATCH_LIMIT_MEMORY = 4,
-    WATCH_LIMIT_TOOL = 8
+    WATCH_LIMIT_DROP_IN = 8,
+    WATCH_LIMIT_TOOL = 16
 };
 
 /* Equal stacks have equal references, unless two threads record one at the same moment. */
