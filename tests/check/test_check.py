@@ -241,7 +241,8 @@ class Command(Case):
         self.assertIn(message, ran.stderr)
 
     def test_mistakes_are_named_before_the_program_runs(self) -> None:
-        for rule, message in ("x", "expected"), ("race:x", "unknown kind"), ("exit:", "the pattern"):
+        mistakes = ("x", "expected"), ("race:x", "unknown kind"), ("exit:", "the pattern")
+        for rule, message in mistakes:
             (self.directory / "rules").write_text(f"\n{rule}\n")
             self.refuses(f"rules:2: {message}", "--suppressions", "rules", "echo")
         self.refuses("missing: No such file", "--suppressions", "missing", "echo")
@@ -251,7 +252,7 @@ class Command(Case):
         self.refuses("needs a program")
 
     def test_a_run_that_is_refused_changes_no_file(self) -> None:
-        files = {"kept": "earlier", "rules": "exit:*\n", "tool": "#!/bin/sh\n", "stray": "#!/absent\n"}
+        files = {"kept": "earlier", "rules": "exit:*\n", "tool": "#!/bin/sh", "stray": "#!/absent"}
         for name, text in files.items():
             (self.directory / name).write_text(text)
             (self.directory / name).chmod(0o755 if text[0] == "#" else 0o644)
@@ -260,7 +261,7 @@ class Command(Case):
             self.refuses("a file of suppressions", "-o", "rules", "--suppressions", "rules", "echo")
             self.refuses("two reports", "--json", "kept", "--html", "./kept", "echo")
             self.refuses("no/such", "-o", "kept", "--html", "no/such", "echo")
-            for program, status in ("absent", 127), ("./stray", 127), ("rules", 126), ("./rules", 126):
+            for program, status in ("no", 127), ("./stray", 127), ("rules", 126), ("./rules", 126):
                 ran = self.lkey("-o", "kept", program)
                 self.assertRegex(ran.stderr, r"^lkey: cannot run .*\n\Z")
                 self.assertEqual(ran.returncode, status)
@@ -276,7 +277,8 @@ class Command(Case):
         self.assertIn("leaving the drop-in out", self.ran.stderr)
 
     def test_a_descendant_that_loads_the_drop_in_is_a_warning(self) -> None:
-        ran = self.lkey("sh", "-c", 'LD_PRELOAD=$LD_PRELOAD:$0 exec "$1" inversion', DROP_IN, SCENES)
+        script = 'LD_PRELOAD=$LD_PRELOAD:$0 exec "$1" inversion'
+        ran = self.lkey("sh", "-c", script, DROP_IN, SCENES)
         self.assertIn("warning: a process loaded the drop-in", ran.stderr)
 
     def test_tools_do_not_nest(self) -> None:
