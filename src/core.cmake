@@ -6,6 +6,7 @@ set(core_sources
   base/report.c
   base/task.c
   sched/idle.c
+  sched/lend.c
   sched/ready.c
   sched/switch.c
   sched/timers.c

@@ -34,6 +34,7 @@ struct lk_fiber_state {
     struct lk_fiber_state *prev;
     struct lk_worker *listed_in; /* atomic */
     int listed_at;
+    bool owes_turn;  /* to its joiner; see lend.c */
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
     int64_t turn_used;        /* atomic, and only advice; see lk_turn_charge() */
@@ -73,6 +74,7 @@ struct lk_worker {
     struct lk_fiber_state *spare_fibers;
     uint32_t spare_count;
     uint32_t steal_from;
+    uint64_t turn_passed; /* see lend.c */
 
     /* Written by that thread, and read by anyone. */
     struct lk_fiber_state *running;
@@ -198,8 +200,8 @@ static inline void lk_sched_leave(struct lk_thread *thread)
 /* Makes a suspended fiber ready, and gives way to it if it is higher. Safe anywhere. */
 void lk_sched_ready(struct lk_fiber_state *fiber);
 
-/* The same for a caller that has entered the scheduler. */
-void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber);
+/* The same for a caller that has entered the scheduler. It may go in front of its equals. */
+void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first);
 
 /* For the running fiber. Once it is off its stack, changes the word from 0 to LK_FIBER_ASLEEP.
  * Whoever next changes that must ready it. If the word is not 0 it goes on at once. */
@@ -225,6 +227,14 @@ void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fib
 
 /* Whether a ready fiber should have the worker in place of its running one. */
 bool lk_sched_should_preempt(struct lk_worker *worker, bool turn_is_over);
+
+/* lend.c */
+
+/* For a running fiber that is about to join this one. */
+void lk_sched_lend_turn(struct lk_thread *thread, struct lk_fiber_state *fiber);
+
+/* For an ending fiber that owes a turn: whether its joiner should run next. */
+bool lk_sched_repays_turn(struct lk_worker *worker, struct lk_fiber_state *self);
 
 /* idle.c */
 

@@ -153,7 +153,10 @@ void lk_sched_exit(void)
     struct lk_thread *thread = lk_this_thread();
     drop_level(thread);
     struct lk_worker *worker = lk_sched_enter(thread);
-    switch_to(worker, thread->fiber, lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_END);
+    struct lk_fiber_state *self = thread->fiber;
+    /* The joiner is readied only once we are off our stack, so to run it next we go home. */
+    bool repays = self->owes_turn && lk_sched_repays_turn(worker, self);
+    switch_to(worker, self, repays ? NULL : lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_END);
     __builtin_unreachable();
 }
 
@@ -173,9 +176,9 @@ void lk_sched_attend(void)
 }
 /* NOLINTEND(misc-no-recursion) */
 
-void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber)
+void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first)
 {
-    ready_here(lk_this_thread(), worker, fiber, false);
+    ready_here(lk_this_thread(), worker, fiber, first);
 }
 
 void lk_sched_ready(struct lk_fiber_state *fiber)

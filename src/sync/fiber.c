@@ -83,11 +83,12 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
 void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_port_context_end(&fiber->context);
+    bool repays = fiber->owes_turn;
     struct lk_wakeup wakeup = {0};
     if (end_handle(&fiber->handle, &wakeup))
         recycle(worker, fiber);
     if (wakeup.fiber)
-        lk_sched_ready_from_inside(worker, wakeup.fiber);
+        lk_sched_ready_from_inside(worker, wakeup.fiber, repays);
     else
         lk_wake(wakeup);
     lk_count_up(&worker->ended, LK_RELEASE);
@@ -105,6 +106,7 @@ static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options 
     fiber->arg = arg;
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
     fiber->apart = NULL;
+    fiber->owes_turn = false;
     size_t length = 0;
     for (; options->name && options->name[length] && length < sizeof fiber->name - 1; length++)
         fiber->name[length] = options->name[length];
@@ -136,7 +138,7 @@ static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
     }
     lk_observe(thread->task, LK_EVENT_SENDING, &fiber->fn);
     lk_count_up(&worker->spawned, LK_RELAXED);
-    lk_sched_ready_from_inside(worker, fiber);
+    lk_sched_ready_from_inside(worker, fiber, false);
     lk_sched_leave(thread);
     return 0;
 }
@@ -199,6 +201,9 @@ static int wait_for_end(struct lk_fiber *handle, lk_time deadline)
 {
     if (handle->fiber == lk_this_thread()->fiber && lk_load(&handle->state, LK_RELAXED) != ENDED)
         return EDEADLK;
+    /* The record lasts as long as the handle only if that is inside it. */
+    if (lk_this_thread()->fiber && !handle->is_apart && deadline == LK_FOREVER)
+        lk_sched_lend_turn(lk_this_thread(), handle->fiber);
     struct lk_parker parker = {0};
     struct lk_waiter self = lk_waiter_for(handle, LK_QUEUE_JOIN, &parker);
     struct lk_queue queue = lk_queue_lock_for(&self);

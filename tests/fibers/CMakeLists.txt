@@ -37,6 +37,7 @@ add_case_program(fiber_tests
   fiber_reports.c
   fiber_torture.c
   fibers.c
+  lending.c
   levels.c
   preemption.c
   runs.c

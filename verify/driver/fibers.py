@@ -44,9 +44,10 @@ PROGRAMS = (
     ),
     Program(
         "join",
-        ("src/sync/fiber.c",),
+        ("src/sync/fiber.c", "src/sched/lend.c"),
         (
             _row("join_races_the_end", workers=2, bound=1),
+            _row("lent_turn_races_a_thief", workers=2, bound=1),
             _row("detach_races_the_end", workers=2, bound=1),
             _row("timed_join_races_the_end", workers=1),
             _row("timed_join_races_the_end", workers=2, bound=1, reaches=BOTH),

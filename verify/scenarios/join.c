@@ -1,5 +1,6 @@
 /* Joining and detaching against a fiber's end. The port checks that one side disposes of it. */
 #include "fiber_port.h"
+#include "sched/sched.h"
 
 static int result;
 
@@ -24,6 +25,18 @@ SCENARIO(join_races_the_end)
 }
 
 static void nothing(void) {}
+
+static void join_the_second_in_line(void)
+{
+    spawn(nothing, 0);
+    spawn_and_join();
+}
+
+SCENARIO(lent_turn_races_a_thief)
+{
+    lk_sched.quantum = 1000000; /* nothing here preempts, but turns are lent only if there is one */
+    run_fibers(join_the_second_in_line);
+}
 
 static void detach_and_spawn_again(void)
 {

@@ -119,7 +119,7 @@ static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_ti
     uint64_t switches = lk_load(&worker->switches, LK_RELAXED);
     bool stays = running && switches == watch->switches;
     bool first_sample = stays && !watch->cpu_time;
-    if (running)
+    if (running && watch->looked_at)
         lk_turn_charge(running, now - watch->looked_at);
     watch->looked_at = now;
     if (!stays)

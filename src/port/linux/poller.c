@@ -101,7 +101,7 @@ static void grant(struct lk_waiter *list, struct lk_worker *worker)
         list = list->next;
         struct lk_wakeup wakeup = lk_notify(parker, LK_GRANTED);
         if (worker && wakeup.fiber)
-            lk_sched_ready_from_inside(worker, wakeup.fiber);
+            lk_sched_ready_from_inside(worker, wakeup.fiber, false);
         else
             lk_wake(wakeup);
     }

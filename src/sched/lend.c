@@ -1,0 +1,42 @@
+/* A joiner lends its turn to the fiber that it waits for, which gives it back as it ends. A tree of
+ * fibers is then walked depth first, on a few stacks that stay in the cache, where first in, first
+ * out would have most of it alive at once. A lone worker keeps the strict order. */
+#include "sched/ready.h"
+
+/* A turn that is passed around ends well before it would be preempted, which costs far more. Only
+ * the port's ticks charge it, so each pass counts for a little too. */
+enum { TURNS_IN_QUANTUM = 8, MOST_PASSES = 1024 };
+
+/* A refusal sends the turn to the back of the list, so its equals all run before it goes on. */
+static bool may_pass_turn(struct lk_worker *worker, const struct lk_fiber_state *self)
+{
+    uint64_t longest = (uint64_t)lk_sched.quantum / TURNS_IN_QUANTUM;
+    worker->turn_passed +=
+        (uint64_t)lk_load(&self->turn_used, LK_RELAXED) + longest / MOST_PASSES + 1;
+    if (worker->turn_passed < longest)
+        return true;
+    worker->turn_passed = 0;
+    return false;
+}
+
+void lk_sched_lend_turn(struct lk_thread *thread, struct lk_fiber_state *fiber)
+{
+    if (lk_sched.worker_count == 1 || !lk_sched.quantum || thread->level ||
+        !lk_load(&fiber->listed_in, LK_RELAXED))
+        return;
+    struct lk_worker *worker = lk_sched_enter(thread);
+    lk_ready_lock(worker);
+    if (lk_load(&fiber->listed_in, LK_RELAXED) == worker &&
+        worker->lists[fiber->listed_at] != fiber && may_pass_turn(worker, thread->fiber)) {
+        lk_ready_unlink(worker, fiber);
+        lk_ready_link(worker, fiber, true);
+        fiber->owes_turn = true;
+    }
+    lk_ready_unlock(worker);
+    lk_sched_leave(thread);
+}
+
+bool lk_sched_repays_turn(struct lk_worker *worker, struct lk_fiber_state *self)
+{
+    return self->owes_turn = may_pass_turn(worker, self);
+}
