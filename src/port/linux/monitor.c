@@ -183,6 +183,15 @@ static int64_t look(lk_time now, unsigned *haste)
     return half > TICK_NS ? TICK_NS : half > QUICK_TICK_NS ? half : QUICK_TICK_NS;
 }
 
+/* The kernel makes a thread that has just had more than its share wait for the next scheduler tick,
+ * milliseconds away. So where looking is slow, look less often. */
+static int64_t with_rest(int64_t gap, int64_t worked)
+{
+    enum { GAP_IN_LOOKS = 16 };
+    int64_t rest = worked < TICK_NS / GAP_IN_LOOKS ? worked * GAP_IN_LOOKS : TICK_NS;
+    return gap > rest ? gap : rest;
+}
+
 void *lk_monitor_main(void *unused)
 {
     lk_linux_thread.is_monitor = true;
@@ -200,7 +209,8 @@ void *lk_monitor_main(void *unused)
         lk_store(&lk_runtime.monitor_wakes_at, LK_FOREVER, LK_RELAXED);
         lk_time now = lk_port_now();
         lk_time next = lk_timers_fire(now);
-        lk_time tick = now + look(now, &haste);
+        int64_t gap = look(now, &haste);
+        lk_time tick = now + with_rest(gap, lk_port_now() - now);
 
         idle_ticks = all_are_asleep() ? idle_ticks + 1 : 0;
         lk_store(&lk_runtime.monitor_rests, idle_ticks >= IDLE_TICKS_BEFORE_REST, LK_SEQ_CST);
