@@ -241,10 +241,11 @@ static inline bool stand_alone(lk_chan *chan, uint64_t seen, uint64_t lone)
 }
 
 /* Returns EAGAIN once the offer is out. */
-static int meet_in_crowd(lk_chan *chan, enum lk_side side, struct lk_offer *offer, uint64_t lone)
+static int meet_in_crowd(lk_chan *chan, enum lk_side side, void *item, struct lk_offer *offer,
+                         uint64_t lone)
 {
     struct lk_queue peers = lock_crowded(chan, peers_of(side));
-    int result = meet(chan, side, offer->item, &peers);
+    int result = meet(chan, side, item, &peers);
     if (result != EAGAIN)
         return result;
     struct lk_queue queue = lk_queue_find((uintptr_t)chan, offer->entry.kind);
@@ -257,29 +258,38 @@ static int meet_in_crowd(lk_chan *chan, enum lk_side side, struct lk_offer *offe
 __attribute__((noinline)) static int make_offer(lk_chan *chan, enum lk_side side, void *item,
                                                 lk_time deadline, uint64_t word)
 {
-    /* Together, so that the peer has one cache line fewer to fetch. */
+    /* All that the peer of a lone offer touches is on one cache line, and so is a small item. */
     struct {
+        _Alignas(64) char skew[64 - offsetof(struct lk_offer, party) % 64];
         struct lk_offer offer;
         struct lk_party party;
     } self; /* and set field by field, since GCC clears or copies a whole one slowly */
+    size_t size = lk_chan_flow(chan)->item_size;
+    bool small = size <= sizeof self.party.small_item;
     self.offer.entry.key = (uintptr_t)chan;
     self.offer.entry.kind = lk_flow_queue(side);
     self.offer.entry.priority = lk_load(&lk_current()->priority, LK_RELAXED);
     self.offer.entry.parker = &self.party.parker;
     self.offer.entry.serial = 0;
     self.offer.party = &self.party;
-    self.offer.item = item;
+    self.offer.item = small ? &self.party.small_item : item;
     self.party = (struct lk_party){.parker.entries = {&self.offer.entry}, .state = LK_PARTY_OPEN};
+    if (small && side == LK_SEND)
+        lk_item_copy(&self.party.small_item, item, size);
     lk_observe_in_handler(LK_EVENT_SENDING, &self.party);
     uint64_t lone = deadline == LK_FOREVER ? lk_lone_encode(&self.offer, side) : 0;
     if (word || !stand_alone(chan, 0, lone)) {
         word = lk_load(word_of(chan), LK_RELAXED);
-        int result =
-            meet_lone(chan, side, item, &word) ? 0 : meet_in_crowd(chan, side, &self.offer, lone);
+        int result = meet_lone(chan, side, item, &word)
+                         ? 0
+                         : meet_in_crowd(chan, side, item, &self.offer, lone);
         if (result != EAGAIN)
             return result;
     }
-    return wait_for_peer(chan, &self.offer, deadline);
+    int result = wait_for_peer(chan, &self.offer, deadline);
+    if (small && side == LK_RECV && result == 0)
+        lk_item_copy(item, &self.party.small_item, size);
+    return result;
 }
 
 int lk_rendezvous(lk_chan *chan, enum lk_side side, void *item, lk_time deadline)

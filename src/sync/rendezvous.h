@@ -31,9 +31,10 @@ enum { LK_PARTY_BUSY, LK_PARTY_OPEN, LK_PARTY_TAKEN };
 
 struct lk_party {
     struct lk_parker parker;
+    struct lk_offer *taken; /* written before the grant, unless a close makes that */
+    uint64_t small_item;
     uint32_t state;
     bool selects;
-    struct lk_offer *taken; /* written before the grant, unless a close makes that */
 };
 
 struct lk_offer {
