@@ -108,7 +108,7 @@ def _sample(plan: Plan, results: Results, row: Row, name: str, kind: str) -> Non
 def _measure_row(plan: Plan, results: Results, row: Row) -> None:
     names = [name for name in row.implementations if name in plan.implementations]
     results.rows[row.name] = {name: Figures() for name in names}
-    for rep in range(plan.reps):
+    for rep in range(plan.reps * row.repeat):
         # In turn, and starting with a different one each time, so that drift favours nobody.
         for turn in range(len(names)):
             name = names[(rep + turn) % len(names)]

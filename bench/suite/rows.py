@@ -95,6 +95,7 @@ class Row:
     stretch: int = 1  # runs this many times as long as other rows
     peer_reps: int | None = None  # a limit, for slow rows whose target does not involve the peers
     own_reps: int | None = None  # a limit, for the slowest of those
+    repeat: int = 1  # has this many times as many runs, where the target is finer than the noise
     details: tuple[str, ...] = ("waits", "syscalls")  # the passes, after speed, that say something
 
     @property
@@ -106,6 +107,7 @@ class Row:
         return (OURS, *self.peers)
 
     def reps(self, implementation: str, asked: int) -> int:
+        asked *= self.repeat if asked > 1 else 1
         return min(asked, (self.own_reps if implementation == OURS else self.peer_reps) or asked)
 
 
@@ -231,7 +233,9 @@ def _program_rows() -> Iterator[Row]:
     for trial in trials():
         target = Faster(trial.target) if trial.target else None
         peers = ("glibc", *trial.rivals)
-        yield Row(trial.name, trial.label, trial.program, peers, target, {"divisor": trial.divisor})
+        given = {"divisor": trial.divisor}
+        repeat = 3 if trial.name.startswith("run/") else 1
+        yield Row(trial.name, trial.label, trial.program, peers, target, given, repeat=repeat)
 
 
 ROWS = (

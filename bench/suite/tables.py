@@ -313,12 +313,12 @@ def _notes(results: Results, rows: list[Row]) -> list[str]:
         if figures.hangs
     ]
     asked = results.settings["reps"]
-    fewer: dict[tuple[int, int], list[str]] = {}
+    unusual: dict[tuple[int, int], list[str]] = {}
     for row in rows:
         reps = row.reps(OURS, asked), row.reps(row.peers[0], asked)
-        if min(reps) < asked:
-            fewer.setdefault(reps, []).append(row.name if row.group == "fiber" else row.group)
-    for (ours, theirs), names in fewer.items():
+        if reps != (asked, asked):
+            unusual.setdefault(reps, []).append(row.name if row.group == "fiber" else row.group)
+    for (ours, theirs), names in unusual.items():
         where = " and ".join(dict.fromkeys(names))
         notes.append(f"Runs in {where}: {ours} of Latchkey and {theirs} of each peer.")
     return notes + [STARVED] * any(figures.starved for _, _, figures in every)
