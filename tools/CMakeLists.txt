@@ -39,6 +39,7 @@ add_executable(lkey
   common/fail.c
   common/launch.c
   common/process.c
+  common/program.c
   common/symbols.c
   explore/campaign.c
   explore/command.c

@@ -71,6 +71,14 @@ case_plain_preload_works() {
     LD_PRELOAD=$PRELOAD "${probe[@]}"
 }
 
+case_script_with_no_interpreter_is_passed_over_in_the_path() {
+    mkdir stale fresh
+    echo '#!/no/such/interpreter' >stale/tool
+    printf '#!/bin/sh\necho fresh\n' >fresh/tool
+    chmod +x stale/tool fresh/tool
+    expect_same "the output" "$(PATH=$PWD/stale:$PWD/fresh "$LKEY" run tool)" fresh
+}
+
 case_scripts_and_their_children_are_covered() {
     script marked '#! /bin/sh -e' 'cd /; "$@"'
     script unmarked '"$@"'

@@ -6,14 +6,8 @@
 #define CHECK_LIBRARY "liblatchkey-check.so"
 #define PROFILE_LIBRARY "liblatchkey-profile.so"
 
-/* The file that execvp() would run, for the caller to free. If there is none, it says why and exits
- * with 127 or 126, as a shell does. */
-char *find_program(const char *name);
-
-/* Checks that preloading will reach this command, and puts the support library of this name in
- * front of LD_PRELOAD. Otherwise it says why not and exits: as find_program() does, or with
- * EXIT_USAGE if the program is static, set-uid or of another architecture. A process has only one
- * of our libraries, and the drop-in gives way to the other two. */
+/* After check_program(), puts the support library of this name in front of LD_PRELOAD. A process
+ * has only one of our libraries, and the drop-in gives way to the other two. */
 void preload_for(char *const *command, const char *library);
 
 /* Replaces this process with the command. */

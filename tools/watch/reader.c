@@ -1,6 +1,7 @@
 #include "watch/reader.h"
 #include "common/fail.h"
 #include "common/launch.h"
+#include "common/program.h"
 #include "common/symbols.h"
 #include "common/text.h"
 #include "report/output.h"
