@@ -1,5 +1,5 @@
-/* A joiner lends its turn to the fiber that it waits for, which gives it back as it ends. A tree of
- * fibers is then walked depth first, on a few stacks that stay in the cache, where first in, first
+/* A joiner lends its turn to the equal that it waits for, which gives it back as it ends. A tree of
+ * fibers is then walked mostly depth first, on stacks that stay in the cache, where first in, first
  * out would have most of it alive at once. A lone worker keeps the strict order. */
 #include "sched/ready.h"
 
@@ -11,11 +11,11 @@ enum { TURNS_IN_QUANTUM = 8, MOST_PASSES = 1024 };
 static bool may_pass_turn(struct lk_worker *worker, const struct lk_fiber_state *self)
 {
     uint64_t longest = (uint64_t)lk_sched.quantum / TURNS_IN_QUANTUM;
-    worker->turn_passed +=
-        (uint64_t)lk_load(&self->turn_used, LK_RELAXED) + longest / MOST_PASSES + 1;
-    if (worker->turn_passed < longest)
+    uint64_t *passed = &worker->turn_passed[lk_fiber_priority(self) - LK_PRIORITY_MIN];
+    *passed += (uint64_t)lk_load(&self->turn_used, LK_RELAXED) + longest / MOST_PASSES + 1;
+    if (*passed < longest)
         return true;
-    worker->turn_passed = 0;
+    *passed = 0;
     return false;
 }
 
@@ -27,6 +27,7 @@ void lk_sched_lend_turn(struct lk_thread *thread, struct lk_fiber_state *fiber)
     struct lk_worker *worker = lk_sched_enter(thread);
     lk_ready_lock(worker);
     if (lk_load(&fiber->listed_in, LK_RELAXED) == worker &&
+        fiber->listed_at == lk_fiber_priority(thread->fiber) - LK_PRIORITY_MIN &&
         worker->lists[fiber->listed_at] != fiber && may_pass_turn(worker, thread->fiber)) {
         lk_ready_unlink(worker, fiber);
         lk_ready_link(worker, fiber, true);

@@ -74,13 +74,14 @@ struct lk_worker {
     struct lk_fiber_state *spare_fibers;
     uint32_t spare_count;
     uint32_t steal_from;
-    uint64_t turn_passed; /* see lend.c */
 
     /* Written by that thread, and read by anyone. */
     struct lk_fiber_state *running;
     uint64_t switches;
     uint64_t spawned;
     uint64_t ended;
+
+    uint64_t turn_passed[LK_PRIORITIES]; /* only for that thread; see lend.c */
 
     /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
     _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */

@@ -10,6 +10,7 @@ static atomic_bool equal_ran;
 static void occupy(void *unused)
 {
     (void)unused;
+    CHECK_EQ(lk_set_priority(LK_PRIORITY_MAX), 0);
     occupied = true;
     spin_until_set(&done);
 }
@@ -52,6 +53,25 @@ TEST_FIBER(spawning_and_joining_starves_no_equal, .workers = 2, .quantum_ns = LO
     queue_an_equal(2);
     for (int passes = 0; passes <= 1024; passes += 2)
         join(spawn_at(0, do_nothing, NULL));
+    CHECK(equal_ran);
+    done = true;
+}
+
+static void pass_twice(void *unused)
+{
+    (void)unused;
+    lk_detach(spawn_at(1, do_nothing, NULL));
+    join(spawn_at(1, do_nothing, NULL));
+}
+
+/* With one count for all priorities, every refusal could fall to the higher fibers. */
+TEST_FIBER(higher_fibers_passes_starve_no_equal_either, .workers = 2, .quantum_ns = LONG_QUANTUM)
+{
+    queue_an_equal(2);
+    for (int passes = 0; passes <= 1024; passes += 2) {
+        join(spawn_at(0, do_nothing, NULL));
+        lk_detach(spawn_at(1, pass_twice, NULL));
+    }
     CHECK(equal_ran);
     done = true;
 }
