@@ -48,8 +48,15 @@ TEST_FIBER(no_turn_is_lent_without_preemption, .workers = 2, .no_preemption = tr
     check_that_equal_runs_during_join(2, true);
 }
 
+static void need_quick_spawns(void)
+{
+    if (UNDER_TSAN)
+        test_skip("ThreadSanitizer takes milliseconds to start each fiber");
+}
+
 TEST_FIBER(spawning_and_joining_starves_no_equal, .workers = 2, .quantum_ns = LONG_QUANTUM)
 {
+    need_quick_spawns();
     queue_an_equal(2);
     for (int passes = 0; passes <= 1024; passes += 2)
         join(spawn_at(0, do_nothing, NULL));
@@ -67,6 +74,7 @@ static void pass_twice(void *unused)
 /* With one count for all priorities, every refusal could fall to the higher fibers. */
 TEST_FIBER(higher_fibers_passes_starve_no_equal_either, .workers = 2, .quantum_ns = LONG_QUANTUM)
 {
+    need_quick_spawns();
     queue_an_equal(2);
     for (int passes = 0; passes <= 1024; passes += 2) {
         join(spawn_at(0, do_nothing, NULL));
@@ -94,5 +102,5 @@ static void grow(void *depth)
 /* Breadth first, 2,047 would be waiting for their children at once. */
 TEST_FIBER(few_of_a_tree_are_alive_at_once, .workers = 2, .quantum_ns = LONG_QUANTUM)
 {
-    grow(&(int){11});
+    grow(&(int){UNDER_TSAN ? 6 : 11});
 }
