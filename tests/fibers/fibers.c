@@ -97,9 +97,3 @@ int64_t process_status(const char *label)
     CHECK(field != NULL);
     return strtoll(field + strlen(label), NULL, 10);
 }
-
-/* The emulator hides seccomp, so that a program cannot filter the emulator's own calls. */
-bool is_emulated(void)
-{
-    return prctl(PR_GET_SECCOMP) < 0;
-}

@@ -56,7 +56,4 @@ int count_entries(const char *directory);
 /* A number from /proc/self/status, such as "VmSize:". */
 int64_t process_status(const char *label);
 
-/* True under qemu-user. */
-bool is_emulated(void);
-
 #endif

@@ -125,8 +125,8 @@ TEST(child_sends_nothing_to_the_parents_receiver)
 
 TEST(distant_descendant_sends_nothing_to_it)
 {
-    if (UNDER_TSAN || UNDER_ASAN)
-        test_skip("each fork is too slow under a sanitizer");
+    if (UNDER_TSAN || UNDER_ASAN || is_emulated())
+        test_skip("each fork is too slow under a sanitizer or an emulator");
     lk_chan *chan = lk_chan_new(sizeof(int), 0);
     struct crew crew = {0};
     crew_add_queued(&crew, chan, receive_one, chan);

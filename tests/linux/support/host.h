@@ -30,6 +30,9 @@ extern const struct wait_kind pi_wait_kind;
 /* Ends the case, which the runner then reports as skipped. */
 _Noreturn void test_skip(const char *reason);
 
+/* True under qemu-user. */
+bool is_emulated(void);
+
 /* Installs a handler without SA_RESTART, so that system calls return EINTR. */
 void handle_signal(int number, void (*handler)(int));
 

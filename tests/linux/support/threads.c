@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -127,4 +128,10 @@ struct usage thread_usage(struct test_thread *thread)
 void await_asleep(struct test_thread *thread)
 {
     YIELD_UNTIL(*status_field(thread, "State:\t") == 'S');
+}
+
+/* The emulator hides seccomp, so that a program cannot filter the emulator's own calls. */
+bool is_emulated(void)
+{
+    return prctl(PR_GET_SECCOMP) < 0;
 }
