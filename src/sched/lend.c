@@ -29,8 +29,7 @@ void lk_sched_lend_turn(struct lk_thread *thread, struct lk_fiber_state *fiber)
     if (lk_load(&fiber->listed_in, LK_RELAXED) == worker &&
         fiber->listed_at == lk_fiber_priority(thread->fiber) - LK_PRIORITY_MIN &&
         worker->lists[fiber->listed_at] != fiber && may_pass_turn(worker, thread->fiber)) {
-        lk_ready_unlink(worker, fiber);
-        lk_ready_link(worker, fiber, true);
+        lk_ready_relink(worker, fiber, true);
         fiber->owes_turn = true;
     }
     lk_ready_unlock(worker);

@@ -59,6 +59,12 @@ void lk_ready_priority_changed(struct lk_fiber_state *fiber)
     raise_inbox_priority(lk_fiber_priority(fiber));
 }
 
+void lk_ready_relink(struct lk_worker *any, struct lk_fiber_state *fiber, bool first)
+{
+    lk_ready_unlink(any, fiber);
+    lk_ready_link(any, fiber, first);
+}
+
 /* Whoever lists the fiber after we have had that lock sees the new priority. */
 static void relist(struct lk_fiber_state *fiber)
 {
@@ -66,10 +72,8 @@ static void relist(struct lk_fiber_state *fiber)
         struct lk_worker *any = &lk_sched.workers[i];
         lk_ready_lock(any);
         if (lk_load(&fiber->listed_in, LK_RELAXED) == any &&
-            fiber->listed_at != lk_fiber_priority(fiber) - LK_PRIORITY_MIN) {
-            lk_ready_unlink(any, fiber);
-            lk_ready_link(any, fiber, false);
-        }
+            fiber->listed_at != lk_fiber_priority(fiber) - LK_PRIORITY_MIN)
+            lk_ready_relink(any, fiber, false);
         lk_ready_unlock(any);
     }
 }

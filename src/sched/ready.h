@@ -25,7 +25,7 @@ static inline int lk_ready_top(const struct lk_worker *any)
     return levels ? LK_PRIORITY_MAX - __builtin_clzll(levels) : LK_NO_PRIORITY;
 }
 
-/* These two need the lock. */
+/* These three need the lock. */
 
 static inline void lk_ready_link(struct lk_worker *any, struct lk_fiber_state *fiber, bool first)
 {
@@ -64,6 +64,8 @@ static inline void lk_ready_unlink(struct lk_worker *any, struct lk_fiber_state 
     lk_store(&any->ready_count, lk_load(&any->ready_count, LK_RELAXED) - 1, LK_RELAXED);
     lk_count_up(&any->taken_count, LK_RELAXED);
 }
+
+void lk_ready_relink(struct lk_worker *any, struct lk_fiber_state *fiber, bool first);
 
 /* Puts a fiber behind its equals, or in front of them. */
 static inline void lk_ready_push(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first)
