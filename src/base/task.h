@@ -46,6 +46,7 @@ struct lk_task {
     lk_time released_at; /* 0 until it has released that */
     uint16_t move_ns;    /* a running average; 0 until it is known */
     uint8_t contentions;
+    uint8_t vain_spins;
 
     /* Whether spinning for another thread's signal has paid; see backoff.h. */
     uint8_t spin_failures;

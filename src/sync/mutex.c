@@ -108,14 +108,17 @@ static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time d
 {
     uint32_t hint = lk_pace_contended(task, mutex);
     struct lk_backoff backoff = lk_backoff_start(lk_pace_plan(task, word), deadline);
+    lk_time start = backoff.now;
     while (!(word & LK_MUTEX_STALLED) && lk_backoff_pause(&backoff)) {
         word = lk_load(&mutex->word, LK_RELAXED);
         if (take(mutex, task->tag | hint, &word)) {
+            lk_pace_spin_paid(task, backoff.now - start);
             if (hint)
                 lk_pace_moved(task, backoff.now);
             return true;
         }
     }
+    lk_pace_spin_failed(task);
     return false;
 }
 
