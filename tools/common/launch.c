@@ -41,9 +41,8 @@ static bool is_preloaded(const char *library)
     return found;
 }
 
-void preload_for(char *const *command, const char *library)
+void set_preload(const char *library)
 {
-    check_program(command[0]);
     bool drop_in = strcmp(library, DROP_IN_LIBRARY) == 0;
     bool watched = is_preloaded(CHECK_LIBRARY) || is_preloaded(PROFILE_LIBRARY);
     if (watched && !drop_in)

@@ -6,9 +6,9 @@
 #define CHECK_LIBRARY "liblatchkey-check.so"
 #define PROFILE_LIBRARY "liblatchkey-profile.so"
 
-/* After check_program(), puts the support library of this name in front of LD_PRELOAD. A process
- * has only one of our libraries, and the drop-in gives way to the other two. */
-void preload_for(char *const *command, const char *library);
+/* Puts the support library of this name in front of LD_PRELOAD, for a program that has passed
+ * check_program(). A process has only one of ours, and the drop-in gives way to the other two. */
+void set_preload(const char *library);
 
 /* Replaces this process with the command. */
 _Noreturn void become(char *const *command);

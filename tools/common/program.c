@@ -77,7 +77,8 @@ static bool can_run(const char *path, struct refusal *refusal)
     return !error;
 }
 
-char *find_program(const char *name)
+/* As execvp() would. */
+static char *find_program(const char *name)
 {
     bool is_path = !*name || strchr(name, '/');
     const char *search = is_path ? "" : getenv("PATH");
@@ -163,7 +164,7 @@ static void check_privileges(const char *path)
         fail("%s %s, so the dynamic linker would not load Latchkey into it", path, why);
 }
 
-void check_program(const char *name)
+char *check_program(const char *name)
 {
     char *found = find_program(name);
     char *path = follow_interpreters(found);
@@ -175,5 +176,5 @@ void check_program(const char *name)
         close(file);
     check_privileges(path);
     free(path);
-    free(found);
+    return found;
 }

@@ -1,9 +1,11 @@
 /* lkey run: a program on the pthread drop-in. */
 #include "common/fail.h"
 #include "common/launch.h"
+#include "common/program.h"
 #include "lkey/commands.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 static const char help[] =
@@ -24,6 +26,7 @@ int run_command_line(int argc, char **argv)
         fail("run needs a program (lkey run --help says more)");
     if (first == 1 && argv[1][0] == '-')
         fail("unknown option %s (lkey run --help says more)", argv[1]);
-    preload_for(argv + first, DROP_IN_LIBRARY);
+    free(check_program(argv[first]));
+    set_preload(DROP_IN_LIBRARY);
     become(argv + first);
 }

@@ -22,8 +22,8 @@ static size_t region_size;
 
 void watch_prepare(char *const *command, const char *library, size_t size, size_t root_size)
 {
-    preload_for(command, library);
-    report_spare(find_program(command[0]), "the program");
+    report_spare(check_program(command[0]), "the program");
+    set_preload(library);
     /* The program opens it by our name for it, and so inherits no descriptor. */
     int first = memfd_create("lkey", MFD_CLOEXEC);
     int file = first < 0 ? -1 : fcntl(first, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
