@@ -267,12 +267,12 @@ void lk_sched_unadmit(void);
 /* timers.c */
 
 /* On its fiber's stack. Firing sets LK_TIMED_OUT in the word, and readies the fiber if that was
- * LK_FIBER_ASLEEP. */
+ * LK_FIBER_ASLEEP. Otherwise it calls the action. */
 struct lk_timer {
     lk_time deadline;
     uint32_t *word;
     struct lk_fiber_state *fiber;
-    void (*before_ready)(struct lk_fiber_state *fiber); /* optional */
+    void (*action)(struct lk_fiber_state *fiber); /* optional; may come after lk_timer_stop() */
 
     /* A heap, under the timer guard. */
     struct lk_timer *children[2];

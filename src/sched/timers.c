@@ -46,22 +46,22 @@ void lk_timer_stop(struct lk_timer *timer)
 lk_time lk_timers_fire(lk_time now)
 {
     for (;;) {
-        struct lk_fiber_state *sleeper = NULL;
+        struct lk_fiber_state *fiber = NULL;
+        void (*action)(struct lk_fiber_state *) = NULL;
         lk_guard_lock(&lk_sched.timer_guard);
         struct lk_timer *timer = lk_sched.timers;
         lk_time next = timer ? timer->deadline : LK_FOREVER;
         if (timer && next <= now) {
             remove_timer(timer);
             /* Pairs with the fiber's falling asleep, in lk_sched_arrive(). */
-            if (lk_fetch_or(timer->word, LK_TIMED_OUT, LK_ACQUIRE) == LK_FIBER_ASLEEP)
-                sleeper = timer->fiber;
+            bool sleeps = lk_fetch_or(timer->word, LK_TIMED_OUT, LK_ACQUIRE) == LK_FIBER_ASLEEP;
+            action = sleeps ? lk_sched_ready : timer->action;
+            fiber = timer->fiber;
         }
         lk_guard_unlock(&lk_sched.timer_guard);
         if (!timer || next > now)
             return next;
-        if (sleeper && timer->before_ready) /* it cannot leave until we ready it */
-            timer->before_ready(sleeper);
-        if (sleeper)
-            lk_sched_ready(sleeper);
+        if (action)
+            action(fiber);
     }
 }

@@ -67,13 +67,13 @@ static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bo
     return !taken || lk_has_priorities(); /* and then it must donate */
 }
 
-static void before_sleep(struct lk_line_waiter *line)
+static void before_sleep(struct lk_line_waiter *line, lk_time deadline)
 {
     struct lk_stall *stall = &waiter_of(line)->stall;
     if (lk_load(&stall->blocked, LK_RELAXED))
         lk_stall_begin(stall);
     if (waiter_of(line)->has_marked && lk_has_priorities())
-        lk_donate(&waiter_of(line)->donation, &((lk_mutex *)line->object)->word);
+        lk_donate(&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, deadline);
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
@@ -92,8 +92,7 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
     waiter->calm_until = waiter->pass_after = 0;
-    waiter->donation = (struct lk_donation){0};
-    waiter->has_marked = waiter->lenient = waiter->is_loose = false;
+    waiter->donation.offered = waiter->has_marked = waiter->lenient = waiter->is_loose = false;
 }
 
 static void finish_waiting(struct lk_mutex_waiter *waiter)

@@ -61,7 +61,7 @@ static int wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rul
         if (lk_limit_reached(deadline))
             return leave(waiter, rules, false, deadline);
         if (rules->before_sleep)
-            rules->before_sleep(waiter);
+            rules->before_sleep(waiter, deadline);
         events = lk_park(&waiter->parker, deadline);
         if (!events)
             return leave(waiter, rules, false, deadline);

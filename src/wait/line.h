@@ -37,7 +37,7 @@ struct lk_line_rules {
     bool (*pass_on)(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
 
     /* Optional: called before each sleep. */
-    void (*before_sleep)(struct lk_line_waiter *waiter);
+    void (*before_sleep)(struct lk_line_waiter *waiter, lk_time deadline);
 };
 
 void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind);

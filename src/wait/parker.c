@@ -24,10 +24,7 @@ static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
     } else if (deadline == LK_FOREVER) {
         lk_sched_sleep(lk_this_thread(), &parker->word);
     } else if (deadline > lk_port_now()) {
-        struct lk_timer timer = {.deadline = deadline,
-                                 .word = &parker->word,
-                                 .fiber = self,
-                                 .before_ready = lk_donation_lapse};
+        struct lk_timer timer = {.deadline = deadline, .word = &parker->word, .fiber = self};
         lk_timer_start(&timer);
         lk_sched_sleep(lk_this_thread(), &parker->word);
         lk_timer_stop(&timer);

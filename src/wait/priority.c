@@ -59,14 +59,15 @@ static void update(struct lk_fiber_state *fiber)
         }
         priority =
             priority < LK_PRIORITY_MAX ? priority : LK_PRIORITY_MAX; /* a thread's may be higher */
-        if (priority == lk_fiber_priority(fiber))
+        int before = lk_fiber_priority(fiber);
+        if (priority == before)
             return;
         lk_store(&fiber->task.priority, priority, LK_RELAXED);
         if (fiber == thread->fiber) {
             thread->outranked = true; /* perhaps */
         } else {
             lk_ready_priority_changed(fiber);
-            lk_ready_outrank(priority);
+            lk_ready_outrank(priority > before ? priority : before); /* or it may be outranked */
             move_entries(fiber);
         }
         fiber = fiber->task.donation ? fiber->task.donation->to : NULL;
@@ -86,20 +87,43 @@ static void remove_donation(struct lk_donation *donation)
     update(owner);
 }
 
-void lk_donate(struct lk_donation *donation, const uint32_t *owner)
+/* The fiber may have gone on to another wait by now, or ended, but its record is still there. */
+static void lapse(struct lk_fiber_state *fiber)
+{
+    lock();
+    struct lk_donation *donation = fiber->task.donation;
+    if (donation && lk_load(&donation->has_expired, LK_RELAXED))
+        remove_donation(donation);
+    unlock();
+}
+
+void lk_donate(struct lk_donation *donation, const uint32_t *owner, lk_time deadline)
 {
     struct lk_task *task = lk_current();
+    if (!donation->offered) {
+        struct lk_fiber_state *timed =
+            deadline < LK_UNTIL_CANCELLED ? lk_this_thread()->fiber : NULL;
+        *donation = (struct lk_donation){.offered = true,
+                                         .expiry = {deadline, &donation->has_expired, timed, lapse},
+                                         .from = task,
+                                         .lock = owner};
+        if (timed)
+            lk_timer_start(&donation->expiry);
+    }
     lock();
-    /* An owner that has released since will take the guard after us, or has let us see it. */
+    task->donation = donation;
+    /* An owner that has released since will take the guard after us, or has let us see it. So has a
+     * timer that has fired. */
     uint32_t id = lk_load(owner, LK_RELAXED) & LK_ID_MASK;
-    struct lk_fiber_state *fiber =
-        lk_has_priorities() && id != task->id ? lk_port_fiber_by_id(id >> LK_ID_SHIFT) : NULL;
+    bool donates =
+        lk_has_priorities() && id != task->id && !lk_load(&donation->has_expired, LK_RELAXED);
+    struct lk_fiber_state *fiber = donates ? lk_port_fiber_by_id(id >> LK_ID_SHIFT) : NULL;
     if (fiber != donation->to) {
         remove_donation(donation);
-        *donation = (struct lk_donation){
-            true, fiber, task, owner, fiber ? fiber->donations : NULL, lk_sched.run_number};
-        task->donation = donation;
         if (fiber) {
+            donation->to = fiber;
+            donation->run_number = lk_sched.run_number;
+            donation->next = fiber->donations;
             fiber->donations = donation;
             update(fiber);
         }
@@ -115,15 +139,8 @@ void lk_donation_withdraw(struct lk_donation *donation)
     remove_donation(donation);
     lk_current()->donation = NULL;
     unlock();
-}
-
-void lk_donation_lapse(struct lk_fiber_state *sleeper)
-{
-    if (!sleeper->task.donation)
-        return;
-    lock();
-    remove_donation(sleeper->task.donation);
-    unlock();
+    if (donation->expiry.fiber)
+        lk_timer_stop(&donation->expiry);
 }
 
 void lk_donations_drop(struct lk_fiber_state *self, const void *address)

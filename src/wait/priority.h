@@ -5,6 +5,9 @@
  * The owner drops it when it releases. A change passes along a chain of donations at once. If it
  * gives a queue a new first waiter, that one is called, and donates for itself.
  *
+ * A woken fiber is behind the owner that it has raised to its own priority. So at its deadline a
+ * timer takes the donation back for it, whether it is asleep, ready or running.
+ *
  * All this is under one guard, taken before any of the table's, and none of it happens until some
  * fiber has a priority other than 0. */
 #ifndef LK_WAIT_PRIORITY_H
@@ -13,9 +16,11 @@
 #include "sched/sched.h"
 #include "wait/table.h"
 
-/* On the waiter's stack. Starts as zero. */
+/* On the waiter's stack. Only `offered` need be set, to false. */
 struct lk_donation {
-    bool offered; /* only for the waiter itself */
+    bool offered;           /* only for the waiter itself */
+    uint32_t has_expired;   /* atomic */
+    struct lk_timer expiry; /* started if it names a fiber */
 
     /* Under the guard. */
     struct lk_fiber_state *to; /* NULL once it is dropped */
@@ -34,13 +39,10 @@ void lk_priorities_open(void);
 /* At the end of a run, while the fibers' records are still there. */
 void lk_priorities_end(void);
 
-/* Donates the caller's priority to the fiber, if it is one, whose id is in this word. */
-void lk_donate(struct lk_donation *donation, const uint32_t *owner);
+/* Donates the caller's priority to the fiber, if it is one, whose id is in this word. Until the
+ * withdrawal, each call must have the same arguments. */
+void lk_donate(struct lk_donation *donation, const uint32_t *owner, lk_time deadline);
 void lk_donation_withdraw(struct lk_donation *donation);
-
-/* For a sleeper whose deadline has come, which would otherwise queue behind the fiber that it has
- * raised to its own priority. */
-void lk_donation_lapse(struct lk_fiber_state *sleeper);
 
 /* For a fiber that has just released the lock with this address. */
 void lk_donations_drop(struct lk_fiber_state *self, const void *address);

@@ -248,18 +248,58 @@ TEST_TRAPS(equals_take_turns_below_a_ticker, .workers = 1, .quantum_ns = 30 * MS
 
 static lk_mutex kept;
 
-static void give_up_on_kept(void *unused)
+/* We have a donor's priority and never wait, so it cannot run until its loan ends. */
+static void compute_until_donors_end(int donors)
 {
-    (void)unused;
-    CHECK_EQ(lk_mutex_lock_until(&kept, lk_after(5 * MS)), ETIMEDOUT);
-    stop = true;
+    while (arrivals < donors)
+        continue;
+    CHECK_EQ(lk_priority(), 0);
+    lk_mutex_unlock(&kept);
 }
 
-TEST_TRAPS(donor_that_times_out_does_not_wait_for_the_quantum, .workers = 1,
-           .quantum_ns = 1000 * SECOND)
+static void give_up_and_arrive(void *patience)
+{
+    CHECK_EQ(lk_mutex_lock_until(&kept, lk_after((intptr_t)patience)), ETIMEDOUT);
+    arrivals++;
+}
+
+#define ENDLESS_TURNS .workers = 1, .quantum_ns = 1000 * SECOND
+
+TEST_TRAPS(donor_that_times_out_does_not_wait_for_the_quantum, ENDLESS_TURNS)
 {
     lk_mutex_lock(&kept);
-    lk_detach(spawn_at(10, give_up_on_kept, NULL));
-    spin_until_set(&stop);
-    lk_mutex_unlock(&kept);
+    lk_detach(spawn_at(10, give_up_and_arrive, (void *)(5 * MS)));
+    compute_until_donors_end(1);
+}
+
+TEST_FIBER(donor_may_time_out_as_it_falls_asleep, ENDLESS_TURNS)
+{
+    for (int i = 1; i <= 100; i++) {
+        lk_mutex_lock(&kept);
+        lk_detach(spawn_at(10, give_up_and_arrive, (void *)(i * US / 2)));
+        compute_until_donors_end(i);
+    }
+}
+
+/* The higher donor calls the lower as it leaves, which is then ready but behind the holder. */
+TEST_FIBER(donor_may_time_out_while_it_is_ready, ENDLESS_TURNS)
+{
+    lk_mutex_lock(&kept);
+    lk_detach(spawn_at(10, give_up_and_arrive, (void *)(50 * MS)));
+    lk_detach(spawn_at(11, give_up_and_arrive, (void *)(5 * MS)));
+    compute_until_donors_end(2);
+}
+
+static void give_up_holding_a_pi_mutex(void *patience)
+{
+    lk_pi_mutex_lock(&pi_mutex);
+    give_up_and_arrive(patience);
+    lk_pi_mutex_unlock(&pi_mutex);
+}
+
+TEST_FIBER(donor_may_time_out_while_it_keeps_its_thread, ENDLESS_TURNS)
+{
+    lk_mutex_lock(&kept);
+    lk_detach(spawn_at(10, give_up_holding_a_pi_mutex, (void *)(5 * MS)));
+    compute_until_donors_end(1);
 }

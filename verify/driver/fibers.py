@@ -70,6 +70,7 @@ PROGRAMS = (
             Row("later_boost_moves_a_sleeper", quick=True),
             Row("ready_fiber_follows_its_latest_priority", workers=1, membarrier=False, quick=True),
             _row("timeout_takes_a_donation_back", workers=1, bound=1, membarrier=False),
+            _row("timeout_lowers_a_running_owner", workers=1, bound=1, reaches=DONATED, quick=True),
             _row("timed_donor_races_release", workers=1, bound=1, reaches=DONATED),
             _row(
                 "timed_donor_races_release",

@@ -109,6 +109,24 @@ SCENARIO(timeout_takes_a_donation_back)
     run_fibers(outlast_the_donor);
 }
 
+static void compute_while_raised(void) LK_NO_ANALYSIS
+{
+    lk_mutex_lock(&mutex);
+    spawn(give_up_and_post, HIGH);
+    if (lk_priority() == HIGH)
+        reach("donated");
+    while (lk_priority() == HIGH)
+        continue;
+    lk_sem_wait(&sem);
+    release(&mutex);
+}
+
+/* The donor cannot take its loan back itself, since the owner keeps the only worker. */
+SCENARIO(timeout_lowers_a_running_owner)
+{
+    run_fibers(compute_while_raised);
+}
+
 static void hold_both(void) LK_NO_ANALYSIS
 {
     lk_mutex_lock(&mutex);
