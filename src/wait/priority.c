@@ -104,7 +104,10 @@ void lk_donate(struct lk_donation *donation, const uint32_t *owner, lk_time dead
         struct lk_fiber_state *timed =
             deadline < LK_UNTIL_CANCELLED ? lk_this_thread()->fiber : NULL;
         *donation = (struct lk_donation){.offered = true,
-                                         .expiry = {deadline, &donation->has_expired, timed, lapse},
+                                         .expiry = {.deadline = deadline,
+                                                    .word = &donation->has_expired,
+                                                    .fiber = timed,
+                                                    .action = lapse},
                                          .from = task,
                                          .lock = owner};
         if (timed)
