@@ -7,6 +7,14 @@
 #include "latchkey/self.h"
 #include "port/port.h"
 
+/* As `static inline`, for a function that many files call. Optimising for size would leave a copy
+ * in each of them, so then the linker keeps one. */
+#ifdef __OPTIMIZE_SIZE__
+#define LK_INLINE_OR_ONCE __attribute__((weak))
+#else
+#define LK_INLINE_OR_ONCE static inline
+#endif
+
 /* In `busy`: the thread is using its worker's state. */
 #define LK_IN_SCHEDULER 0x10000U
 
@@ -63,7 +71,8 @@ static inline void lk_busy_begin(void)
 }
 
 /* May switch fibers. */
-static inline void lk_busy_end(void)
+LK_INLINE_OR_ONCE void lk_busy_end(void);
+LK_INLINE_OR_ONCE void lk_busy_end(void)
 {
     struct lk_thread *thread = lk_this_thread();
     thread->busy--;

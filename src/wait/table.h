@@ -101,7 +101,8 @@ static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
 void lk_bucket_answer_note(struct lk_bucket *bucket);
 
 /* May switch fibers, as may everything below that unlocks. */
-static inline void lk_queue_unlock(const struct lk_queue *queue)
+LK_INLINE_OR_ONCE void lk_queue_unlock(const struct lk_queue *queue);
+LK_INLINE_OR_ONCE void lk_queue_unlock(const struct lk_queue *queue)
 {
     if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard)))
         lk_bucket_answer_note(queue->bucket);
