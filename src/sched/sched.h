@@ -38,7 +38,7 @@ struct lk_fiber_state {
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
     int64_t turn_used;        /* atomic, and only advice; see lk_turn_charge() */
-    struct lk_parker *parked; /* atomic: where it sleeps; see wait/priority.h */
+    struct lk_parker *parked; /* atomic: where it waits; see wait/priority.h */
     struct lk_task task;
 
     void (*fn)(void *);

@@ -55,6 +55,7 @@ static void wait_once(struct awaiter *self, lk_mutex *mutex, struct lk_task *tas
     lk_time due = self->waiter.line.due;
     lk_mutex_waiter_init(&self->waiter, mutex, task);
     self->waiter.line.due = due;
+    lk_priority_follow(&self->waiter.line.parker);
     lk_store(&self->claimed, false, LK_RELAXED);
     lk_mutex_release(mutex, task);
 

@@ -25,6 +25,7 @@ void lk_cond_join(struct lk_cond_waiter *self, lk_cond *cond, lk_mutex *mutex, b
     lk_mutex_waiter_init(&self->waiter, mutex, lk_current());
     self->waiter.lenient = lenient;
     self->waiter.line.parker.entries[1] = &self->entry;
+    lk_priority_follow(&self->waiter.line.parker);
     struct lk_queue queue = lk_queue_lock_for(&self->entry);
     lk_queue_push(&queue, &self->entry);
     unlock_queue(cond, &queue);

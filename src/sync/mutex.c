@@ -44,7 +44,6 @@ static bool mark(struct lk_line_waiter *line)
 {
     lk_mutex *mutex = line->object;
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    waiter_of(line)->has_marked = true;
     if (word & LK_MUTEX_QUEUED)
         return true;
     /* owned -> owned and queued. Relaxed: the owner finds us through the guard. */
@@ -72,8 +71,9 @@ static void before_sleep(struct lk_line_waiter *line, lk_time deadline)
     struct lk_stall *stall = &waiter_of(line)->stall;
     if (lk_load(&stall->blocked, LK_RELAXED))
         lk_stall_begin(stall);
-    if (waiter_of(line)->has_marked && lk_has_priorities())
-        lk_donate(&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, deadline);
+    if (line->has_competed && lk_has_priorities())
+        lk_donate(&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED,
+                  deadline);
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
@@ -92,7 +92,7 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
     waiter->calm_until = waiter->pass_after = 0;
-    waiter->donation.offered = waiter->has_marked = waiter->lenient = waiter->is_loose = false;
+    waiter->donation.offered = waiter->lenient = waiter->is_loose = false;
 }
 
 static void finish_waiting(struct lk_mutex_waiter *waiter)
@@ -303,6 +303,7 @@ void lk_mutex_assert_held(const lk_mutex *mutex)
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
 {
     lk_line_resume(&waiter->line, &rules, events);
+    lk_priority_follow(NULL);
     finish_waiting(waiter);
     if (waiter->is_loose)
         lk_mutex_acquire(waiter->line.object, LK_FOREVER, waiter->lenient);

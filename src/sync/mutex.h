@@ -27,9 +27,8 @@ struct lk_mutex_waiter {
     struct lk_line_waiter line;
     struct lk_stall stall;
     struct lk_donation donation;
-    bool has_marked; /* so it is, or was, the first */
-    bool lenient;    /* see lk_mutex_acquire() */
-    bool is_loose;   /* its grant is only leave to lock the mutex as a newcomer */
+    bool lenient;  /* see lk_mutex_acquire() */
+    bool is_loose; /* its grant is only leave to lock the mutex as a newcomer */
     uint32_t tag;
     lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
     lk_time pass_after; /* likewise: no signalled waiter goes round it before this */
@@ -58,7 +57,8 @@ void lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_ta
 /* Spins for a signal and, failing that, gets ready to sleep for it. True if it has come. */
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);
 
-/* Takes the mutex back, for a waiter that is being requeued and has had these events, if any. */
+/* Takes the mutex back, for a waiter that is being requeued and has had these events, if any. Ends
+ * the lk_priority_follow() that came before it gave the mutex up. */
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events);
 
 /* For an owner that is about to release: requeues the first awaiter whose predicate is true. */

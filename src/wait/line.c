@@ -1,4 +1,5 @@
 #include "wait/line.h"
+#include "wait/priority.h"
 
 void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind)
 {
@@ -14,8 +15,8 @@ bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *ru
     if (lk_queue_holds(&queue, &waiter->entry)) {
         bool was_first = lk_queue_first(&queue) == &waiter->entry;
         lk_queue_remove(&queue, &waiter->entry);
-        calls =
-            was_first && rules->pass_on(waiter, lk_line_waiter_of(lk_queue_first(&queue)), taken);
+        struct lk_line_waiter *next = lk_line_waiter_of(lk_queue_first(&queue));
+        calls = was_first ? rules->pass_on(waiter, next, taken) : waiter->has_competed;
     } else {
         taken = true;
     }
@@ -33,6 +34,7 @@ static int leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rule
 static bool take_or_mark(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
                          lk_time deadline)
 {
+    waiter->has_competed = true;
     while (!rules->take(waiter)) {
         if (lk_limit_reached(deadline) || rules->mark(waiter))
             return false;
@@ -71,12 +73,15 @@ static int wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rul
 int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, lk_time deadline)
 {
     waiter->due = lk_port_now() + LK_PATIENCE_NS;
+    lk_priority_follow(&waiter->parker);
     struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
     bool first = lk_queue_push(&queue, &waiter->entry);
     lk_queue_unlock(&queue);
-    if (first && take_or_mark(waiter, rules, deadline))
-        return leave(waiter, rules, true, deadline);
-    return wait_for_turn(waiter, rules, 0, deadline);
+    int result = first && take_or_mark(waiter, rules, deadline)
+                     ? leave(waiter, rules, true, deadline)
+                     : wait_for_turn(waiter, rules, 0, deadline);
+    lk_priority_follow(NULL);
+    return result;
 }
 
 int lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,

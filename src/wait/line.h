@@ -4,7 +4,11 @@
  * Only the first waiter competes, and it keeps its place while it does. It is always awake, or has
  * been called, or has marked the object so that the next release will call it. That release clears
  * the mark, so the running threads use their fast paths again however many sleep, and nobody is
- * woken while a woken waiter is on its way. A first waiter that leaves passes this duty on. */
+ * woken while a woken waiter is on its way. A first waiter that leaves passes this duty on.
+ *
+ * A waiter of higher priority may take first place from one that is awake, and then both compete.
+ * The new first may sleep on the other's mark, which only that one can find to have been erased;
+ * see release.h. So a waiter that has competed, and leaves from further back, calls the first. */
 #ifndef LK_WAIT_LINE_H
 #define LK_WAIT_LINE_H
 
@@ -18,7 +22,8 @@ struct lk_line_waiter {
     struct lk_waiter entry;
     struct lk_parker parker;
     void *object;
-    lk_time due; /* when overtaking must stop. Under the guard if others read it. */
+    bool has_competed; /* so it is, or was, the first */
+    lk_time due;       /* when overtaking must stop. Under the guard if others read it. */
 };
 
 /* What the line needs to know of a primitive. */

@@ -18,7 +18,9 @@ static void block_thread(struct lk_parker *parker, lk_time deadline)
 static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
 {
     struct lk_fiber_state *self = parker->fiber = lk_this_thread()->fiber;
-    lk_priority_sleep(self, parker);
+    struct lk_parker *outer = lk_load(&self->parked, LK_RELAXED);
+    if (outer != parker)
+        lk_priority_follow_for(self, parker);
     if (LK_UNLIKELY(lk_this_thread()->anchors)) {
         block_thread(parker, deadline);
     } else if (deadline == LK_FOREVER) {
@@ -29,7 +31,8 @@ static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
         lk_sched_sleep(lk_this_thread(), &parker->word);
         lk_timer_stop(&timer);
     }
-    lk_priority_wake(self);
+    if (outer != parker)
+        lk_priority_follow_for(self, outer);
 }
 
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)

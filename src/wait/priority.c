@@ -68,8 +68,8 @@ static void update(struct lk_fiber_state *fiber)
         } else {
             lk_ready_priority_changed(fiber);
             lk_ready_outrank(priority > before ? priority : before); /* or it may be outranked */
-            move_entries(fiber);
         }
+        move_entries(fiber);
         fiber = fiber->task.donation ? fiber->task.donation->to : NULL;
     }
 }
@@ -97,7 +97,7 @@ static void lapse(struct lk_fiber_state *fiber)
     unlock();
 }
 
-void lk_donate(struct lk_donation *donation, const uint32_t *owner, lk_time deadline)
+void lk_donate(struct lk_donation *donation, const uint32_t *owner, uint32_t mark, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     if (!donation->offered) {
@@ -117,9 +117,10 @@ void lk_donate(struct lk_donation *donation, const uint32_t *owner, lk_time dead
     task->donation = donation;
     /* An owner that has released since will take the guard after us, or has let us see it. So has a
      * timer that has fired. */
-    uint32_t id = lk_load(owner, LK_RELAXED) & LK_ID_MASK;
-    bool donates =
-        lk_has_priorities() && id != task->id && !lk_load(&donation->has_expired, LK_RELAXED);
+    uint32_t word = lk_load(owner, LK_RELAXED);
+    uint32_t id = word & LK_ID_MASK;
+    bool donates = lk_has_priorities() && (word & mark) && id != task->id &&
+                   !lk_load(&donation->has_expired, LK_RELAXED);
     struct lk_fiber_state *fiber = donates ? lk_port_fiber_by_id(id >> LK_ID_SHIFT) : NULL;
     if (fiber != donation->to) {
         remove_donation(donation);
@@ -170,17 +171,11 @@ void lk_set_base_priority(struct lk_fiber_state *fiber, int priority)
     unlock();
 }
 
-/* Its priority may have changed since it joined its queues. */
-void lk_priority_sleep_slowly(struct lk_fiber_state *self)
+/* Waits for anyone who is moving the last entries. The priority may have changed since the new ones
+ * were made. */
+void lk_priority_follow_slowly(struct lk_fiber_state *self)
 {
     lock();
     move_entries(self);
-    unlock();
-}
-
-/* Waits for anyone who is moving its entries. */
-void lk_priority_wake_slowly(void)
-{
-    lock();
     unlock();
 }

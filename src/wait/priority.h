@@ -1,4 +1,4 @@
-/* Priority donation, and keeping a sleeping fiber's place in its queues in step with its priority.
+/* Priority donation, and keeping a waiting fiber's place in its queues in step with its priority.
  *
  * A fiber's priority is the highest of its base and its donations. Queues are sorted, so only a
  * mutex's first waiter need donate: it does so before it sleeps, and takes that back when it wakes.
@@ -39,9 +39,11 @@ void lk_priorities_open(void);
 /* At the end of a run, while the fibers' records are still there. */
 void lk_priorities_end(void);
 
-/* Donates the caller's priority to the fiber, if it is one, whose id is in this word. Until the
- * withdrawal, each call must have the same arguments. */
-void lk_donate(struct lk_donation *donation, const uint32_t *owner, lk_time deadline);
+/* Donates the caller's priority to the fiber, if it is one, whose id is in this word. Only if the
+ * word has the mark too, without which the owner would not drop it. Until the withdrawal, each call
+ * must have the same arguments. */
+void lk_donate(struct lk_donation *donation, const uint32_t *owner, uint32_t mark,
+               lk_time deadline);
 void lk_donation_withdraw(struct lk_donation *donation);
 
 /* For a fiber that has just released the lock with this address. */
@@ -50,24 +52,23 @@ void lk_donations_drop(struct lk_fiber_state *self, const void *address);
 /* For the calling fiber, or one that it is about to spawn. */
 void lk_set_base_priority(struct lk_fiber_state *fiber, int priority);
 
-/* Bracket a fiber's sleep, during which others may move its entries. */
-void lk_priority_sleep_slowly(struct lk_fiber_state *self);
-void lk_priority_wake_slowly(void);
+void lk_priority_follow_slowly(struct lk_fiber_state *self);
 
-static inline void lk_priority_sleep(struct lk_fiber_state *self, struct lk_parker *parker)
+static inline void lk_priority_follow_for(struct lk_fiber_state *self, struct lk_parker *parker)
 {
     lk_store(&self->parked, parker, LK_RELEASE);
     lk_compiler_fence(); /* lk_priorities_begin() has the heavy fence */
     if (LK_UNLIKELY(lk_has_priorities()))
-        lk_priority_sleep_slowly(self);
+        lk_priority_follow_slowly(self);
 }
 
-static inline void lk_priority_wake(struct lk_fiber_state *self)
+/* From now until the next call, this parker's entries follow the priority of the calling fiber,
+ * asleep or not, and others may move them. May be NULL, and does nothing for a thread. */
+static inline void lk_priority_follow(struct lk_parker *parker)
 {
-    lk_store(&self->parked, NULL, LK_RELAXED);
-    lk_compiler_fence();
-    if (LK_UNLIKELY(lk_has_priorities()))
-        lk_priority_wake_slowly();
+    struct lk_fiber_state *self = lk_this_thread()->fiber;
+    if (self)
+        lk_priority_follow_for(self, parker);
 }
 
 #endif

@@ -164,6 +164,55 @@ TEST(signalled_waiter_donates_to_the_holder_of_its_mutex)
     CHECK(log_was("mh"));
 }
 
+TEST(holder_that_waits_on_a_condition_leaves_the_donation_behind)
+{
+    start(5, "+a ca !m -a");
+    start(1, "+a wa ca !l -a");
+    start(9, "pa +a s. -a");
+    CHECK(log_was("m"));
+    perform("s.");
+    CHECK(log_was("l"));
+}
+
+TEST(signalled_waiter_queues_for_the_mutex_without_its_old_donation)
+{
+    start(1, "+a wa ca !l -a");
+    start(5, "wb +a !m -a");
+    start(9, "pa pb +a =4 s. -a");
+    CHECK(log_was("ml"));
+}
+
+static bool is_released(void *unused)
+{
+    (void)unused;
+    return lk_cancel_requested(&story.stop);
+}
+
+static void await_with_a_donation(void *mutex)
+{
+    perform("+a wa #9");
+    lk_mutex_await(mutex, is_released, NULL);
+    perform("!l -a");
+}
+
+static void release_awaiter(void *unused)
+{
+    (void)unused;
+    perform("pa pb +a =4");
+    lk_cancel_request(&story.stop);
+    perform("-a");
+}
+
+TEST(awaiter_queues_for_the_mutex_without_its_old_donation)
+{
+    CHECK_EQ(
+        lk_spawn(NULL, &(lk_fiber_options){.priority = 1}, await_with_a_donation, story.mutexes),
+        0);
+    start(5, "wb +a !m -a");
+    CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.priority = 9}, release_awaiter, NULL), 0);
+    CHECK(log_was("ml"));
+}
+
 TEST(donor_that_slept_before_any_priority_was_used_donates)
 {
     perform("+a");

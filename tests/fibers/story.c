@@ -27,6 +27,8 @@ static void take_step(char verb, char object) LK_NO_ANALYSIS
         CHECK_EQ(lk_sem_post(&story.sems[index]), 0);
     else if (verb == 'c')
         lk_cond_wait(&story.cond, mutex);
+    else if (verb == 's')
+        lk_cond_signal(&story.cond);
     else if (verb == '=')
         CHECK_EQ(lk_set_priority(object - '0'), 0);
     else if (verb == '#')

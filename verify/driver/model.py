@@ -25,6 +25,7 @@ class Row:
     unroll: int | None = None  # for a bounded search of a loop that counts its polls
     capacity: int | None = None  # of the scenario's channels or pipe
     workers: int | None = None  # of the scenario's scheduler
+    ranked: bool = False  # each thread has a higher priority than those started before it
     reaches: tuple[str, ...] = ()  # marks that some execution must reach
     quick: bool = False  # also a CTest case
 
@@ -34,7 +35,8 @@ class Row:
         return {name: value for name, value in given.items() if value is not None}
 
     def environment(self) -> dict[str, str]:
-        return {"SCENARIO": self.scenario, **{k: str(v) for k, v in self.settings().items()}}
+        given = {**self.settings(), **({"RANKED": 1} if self.ranked else {})}
+        return {"SCENARIO": self.scenario, **{k: str(v) for k, v in given.items()}}
 
     def mode(self) -> list[str]:
         """The explorer's options that change what is modelled."""
@@ -75,6 +77,7 @@ class Case:
             [
                 f"{self.program.name}.{row.scenario}",
                 *(f".{name.lower()}{value}" for name, value in row.settings().items()),
+                ".ranked" if row.ranked else "",
                 f".cpus{row.cpus}" if row.cpus != 1 else "",
                 "" if row.membarrier else ".no_membarrier",
                 f".spurious{row.spurious}" if row.spurious != 1 else "",

@@ -225,13 +225,13 @@ static void fall_asleep(void)
     assert(parker && entry);
     *entry = lk_waiter_for(&sem, LK_QUEUE_SEM, parker);
     parker->entries[0] = entry;
-    lk_priority_sleep(&sleeper, parker);
+    lk_priority_follow_for(&sleeper, parker);
 }
 
 static void sleep_and_wake(void)
 {
     fall_asleep();
-    lk_priority_wake(&sleeper);
+    lk_priority_follow_for(&sleeper, NULL);
     free(entry);
 }
 
@@ -288,4 +288,30 @@ SCENARIO(ready_fiber_follows_its_latest_priority)
     TOGETHER(collect, boost_twice);
     collect();
     assert(lk_ready_top(&lk_sched.workers[0]) == HIGH);
+}
+
+/* The first release hands nothing off, since we outrank the donor then. */
+static void release_and_relock_lower(void) LK_NO_ANALYSIS
+{
+    lk_mutex_unlock(&mutex);
+    assert(lk_set_priority(-1) == 0);
+    if (!lk_mutex_trylock(&mutex))
+        return;
+    if (lk_priority() == 0)
+        reach("donated");
+    lk_mutex_unlock(&mutex);
+    assert(lk_priority() == -1);
+}
+
+/* The donor marks the first hold and may find the second, whose release will not look for it. */
+SCENARIO(donation_races_release_and_relock)
+{
+    open_port();
+    struct lk_fiber_state *owner = lk_port_fiber_new(0);
+    lk_task_start_fiber(&owner->task, lk_current(), 0);
+    lk_this_thread()->fiber = owner;
+    lk_this_thread()->worker = &lk_sched.workers[0];
+    lk_task_become(lk_this_thread(), &owner->task);
+    assert(lk_set_priority(HIGH) == 0 && lk_mutex_trylock(&mutex));
+    TOGETHER(release_and_relock_lower, add);
 }

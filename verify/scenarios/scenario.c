@@ -35,6 +35,8 @@ static void warm_up(void)
 static void *run(void *thread)
 {
     warm_up();
+    if (getenv("RANKED"))
+        lk_store(&lk_current()->priority, (int)((struct thread *)thread - threads) + 1, LK_RELAXED);
     ((struct thread *)thread)->body();
     return NULL;
 }
