@@ -218,11 +218,14 @@ TEST_BOTH(no_signal_is_lost_and_shared_data_stays_whole)
     CHECK_EQ(change_shared(0), shared.sent);
 }
 
+/* A wait whose deadline passes while the thread is off its processor never blocks. */
+#define LONG_ENOUGH_TO_BLOCK (200 * MS)
+
 static void sleep_in_handler(int number, void *arg)
 {
     (void)number;
     (void)arg;
-    nap(20 * MS);
+    nap(LONG_ENOUGH_TO_BLOCK);
 }
 
 TEST_BOTH(blocking_in_a_handler_is_reported)
@@ -255,13 +258,13 @@ TEST_BOTH(blocking_with_a_spin_lock_held_is_reported)
     lk_sem_wait(&taken);
     record_misuse();
     lk_spl_spin_lock(&shared.lock);
-    CHECK_EQ(lk_sem_wait_until(&taken, lk_after(30 * MS)), ETIMEDOUT);
+    CHECK_EQ(lk_sem_wait_until(&taken, lk_after(LONG_ENOUGH_TO_BLOCK)), ETIMEDOUT);
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
     lk_yield();
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
-    CHECK_EQ(lk_fd_wait_until(ends[0], LK_READABLE, lk_after(30 * MS)), ETIMEDOUT);
+    CHECK_EQ(lk_fd_wait_until(ends[0], LK_READABLE, lk_after(LONG_ENOUGH_TO_BLOCK)), ETIMEDOUT);
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
-    CHECK_EQ(lk_pi_mutex_lock_until(&pi_mutex, lk_after(30 * MS)), ETIMEDOUT);
+    CHECK_EQ(lk_pi_mutex_lock_until(&pi_mutex, lk_after(LONG_ENOUGH_TO_BLOCK)), ETIMEDOUT);
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
     lk_spl_spin_unlock(&shared.lock);
     CHECK_EQ(lk_sem_post(&dismissed), 0);
