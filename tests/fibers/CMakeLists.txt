@@ -20,10 +20,19 @@ foreach(path IN LISTS conformance_files)
     add_file_on_fibers(${setting} ${file})
   endforeach()
 endforeach()
+
+# These check the exact order of fibers. An emulator and ThreadSanitizer block threads on locks of
+# their own, and with preemption a blocked fiber loses its worker to the next.
+set(ordered_settings no_quantum no_preemption)
+if(CMAKE_CROSSCOMPILING OR LATCHKEY_SANITIZE MATCHES thread)
+  set(ordered_settings no_preemption)
+endif()
+list(GET ordered_settings 0 first_setting)
 foreach(file priority donation)
-  add_file_on_fibers(no_quantum ${file})
-  add_file_on_fibers(no_preemption ${file})
-  add_test(NAME membarrier_off.fibers.${file} COMMAND on_fibers no_quantum ${file})
+  foreach(setting IN LISTS ordered_settings)
+    add_file_on_fibers(${setting} ${file})
+  endforeach()
+  add_test(NAME membarrier_off.fibers.${file} COMMAND on_fibers ${first_setting} ${file})
   set_tests_properties(membarrier_off.fibers.${file} PROPERTIES
     TIMEOUT ${time_limit} ENVIRONMENT LATCHKEY_MEMBARRIER=0)
 endforeach()
