@@ -44,15 +44,14 @@ static bool mark(struct lk_line_waiter *line)
 {
     lk_mutex *mutex = line->object;
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    if (word & LK_MUTEX_QUEUED)
-        return true;
     /* owned -> owned and queued. Relaxed: the owner finds us through the guard. */
-    if (!owner_of(word) ||
-        !lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED | LK_MUTEX_STALLED, LK_RELAXED))
+    if (!(word & LK_MUTEX_QUEUED) &&
+        (!owner_of(word) ||
+         !lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED | LK_MUTEX_STALLED, LK_RELAXED)))
         return false;
     if (word & (LK_CAREFUL | LK_MUTEX_AWAITED))
         return true;
-    lk_fence_out_releases();
+    lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
     return lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_QUEUED;
 }
 

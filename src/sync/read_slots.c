@@ -84,13 +84,11 @@ bool lk_slot_mark(uintptr_t *slot, const void *lock)
     uintptr_t entry = lk_load(slot, LK_RELAXED);
     if (!names(entry, lock))
         return false;
-    if (entry & LK_SLOT_QUEUED)
-        return true;
     uintptr_t marked = entry | LK_SLOT_QUEUED;
-    if (!lk_cas(slot, &entry, marked, LK_RELAXED))
+    if (entry != marked && !lk_cas(slot, &entry, marked, LK_RELAXED))
         return false;
     if (entry & LK_CAREFUL)
         return true;
-    lk_fence_out_releases();
+    lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
     return lk_load(slot, LK_RELAXED) == marked;
 }

@@ -61,6 +61,9 @@ bool lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, b
         lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION), LK_RELAXED);
         return true;
     }
+    /* One that we passed in line may have marked or reserved since, and given up. */
+    if (!next && (lk_load(&lock->word, LK_RELAXED) & (LK_RW_QUEUED | LK_RESERVATION)))
+        lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RESERVATION), LK_RELAXED);
     if (!next || !(is_writer(waiter) || is_writer(next)))
         return true; /* a reader brings in the reader behind it */
     lk_fetch_or(&lock->word, LK_RW_QUEUED, LK_RELAXED);

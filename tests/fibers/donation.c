@@ -213,6 +213,26 @@ TEST(awaiter_queues_for_the_mutex_without_its_old_donation)
     CHECK(log_was("ml"));
 }
 
+static void await_without_a_donation(void *mutex)
+{
+    perform("+a");
+    lk_mutex_await(mutex, is_released, NULL);
+    perform("!m -a");
+}
+
+TEST(awaiter_is_not_chosen_for_its_old_donation)
+{
+    lk_mutex *mutex = story.mutexes;
+    CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.priority = 3}, await_without_a_donation, mutex),
+             0);
+    CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.priority = 1}, await_with_a_donation, mutex), 0);
+    start(9, "pa +a -a");
+    perform("+a");
+    lk_cancel_request(&story.stop);
+    perform("-a");
+    CHECK(log_was("ml"));
+}
+
 TEST(donor_that_slept_before_any_priority_was_used_donates)
 {
     perform("+a");

@@ -64,6 +64,7 @@ PROGRAMS = (
             _row("donation_races_release", workers=2, bound=1, membarrier=False, reaches=DONATED),
             _row("donation_races_release", workers=2, bound=0, reaches=DONATED),
             _row("donation_races_release_and_relock", workers=1, bound=4, reaches=DONATED),
+            _row("two_donors_race_a_plain_release", workers=1, bound=2, ranked=True, quick=True),
             _row("thread_donates_and_times_out", workers=1, bound=2, membarrier=False),
             _row("waker_outranks_a_new_fiber", workers=1, bound=1, membarrier=False, quick=True),
             Row("first_boost_moves_a_sleeper", quick=True),

@@ -95,6 +95,7 @@ PROGRAMS = (
             Row("timed_out_writer_wakes_readers", reaches=("timed out",), quick=True),
             Row("timed_out_reader_strands_no_writer", bound=3, reaches=BOTH),
             Row("timed_out_reader_strands_no_writer", bound=3, ranked=True, reaches=BOTH),
+            Row("timed_out_writer_leaves_no_reservation", bound=4, spurious=0, unroll=32, ranked=True),
             Row("writer_may_free_after_a_reader", quick=True),
             Row("reader_may_free_after_a_writer", quick=True),
             Row("writer_revokes_the_bias", bound=4),

@@ -303,8 +303,7 @@ static void release_and_relock_lower(void) LK_NO_ANALYSIS
     assert(lk_priority() == -1);
 }
 
-/* The donor marks the first hold and may find the second, whose release will not look for it. */
-SCENARIO(donation_races_release_and_relock)
+static void hold_as_fiber(int priority) LK_NO_ANALYSIS
 {
     open_port();
     struct lk_fiber_state *owner = lk_port_fiber_new(0);
@@ -312,6 +311,25 @@ SCENARIO(donation_races_release_and_relock)
     lk_this_thread()->fiber = owner;
     lk_this_thread()->worker = &lk_sched.workers[0];
     lk_task_become(lk_this_thread(), &owner->task);
-    assert(lk_set_priority(HIGH) == 0 && lk_mutex_trylock(&mutex));
+    lk_priorities_begin();
+    assert(lk_set_priority(priority) == 0 && lk_mutex_trylock(&mutex));
+}
+
+/* The donor marks the first hold and may find the second, whose release will not look for it. */
+SCENARIO(donation_races_release_and_relock)
+{
+    hold_as_fiber(HIGH);
     TOGETHER(release_and_relock_lower, add);
+}
+
+static void release_mutex(void)
+{
+    release(&mutex);
+}
+
+/* The higher donor may find the lower one's mark just before the owner's plain store erases it. */
+SCENARIO(two_donors_race_a_plain_release)
+{
+    hold_as_fiber(0);
+    TOGETHER(release_mutex, add, add);
 }

@@ -165,6 +165,15 @@ SCENARIO(timed_out_writer_wakes_readers)
     TOGETHER(idle, timed_writer, reader);
 }
 
+/* Ranked, the writer may reserve the lock after the reader has passed it in line. */
+SCENARIO(timed_out_writer_leaves_no_reservation)
+{
+    make_lock();
+    lk_rwlock_wrlock(lock);
+    TOGETHER(change_and_unlock, timed_writer, reader);
+    assert(lk_rwlock_trywrlock(lock));
+}
+
 SCENARIO(timed_out_reader_strands_no_writer)
 {
     make_lock();
