@@ -27,7 +27,9 @@ PROGRAMS = (
             Row("timeout_races_unlock", membarrier=False, reaches=BOTH),
             Row("past_deadline_races_unlock", reaches=BOTH, quick=True),
             Row("timed_out_waiter_passes_its_turn_on", bound=3, reaches=BOTH),
-            Row("timed_out_waiter_passes_its_turn_on", bound=3, ranked=True, reaches=BOTH),
+            Row(
+                "timed_out_waiter_passes_its_turn_on", bound=3, unroll=32, ranked=True, reaches=BOTH
+            ),
             Row("timed_out_waiter_passes_its_turn_on", bound=2, membarrier=False, reaches=BOTH),
             Row("hand_off_is_not_overtaken", spurious=0, reaches=("handed off",)),
             Row("two_hand_offs_are_not_overtaken", bound=2, reaches=("handed off",)),
