@@ -255,23 +255,23 @@ static struct usage process_usage(void)
                           used.ru_nvcsw};
 }
 
-static struct usage usage_during_nap(void)
-{
-    struct usage before = process_usage();
-    nap(200 * MS);
-    struct usage after = process_usage();
-    return (struct usage){after.processor_time - before.processor_time,
-                          after.sleeps - before.sleeps};
-}
-
-static bool is_quiet(struct usage spent)
-{
-    return spent.processor_time <= 30 * MS && spent.sleeps <= 40;
-}
-
 static void wait_for_input(void *fd)
 {
     CHECK_EQ(lk_fd_wait(*(int *)fd, LK_READABLE), 0);
+}
+
+/* The monitor rightly ticks while a worker waits for a processor, so none may as we measure. */
+static void measure_idle_run(void *unused)
+{
+    (void)unused;
+    YIELD_UNTIL(lk_waiter_count(&sem) == 1);
+    await_others_asleep();
+    struct usage before = process_usage();
+    test_sleep(200 * MS);
+    struct usage after = process_usage();
+    CHECK_LE(after.processor_time - before.processor_time, 30 * MS);
+    CHECK_LE(after.sleeps - before.sleeps, 40);
+    CHECK_EQ(lk_sem_post(&sem), 0);
 }
 
 TEST_FIBER(idle_workers_neither_spin_nor_poll, .workers = 3)
@@ -279,12 +279,9 @@ TEST_FIBER(idle_workers_neither_spin_nor_poll, .workers = 3)
     int ends[2];
     CHECK_EQ(pipe(ends), 0);
     lk_fiber *reader = spawn_at(0, wait_for_input, ends);
-    /* The monitor rightly ticks while a worker waits for a processor. Polling has no quiet spell.
-     */
-    struct usage spent = usage_during_nap();
-    for (int i = 0; i < 4 && !is_quiet(spent); i++)
-        spent = usage_during_nap();
-    CHECK(is_quiet(spent));
+    struct test_thread *measurer = test_spawn(measure_idle_run, NULL);
+    CHECK_EQ(lk_sem_wait_until(&sem, lk_after(1000 * SECOND)), 0);
+    test_join(measurer);
     close(ends[1]);
     join(reader);
 }

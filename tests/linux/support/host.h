@@ -52,6 +52,9 @@ struct usage thread_usage(struct test_thread *thread);
 /* Returns once the kernel shows the thread asleep. */
 void await_asleep(struct test_thread *thread);
 
+/* The same for every thread but the caller. None may end meanwhile. */
+void await_others_asleep(void);
+
 /* Forks. The child dies with its parent, so that a case that hangs leaves nothing behind. */
 pid_t fork_child(void);
 

@@ -1,4 +1,5 @@
 /* test.h on POSIX threads, and a look at those threads through the kernel. */
+#include <dirent.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <sched.h>
@@ -98,12 +99,17 @@ void take_one_processor(void)
     CHECK_EQ(sched_setaffinity(0, sizeof(one), &one), 0);
 }
 
+static pid_t id_of(struct test_thread *thread)
+{
+    YIELD_UNTIL(thread->id != 0);
+    return thread->id;
+}
+
 /* What follows `label` in the thread's status file. Valid until the next call. */
-static const char *status_field(struct test_thread *thread, const char *label)
+static const char *status_field(pid_t id, const char *label)
 {
     static char line[256];
-    YIELD_UNTIL(thread->id != 0);
-    (void)snprintf(line, sizeof(line), "/proc/self/task/%d/status", thread->id);
+    (void)snprintf(line, sizeof(line), "/proc/self/task/%d/status", id);
     FILE *file = fopen(line, "r");
     CHECK(file != NULL);
     do
@@ -121,13 +127,36 @@ struct usage thread_usage(struct test_thread *thread)
     CHECK_EQ(clock_gettime(clock, &used), 0);
     return (struct usage){
         .processor_time = used.tv_sec * SECOND + used.tv_nsec,
-        .sleeps = strtoll(status_field(thread, "voluntary_ctxt_switches:"), NULL, 10),
+        .sleeps = strtoll(status_field(id_of(thread), "voluntary_ctxt_switches:"), NULL, 10),
     };
+}
+
+static bool is_asleep(pid_t id)
+{
+    return *status_field(id, "State:\t") == 'S';
 }
 
 void await_asleep(struct test_thread *thread)
 {
-    YIELD_UNTIL(*status_field(thread, "State:\t") == 'S');
+    YIELD_UNTIL(is_asleep(id_of(thread)));
+}
+
+static bool others_are_asleep(void)
+{
+    DIR *threads = opendir("/proc/self/task");
+    CHECK(threads != NULL);
+    bool all = true;
+    for (const struct dirent *entry; all && (entry = readdir(threads));) {
+        pid_t id = (pid_t)strtol(entry->d_name, NULL, 10);
+        all = !id || id == gettid() || is_asleep(id);
+    }
+    CHECK_EQ(closedir(threads), 0);
+    return all;
+}
+
+void await_others_asleep(void)
+{
+    YIELD_UNTIL(others_are_asleep());
 }
 
 /* The emulator hides seccomp, so that a program cannot filter the emulator's own calls. */
