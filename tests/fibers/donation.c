@@ -182,54 +182,20 @@ TEST(signalled_waiter_queues_for_the_mutex_without_its_old_donation)
     CHECK(log_was("ml"));
 }
 
-static bool is_released(void *unused)
-{
-    (void)unused;
-    return lk_cancel_requested(&story.stop);
-}
-
-static void await_with_a_donation(void *mutex)
-{
-    perform("+a wa #9");
-    lk_mutex_await(mutex, is_released, NULL);
-    perform("!l -a");
-}
-
-static void release_awaiter(void *unused)
-{
-    (void)unused;
-    perform("pa pb +a =4");
-    lk_cancel_request(&story.stop);
-    perform("-a");
-}
-
 TEST(awaiter_queues_for_the_mutex_without_its_old_donation)
 {
-    CHECK_EQ(
-        lk_spawn(NULL, &(lk_fiber_options){.priority = 1}, await_with_a_donation, story.mutexes),
-        0);
+    start(1, "+a wa #9 ua !l -a");
     start(5, "wb +a !m -a");
-    CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.priority = 9}, release_awaiter, NULL), 0);
+    start(9, "pa pb +a =4 x. -a");
     CHECK(log_was("ml"));
-}
-
-static void await_without_a_donation(void *mutex)
-{
-    perform("+a");
-    lk_mutex_await(mutex, is_released, NULL);
-    perform("!m -a");
 }
 
 TEST(awaiter_is_not_chosen_for_its_old_donation)
 {
-    lk_mutex *mutex = story.mutexes;
-    CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.priority = 3}, await_without_a_donation, mutex),
-             0);
-    CHECK_EQ(lk_spawn(NULL, &(lk_fiber_options){.priority = 1}, await_with_a_donation, mutex), 0);
+    start(3, "+a ua !m -a");
+    start(1, "+a wa #9 ua !l -a");
     start(9, "pa +a -a");
-    perform("+a");
-    lk_cancel_request(&story.stop);
-    perform("-a");
+    perform("+a x. -a");
     CHECK(log_was("ml"));
 }
 

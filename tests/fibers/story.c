@@ -11,6 +11,12 @@ static void lock_until_cancelled(lk_mutex *mutex)
     CHECK_EQ(lk_mutex_lock_until(mutex, LK_FOREVER), ECANCELED);
 }
 
+static bool is_stopped(void *unused)
+{
+    (void)unused;
+    return lk_cancel_requested(&story.stop);
+}
+
 static void take_step(char verb, char object) LK_NO_ANALYSIS
 {
     size_t index = (size_t)(object - 'a') % COUNT_OF(story.mutexes);
@@ -29,6 +35,10 @@ static void take_step(char verb, char object) LK_NO_ANALYSIS
         lk_cond_wait(&story.cond, mutex);
     else if (verb == 's')
         lk_cond_signal(&story.cond);
+    else if (verb == 'u')
+        lk_mutex_await(mutex, is_stopped, NULL);
+    else if (verb == 'x')
+        lk_cancel_request(&story.stop);
     else if (verb == '=')
         CHECK_EQ(lk_set_priority(object - '0'), 0);
     else if (verb == '#')

@@ -11,7 +11,8 @@
  *   wa pa   wait on or post to semaphore a     ca  wait on the condition variable with mutex a
  *   =5      set the base priority              #5  check the priority
  *   !x      add x to the log                   y.  yield
- *   s.      signal the condition variable
+ *   s.      signal the condition variable      ua  await `story.stop` with mutex a
+ *   x.      cancel `story.stop`
  */
 void start(int priority, const char *steps);
 void perform(const char *steps);
