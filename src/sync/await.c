@@ -79,8 +79,7 @@ static int await(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time dead
                            .arg = arg,
                            .claimed = true};
     /* This place cannot follow a change of priority, and the release ends the likeliest loan. */
-    if (lk_this_thread()->fiber)
-        self.entry.priority = lk_this_thread()->fiber->base_priority;
+    self.entry.priority = lk_base_priority();
     struct lk_queue queue = lk_queue_lock_for(&self.entry);
     lk_queue_push(&queue, &self.entry);
     lk_queue_unlock(&queue);

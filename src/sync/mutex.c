@@ -208,9 +208,7 @@ static void drop_donations(const void *address, bool call_first)
 
 static bool outranks_us(const struct lk_mutex_waiter *first)
 {
-    const struct lk_fiber_state *self = lk_this_thread()->fiber;
-    return first->line.entry.priority >
-           (self ? self->base_priority : lk_load(&lk_current()->priority, LK_RELAXED));
+    return first->line.entry.priority > lk_base_priority();
 }
 
 /* The stores here can erase only the first waiter's mark, and that waiter is notified. */

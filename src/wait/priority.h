@@ -49,6 +49,13 @@ void lk_donation_withdraw(struct lk_donation *donation);
 /* For a fiber that has just released the lock with this address. */
 void lk_donations_drop(struct lk_fiber_state *self, const void *address);
 
+/* The caller's, without donations. */
+static inline int lk_base_priority(void)
+{
+    const struct lk_fiber_state *self = lk_this_thread()->fiber;
+    return self ? self->base_priority : lk_load(&lk_current()->priority, LK_RELAXED);
+}
+
 /* For the calling fiber, or one that it is about to spawn. */
 void lk_set_base_priority(struct lk_fiber_state *fiber, int priority);
 
