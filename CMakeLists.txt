@@ -18,7 +18,7 @@ endif()
 
 include(cmake/flags.cmake)
 if(CMAKE_SYSTEM_NAME STREQUAL Generic)
-  add_subdirectory(src/port/riscv_virt)
+  add_subdirectory(src/runtime/riscv_virt)
   if(LATCHKEY_TESTS)
     add_subdirectory(tests/kernel)
   endif()

@@ -32,7 +32,7 @@ done
 
 # Configuring is enough to tell clang-tidy each file's flags. For those that a test compiles, it guesses.
 cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null
-bare_metal=(src/port/riscv_virt examples/kernel tests/kernel)
+bare_metal=(src/{port,runtime}/riscv_virt examples/kernel tests/kernel)
 check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" -- -n 1 -P "$(nproc)" \
     clang-tidy --quiet -p "$build" --extra-arg="-I$PWD/include"
 

@@ -2,24 +2,24 @@
 
 include(core.cmake)
 set(linux_sources
-  sync/pi_mutex.c
-  port/linux/carriers.c
-  port/linux/context.c
+  lock/pi_mutex.c
+  runtime/linux/carriers.c
+  runtime/linux/context.c
   port/linux/fence.c
   port/linux/futex.c
   port/linux/guard.c
-  port/linux/io.c
-  port/linux/monitor.c
+  runtime/linux/io.c
+  runtime/linux/monitor.c
   port/linux/observe.c
   port/linux/pi.c
-  port/linux/poller.c
+  runtime/linux/poller.c
   port/linux/process.c
-  port/linux/run.c
+  runtime/linux/run.c
   port/linux/services.c
   port/linux/signals.c
-  port/linux/stacks.c
+  runtime/linux/stacks.c
   port/linux/state.c
-  port/linux/trap.c)
+  runtime/linux/preempt.c)
 
 set(arch ${CMAKE_SYSTEM_PROCESSOR})
 if(NOT IS_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/arch/${arch})
@@ -32,7 +32,7 @@ set_target_properties(latchkey_objects PROPERTIES
   C_VISIBILITY_PRESET hidden)
 target_include_directories(latchkey_objects PRIVATE
   ${PROJECT_SOURCE_DIR}/include . port/linux arch/${arch})
-set(portable_sources ${core_sources} sync/pi_mutex.c)
+set(portable_sources ${core_sources} lock/pi_mutex.c)
 list(TRANSFORM portable_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PORTABLE_SOURCES "${portable_sources}")
 target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition)

@@ -1,44 +1,44 @@
 # The portable source, which builds with -ffreestanding and reaches the platform only
-# through port/port.h and port/fibers.h.
+# through port/port.h and sched/host.h.
 set(core_sources
   base/backoff.c
   base/names.c
   base/report.c
   base/task.c
   sched/idle.c
-  sched/lend.c
+  sched/directed_yield.c
   sched/ready.c
   sched/switch.c
   sched/timers.c
-  spin/spin.c
-  spin/spl.c
+  lock/spin.c
+  base/levels.c
   state.c
-  sync/await.c
-  sync/barrier.c
-  sync/chan.c
-  sync/clock.c
-  sync/cond.c
-  sync/fiber.c
-  sync/flow.c
-  sync/fls.c
-  sync/inline.c
-  sync/mutex.c
-  sync/mutex_requeue.c
-  sync/once.c
-  sync/pace.c
-  sync/pipe.c
-  sync/read_slots.c
-  sync/rendezvous.c
-  sync/rwlock.c
-  sync/rwlock_read.c
-  sync/rwlock_write.c
-  sync/select.c
-  sync/sem.c
-  sync/slots.c
-  sync/waiter_count.c
+  lock/await.c
+  lock/barrier.c
+  chan/chan.c
+  base/clock.c
+  lock/cond.c
+  fiber/fiber.c
+  chan/ring.c
+  fiber/fls.c
+  lock/inline.c
+  lock/mutex.c
+  lock/mutex_requeue.c
+  lock/once.c
+  lock/adaptive_spin.c
+  chan/pipe.c
+  lock/read_slots.c
+  chan/rendezvous.c
+  lock/rwlock.c
+  lock/rwlock_read.c
+  lock/rwlock_write.c
+  chan/select.c
+  lock/sem.c
+  chan/buffered.c
+  chan/waiter_count.c
   wait/cancel.c
   wait/deadlock.c
   wait/line.c
   wait/parker.c
-  wait/priority.c
+  wait/donation.c
   wait/table.c)

@@ -3,8 +3,8 @@
 #include "base/names.h"
 #include "base/report.h"
 #include "base/task.h"
+#include "lock/read_slots.h"
 #include "sched/sched.h"
-#include "sync/read_slots.h"
 #include "wait/table.h"
 
 LK_PROCESS_WIDE(lk_self);

@@ -34,14 +34,14 @@ struct lk_task {
 
     void *tool_data;
 
-    /* Others write these; see wait/priority.h. */
+    /* Others write these; see wait/donation.h. */
     int priority;                 /* atomic */
     struct lk_donation *donation; /* the one that it has made */
 
     const struct lk_cancel *cancel; /* the bound token */
     uint32_t selects;               /* so far, to pick cases by */
 
-    /* Now and then a task times its way back to a contended mutex; see sync/pace.h. */
+    /* Now and then a task times its way back to a contended mutex; see lock/adaptive_spin.h. */
     const void *timed_mutex;
     lk_time released_at; /* 0 until it has released that */
     uint16_t move_ns;    /* a running average; 0 until it is known */

@@ -56,7 +56,7 @@ lk_time lk_port_now(void);
 /* Whether that time has come. Only fairness depends on it, so the explorer tries both answers. */
 bool lk_port_is_due(lk_time time);
 
-/* Runs the handlers that are pending at this interrupt level; see spin/spl.h. */
+/* Runs the handlers that are pending at this interrupt level; see base/levels.h. */
 void lk_port_serve_level(int level);
 
 /* Fences */

@@ -10,7 +10,7 @@
 
 #include "base/task.h"
 #include "latchkey/fiber.h"
-#include "port/fibers.h"
+#include "sched/host.h"
 
 enum {
     LK_PRIORITIES = LK_PRIORITY_MAX - LK_PRIORITY_MIN + 1,
@@ -19,7 +19,7 @@ enum {
 
 /* What a program's handle points to. */
 struct lk_fiber {
-    uintptr_t state; /* atomic; see sync/fiber.c */
+    uintptr_t state; /* atomic; see fiber/fiber.c */
     struct lk_fiber_state *fiber;
     bool is_apart; /* it is allocated by itself, and not inside the fiber's record */
 };
@@ -34,11 +34,11 @@ struct lk_fiber_state {
     struct lk_fiber_state *prev;
     struct lk_worker *listed_in; /* atomic */
     int listed_at;
-    bool owes_turn;  /* to its joiner; see lend.c */
+    bool owes_turn;  /* to its joiner; see directed_yield.c */
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
     int64_t turn_used;        /* atomic, and only advice; see lk_turn_charge() */
-    struct lk_parker *parked; /* atomic: where it waits; see wait/priority.h */
+    struct lk_parker *parked; /* atomic: where it waits; see wait/donation.h */
     struct lk_task task;
 
     void (*fn)(void *);
@@ -81,7 +81,7 @@ struct lk_worker {
     uint64_t spawned;
     uint64_t ended;
 
-    uint64_t turn_passed[LK_PRIORITIES]; /* only for that thread; see lend.c */
+    uint64_t turn_passed[LK_PRIORITIES]; /* only for that thread; see directed_yield.c */
 
     /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
     _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */
@@ -229,7 +229,7 @@ void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fib
 /* Whether a ready fiber should have the worker in place of its running one. */
 bool lk_sched_should_preempt(struct lk_worker *worker, bool turn_is_over);
 
-/* lend.c */
+/* directed_yield.c */
 
 /* For a running fiber that is about to join this one. */
 void lk_sched_lend_turn(struct lk_thread *thread, struct lk_fiber_state *fiber);
@@ -289,7 +289,7 @@ void lk_timer_stop(struct lk_timer *timer);
 /* Returns the next deadline. */
 lk_time lk_timers_fire(lk_time now);
 
-/* In sync/fiber.c: the two ends of a fiber's life that the scheduler calls. The second runs inside
+/* In fiber/fiber.c: the two ends of a fiber's life that the scheduler calls. The second runs inside
  * it, once the fiber is off its stack. */
 _Noreturn void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber);
 void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber);

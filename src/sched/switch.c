@@ -1,6 +1,6 @@
 /* Switching from one fiber to the next. */
+#include "base/levels.h"
 #include "sched/ready.h"
-#include "spin/spl.h"
 
 void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {

@@ -1,7 +1,7 @@
 /* Cancellation tokens. A token does not know its children. Instead a sleeper queues on every
  * ancestor, so tokens need no destroying and cancelling one wakes only those whom it concerns. It
  * may manage to alert only the first of them, so each passes that on as it leaves. */
-#include "wait/limit.h"
+#include "wait/deadline.h"
 #include "wait/table.h"
 
 void lk_cancel_init(lk_cancel *token, const lk_cancel *parent)

@@ -1,5 +1,5 @@
 #include "wait/line.h"
-#include "wait/priority.h"
+#include "wait/donation.h"
 
 void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind)
 {

@@ -1,7 +1,7 @@
 #include "wait/parker.h"
 #include "base/backoff.h"
-#include "spin/spl.h"
-#include "wait/priority.h"
+#include "base/levels.h"
+#include "wait/donation.h"
 
 enum { EVENTS = LK_CALLED | LK_GRANTED | LK_ALERTED };
 

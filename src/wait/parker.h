@@ -4,7 +4,7 @@
 #define LK_WAIT_PARKER_H
 
 #include "sched/sched.h"
-#include "wait/limit.h"
+#include "wait/deadline.h"
 
 enum {
     LK_CALLED = 1,  /* you are first in line: look at the object */

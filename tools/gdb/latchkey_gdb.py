@@ -19,8 +19,8 @@ import gdb.unwinder  # type: ignore
 # The library's constants that debug information may leave out.
 ID_MASK = 0xFFFFFFE0  # base/task.h
 FIBER_ASLEEP = 0x200  # sched/sched.h
-HANDLE_ENDED = 3  # sync/fiber.c
-ID_CHUNK = 1 << 13  # port/linux/runtime.h
+HANDLE_ENDED = 3  # fiber/fiber.c
+ID_CHUNK = 1 << 13  # runtime/linux/runtime.h
 
 NO_STACKS = (
     "The fibers' stacks are missing from this core file. gcore leaves out a mapping that has guard "

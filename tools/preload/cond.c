@@ -3,7 +3,7 @@
  * A wait is a cancellation point. Rather than be unwound out of a queue, a sleeper is alerted by
  * pthread_cancel(), leaves as if it had timed out, takes the mutex back, and only then acts on the
  * request. So it never swallows a signal. */
-#include "sync/cond.h"
+#include "lock/cond.h"
 #include "preload.h"
 
 #include <string.h>

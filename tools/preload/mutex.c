@@ -1,8 +1,8 @@
 /* Mutexes. An lk_mutex stands where glibc has its lock word. The kind stays where glibc's static
  * initialisers put it, and a recursive mutex counts its further locks in glibc's count. */
-#include "sync/mutex.h"
+#include "lock/mutex.h"
+#include "lock/adaptive_spin.h"
 #include "preload.h"
-#include "sync/pace.h"
 
 #include <string.h>
 #include <sys/single_threaded.h>

@@ -4,7 +4,7 @@
  * So a read is not recorded against its thread. It is a token, in a read slot or in the count, and
  * unlocking removes any one token of that lock. A reader that has announced itself too late takes
  * its token back in the same way, so there are never fewer tokens than readers. */
-#include "sync/rwlock.h"
+#include "lock/rwlock.h"
 #include "base/hash.h"
 #include "preload.h"
 

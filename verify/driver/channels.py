@@ -2,7 +2,7 @@
 
 from .model import BOTH, Program, Row
 
-FLOW = ("src/sync/flow.*", "src/sync/slots.*", "src/sync/rendezvous.*", "src/sync/lone.h")
+FLOW = ("src/chan/ring.*", "src/chan/buffered.*", "src/chan/rendezvous.*", "src/chan/rendezvous_word.h")
 
 CLOSED = ("received", "closed")
 TIMED = ("sent", "received", "timed out")
@@ -14,7 +14,7 @@ CUT = ("whole", "cut")
 PROGRAMS = (
     Program(
         "chan",
-        ("src/sync/chan.c", *FLOW),
+        ("src/chan/chan.c", *FLOW),
         (
             Row("items_arrive_in_order", capacity=0, quick=True),
             Row("items_arrive_in_order", capacity=1, bound=3),
@@ -64,7 +64,7 @@ PROGRAMS = (
     ),
     Program(
         "select",
-        ("src/sync/select.c", *FLOW),
+        ("src/chan/select.c", *FLOW),
         (
             Row("one_case_happens_at_a_time", capacity=0),
             Row("one_case_happens_at_a_time", capacity=1, bound=2),
@@ -91,7 +91,7 @@ PROGRAMS = (
     ),
     Program(
         "pipe",
-        ("src/sync/pipe.c", "src/sync/flow.*"),
+        ("src/chan/pipe.c", "src/chan/ring.*"),
         (
             Row("bytes_wrap_round_and_the_reader_may_free", capacity=2, bound=2, quick=True),
             Row("bytes_wrap_round_and_the_reader_may_free", capacity=2, bound=2, cpus=2),
@@ -108,7 +108,7 @@ PROGRAMS = (
     ),
     Program(
         "cancel",
-        ("src/wait/cancel.c", "src/wait/limit.h"),
+        ("src/wait/cancel.c", "src/wait/deadline.h"),
         (
             Row("parent_cancels_its_child", quick=True),
             Row("parent_cancels_two_children", bound=2),

@@ -44,7 +44,7 @@ PROGRAMS = (
     ),
     Program(
         "join",
-        ("src/sync/fiber.c", "src/sched/lend.c"),
+        ("src/fiber/fiber.c", "src/sched/directed_yield.c"),
         (
             _row("join_races_the_end", workers=2, bound=1),
             _row("lent_turn_races_a_thief", workers=2, bound=1),
@@ -59,7 +59,7 @@ PROGRAMS = (
     ),
     Program(
         "priority",
-        ("src/wait/priority.*", "src/sched/ready.*", "src/sched/switch.c"),
+        ("src/wait/donation.*", "src/sched/ready.*", "src/sched/switch.c"),
         (
             _row("donation_races_release", workers=2, bound=1, membarrier=False, reaches=DONATED),
             _row("donation_races_release", workers=2, bound=0, reaches=DONATED),

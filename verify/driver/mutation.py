@@ -32,7 +32,7 @@ def _names(*patterns: str) -> list[str]:
 
 def _is_ported(file: str) -> bool:
     """Whether the explorer's port takes the file's place."""
-    return file.startswith(("src/port/", "src/arch/"))
+    return file.startswith(("src/runtime/", "src/port/", "src/arch/"))
 
 
 def find_mutants(cases: Sequence[Case]) -> list[Mutant]:

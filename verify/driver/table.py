@@ -9,7 +9,7 @@ RELEASE = "src/wait/release.h"
 PROGRAMS = (
     Program(
         "mutex",
-        ("include/latchkey/mutex.h", "src/sync/mutex*", "src/sync/pace.*", RELEASE, *WAITING),
+        ("include/latchkey/mutex.h", "src/lock/mutex*", "src/lock/adaptive_spin.*", RELEASE, *WAITING),
         (
             Row("plain_unlock_loses_no_waiter", quick=True),
             Row("plain_unlock_loses_no_waiter", cpus=2, quick=True),
@@ -46,7 +46,7 @@ PROGRAMS = (
     ),
     Program(
         "await",
-        ("src/sync/await.c", "src/sync/mutex*"),
+        ("src/lock/await.c", "src/lock/mutex*"),
         (
             Row("unlock_wakes_an_awaiter", spurious=0, quick=True),
             Row("unlock_wakes_an_awaiter", bound=3, cpus=2),
@@ -60,7 +60,7 @@ PROGRAMS = (
     ),
     Program(
         "cond",
-        ("src/sync/cond.c", "src/sync/mutex*", *WAITING),
+        ("src/lock/cond.c", "src/lock/mutex*", *WAITING),
         (
             Row("signal_under_the_mutex_wakes", spurious=0, reaches=("waited",), quick=True),
             Row("signal_under_the_mutex_wakes", bound=3, cpus=2),
@@ -81,7 +81,7 @@ PROGRAMS = (
     ),
     Program(
         "rwlock",
-        ("src/sync/rwlock*", "src/sync/read_slots.*", RELEASE),
+        ("src/lock/rwlock*", "src/lock/read_slots.*", RELEASE),
         (
             Row("reader_and_writer_exclude", quick=True),
             Row("reader_and_writer_exclude", cpus=2, quick=True),
@@ -123,7 +123,7 @@ PROGRAMS = (
     ),
     Program(
         "sem",
-        ("src/sync/sem.c", *WAITING),
+        ("src/lock/sem.c", *WAITING),
         (
             Row("post_publishes_and_the_waiter_may_free", quick=True),
             Row("post_publishes_and_the_waiter_may_free", cpus=2, quick=True),
@@ -139,7 +139,7 @@ PROGRAMS = (
     ),
     Program(
         "once",
-        ("include/latchkey/once.h", "src/sync/once.c"),
+        ("include/latchkey/once.h", "src/lock/once.c"),
         (
             Row("runs_once_for_two", quick=True),
             Row("runs_once_for_three"),
@@ -149,7 +149,7 @@ PROGRAMS = (
     ),
     Program(
         "barrier",
-        ("src/sync/barrier.c", "src/wait/parker.*", *WAITING),
+        ("src/lock/barrier.c", "src/wait/parker.*", *WAITING),
         (
             Row("two_rounds_publish_and_the_last_may_free", quick=True),
             Row("two_rounds_publish_and_the_last_may_free", cpus=2, quick=True),
@@ -160,7 +160,7 @@ PROGRAMS = (
     ),
     Program(
         "spin",
-        ("include/latchkey/spin.h", "src/spin/*", "src/sync/pi_mutex.c"),
+        ("include/latchkey/spin.h", "src/lock/spin.c", "src/base/levels.*", "src/lock/pi_mutex.c"),
         (
             Row("spin_excludes", reaches=("freed",), quick=True),
             Row("spin_excludes", cpus=2, reaches=("freed",)),

@@ -1,6 +1,6 @@
 #include "fiber_port.h"
-#include "sync/fiber.h"
-#include "wait/priority.h"
+#include "fiber/fiber.h"
+#include "wait/donation.h"
 
 #include <pthread.h>
 #include <semaphore.h>
@@ -246,7 +246,7 @@ void open_port(void)
     lk_priorities_open();
 }
 
-/* In the order of src/port/linux/run.c. */
+/* In the order of src/runtime/linux/run.c. */
 void run_fibers(part *first)
 {
     open_port();

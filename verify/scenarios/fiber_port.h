@@ -1,4 +1,4 @@
-/* A port for the scheduler's core, src/port/fibers.h, with no preemption and no descriptors.
+/* A port for the scheduler's core, src/sched/host.h, with no preemption and no descriptors.
  *
  * Each fiber, and each worker's home, is a thread of the explorer's, and a switch wakes one and
  * blocks the other. The port itself checks that only a suspended context is resumed, that each

@@ -1,7 +1,7 @@
 /* Donation against release, timeout and sleep. */
-#include "wait/priority.h"
 #include "fiber_port.h"
 #include "sched/ready.h"
+#include "wait/donation.h"
 
 enum { HIGH = 2 };
 

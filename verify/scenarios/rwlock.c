@@ -1,4 +1,4 @@
-#include "sync/rwlock.h"
+#include "lock/rwlock.h"
 #include "scenario.h"
 
 static lk_rwlock *lock;

@@ -4,7 +4,7 @@
  * The kernel recycles it, so a thread needs no clean-up when it ends. The thread that forks keeps
  * its id, and the generation keeps the child's new threads from ever sharing it. */
 #include "linux.h"
-#include "port/fibers.h"
+#include "sched/host.h"
 
 #include <fcntl.h>
 #include <pthread.h>

@@ -1,8 +1,8 @@
 /* Signal handlers at interrupt levels. A delivery is only counted, and served when its level
  * allows. */
+#include "base/levels.h"
 #include "linux.h"
-#include "runtime.h"
-#include "spin/spl.h"
+#include "runtime/linux/runtime.h"
 
 /* A count of pending deliveries has, above it, the number of the attachment that they were for. */
 enum { COUNT_BITS = 24, COUNT_MASK = (1 << COUNT_BITS) - 1 };

@@ -1,5 +1,5 @@
 /* The port's variables, of which a process has one copy. */
-#include "runtime.h"
+#include "runtime/linux/runtime.h"
 
 LK_PROCESS_WIDE(lk_linux_process);
 struct lk_linux_process lk_linux_process;

@@ -10,7 +10,7 @@ struct lk_guard {
 };
 
 struct lk_context {
-    void *data; /* for a scenario that supplies the rest of src/port/fibers.h */
+    void *data; /* for a scenario that supplies the rest of src/sched/host.h */
 };
 
 /* Small, because they are reset for every execution. */

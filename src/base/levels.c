@@ -1,0 +1,133 @@
+#include "base/levels.h"
+#include "base/report.h"
+#include "base/task.h"
+
+static bool is_level(int level, const char *action)
+{
+    if (LK_UNLIKELY((unsigned)level > LK_SPL_MAX))
+        lk_report_action(LK_MISUSE_LEVEL, action, "that is not from 0 to LK_SPL_MAX");
+    return (unsigned)level <= LK_SPL_MAX;
+}
+
+/* A handler that gets in between two steps serves what is pending itself, highest first. */
+__attribute__((noinline)) static void serve_pending(struct lk_thread *thread)
+{
+    const uint8_t floor = thread->level;
+    thread->anchors++;
+    for (uint32_t pending; (pending = lk_load(&thread->pending_levels, LK_RELAXED)) >> floor > 1;) {
+        int level = 31 - __builtin_clz(pending);
+        thread->level = (uint8_t)level;
+        thread->handlers++;
+        lk_fetch_and(&thread->pending_levels, ~(1U << level), LK_RELAXED);
+        lk_port_serve_level(level);
+        thread->handlers--;
+        thread->level = floor;
+    }
+    if (thread->outranked | thread->trapped)
+        lk_sched_attend();
+    thread->anchors--;
+}
+
+void lk_spl_interrupt(int level)
+{
+    struct lk_thread *thread = lk_this_thread();
+    lk_fetch_or(&thread->pending_levels, 1U << level, LK_RELAXED);
+    if (level > thread->level)
+        serve_pending(thread);
+}
+
+void lk_spl_serve_unmasked(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (lk_load(&thread->pending_levels, LK_RELAXED) >> thread->level > 1)
+        serve_pending(thread);
+}
+
+int lk_spl_raise_slow(int level)
+{
+    struct lk_thread *thread = lk_this_thread();
+    int old = thread->level;
+    if (is_level(level, "raises to an interrupt level") && level > old)
+        thread->level = (uint8_t)level;
+    __asm__ __volatile__("" ::: "memory");
+    return old;
+}
+
+void lk_splx_slow(int old_level)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (!is_level(old_level, "restores an interrupt level"))
+        return;
+    __asm__ __volatile__("" ::: "memory");
+    thread->level = (uint8_t)old_level;
+    if (LK_UNLIKELY(thread->outranked | thread->trapped |
+                    lk_load(&thread->pending_levels, LK_RELAXED)))
+        serve_pending(thread);
+}
+
+int lk_spl_level(void)
+{
+    return lk_this_thread()->level;
+}
+
+bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action)
+{
+    if (thread->handlers)
+        lk_report_action(LK_MISUSE_BLOCKING, action, "inside a signal or interrupt handler");
+    else if (thread->spin_locks)
+        lk_report_action(LK_MISUSE_BLOCKING, action, "while it holds a spin lock");
+    return !thread->handlers && !thread->spin_locks;
+}
+
+int lk_spl_spin_init(lk_spl_spin *lock, int level)
+{
+    if (level < 1 || level > LK_SPL_MAX)
+        return EINVAL;
+    *lock = (lk_spl_spin){.level = (uint8_t)level};
+    return 0;
+}
+
+static bool is_ours(const lk_spl_spin *lock)
+{
+    return (lk_load(&lock->spin.owner, LK_RELAXED) & LK_ID_MASK) == lk_current()->id;
+}
+
+static bool acquire(lk_spl_spin *lock, bool waits) LK_NO_ANALYSIS
+{
+    int old = lk_spl_raise(lock->level ? lock->level : LK_SPL_MAX);
+    bool taken = lk_spin_trylock(&lock->spin);
+    if (!taken && waits) {
+        taken = !is_ours(lock);
+        /* Not the inline halves: in a handler that interrupts a switch, their id may be the last
+         * fiber's. */
+        lk_spin_lock_slow(&lock->spin); /* or reports the relock */
+    }
+    if (!taken) {
+        lk_splx(old);
+        return false;
+    }
+    lock->old_level = (uint8_t)old;
+    lk_this_thread()->spin_locks++;
+    return true;
+}
+
+void lk_spl_spin_lock(lk_spl_spin *lock)
+{
+    acquire(lock, true);
+}
+
+bool lk_spl_spin_trylock(lk_spl_spin *lock)
+{
+    return acquire(lock, false);
+}
+
+void lk_spl_spin_unlock(lk_spl_spin *lock) LK_NO_ANALYSIS
+{
+    bool ours = is_ours(lock);
+    int old = ours ? lock->old_level : 0;
+    lk_spin_unlock_slow(&lock->spin); /* or reports that it is not ours */
+    if (ours) {
+        lk_this_thread()->spin_locks--;
+        lk_splx(old);
+    }
+}

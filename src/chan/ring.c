@@ -1,0 +1,187 @@
+#include "chan/ring.h"
+#include "latchkey/chan.h"
+#include "latchkey/pipe.h"
+
+#define MOST_CAPACITY (UINT64_C(1) << 44)
+
+enum { ALIGNMENT = _Alignof(struct lk_flow), OVERHEAD = LK_PIPE_SIZE(0) };
+
+_Static_assert(sizeof(struct lk_flow) + ALIGNMENT <= OVERHEAD && LK_CHAN_SIZE(1, 0) == OVERHEAD,
+               "the public sizes must cover a flow at any alignment");
+
+static struct lk_flow *fail(int error)
+{
+    lk_port_set_errno(error);
+    return NULL;
+}
+
+struct lk_flow *lk_flow_make(void *memory, size_t size, size_t stride, size_t capacity)
+{
+    size_t needed;
+    if (capacity > MOST_CAPACITY || __builtin_mul_overflow(stride, capacity, &needed) ||
+        needed > PTRDIFF_MAX - OVERHEAD)
+        return fail(ENOMEM);
+    needed += OVERHEAD;
+    if (memory && size < needed)
+        return fail(EINVAL);
+    char *start = memory ? __builtin_memset(memory, 0, needed) : lk_port_alloc(needed);
+    if (!start)
+        return fail(ENOMEM);
+
+    struct lk_flow *flow = (void *)(start + (0 - (uintptr_t)start) % ALIGNMENT);
+    flow->capacity = capacity;
+    flow->stride = stride;
+    flow->allocation = memory ? NULL : start;
+    for (flow->lap = LK_FLOW_STEP; flow->lap / LK_FLOW_STEP < capacity;)
+        flow->lap *= 2;
+    uint64_t first = lk_flow_start(flow);
+    flow->ends[LK_SEND] = flow->ends[LK_RECV] = (struct lk_flow_end){first, first, first};
+    return flow;
+}
+
+void lk_flow_close(struct lk_flow *flow)
+{
+    lk_observe_in_handler(LK_EVENT_SENDING, flow);
+    lk_store(&flow->closing, true, LK_RELAXED);
+    /* Pairs with the acquire of whoever then returns EPIPE, and who may free the flow. */
+    lk_fetch_or(&flow->ends[LK_SEND].cursor, LK_FLOW_CLOSED, LK_RELEASE);
+    lk_call_all_from_anywhere(flow, LK_QUEUE_SEND);
+    lk_call_all_from_anywhere(flow, LK_QUEUE_RECV);
+}
+
+int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool first)
+{
+    int result;
+    do
+        result = rules->claim(claim, first);
+    while (result == EBUSY);
+    return result;
+}
+
+/* Waiting in line */
+
+static struct lk_flow_waiter *waiter_of(struct lk_line_waiter *line)
+{
+    return (struct lk_flow_waiter *)line;
+}
+
+static uint64_t *cursor_of(const struct lk_claim *claim)
+{
+    return &claim->flow->ends[claim->side].cursor;
+}
+
+static bool take(struct lk_line_waiter *line)
+{
+    struct lk_flow_waiter *waiter = waiter_of(line);
+    waiter->result = lk_flow_try(&waiter->claim, waiter->rules, true);
+    return waiter->result != EAGAIN;
+}
+
+static bool mark(struct lk_line_waiter *line)
+{
+    struct lk_flow_waiter *waiter = waiter_of(line);
+    uint64_t *cursor = cursor_of(&waiter->claim);
+    if (lk_port_is_due(line->due)) {
+        uint64_t seen = lk_load(cursor, LK_RELAXED);
+        while (!lk_reserved(seen) &&
+               !lk_cas(cursor, &seen, (seen & ~LK_RESERVATION) | lk_reservation(), LK_RELAXED)) {
+        }
+        waiter->has_reserved = true;
+    }
+    return waiter->rules->mark(&waiter->claim);
+}
+
+void lk_flow_unreserve(const struct lk_flow_waiter *waiter)
+{
+    if (waiter->has_reserved)
+        lk_fetch_and(cursor_of(&waiter->claim), ~LK_RESERVATION, LK_RELAXED);
+}
+
+/* The flow is still there, since `next` is waiting on it. */
+static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
+{
+    (void)line, (void)taken;
+    if (!next)
+        return false;
+    /* Its own claim changes as it tries, and it may be awake. */
+    const struct lk_claim *claim = &waiter_of(next)->claim;
+    struct lk_claim wanted = {claim->flow, claim->side, claim->least, claim->most, 0, 0};
+    return !waiter_of(next)->rules->mark(&wanted);
+}
+
+static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
+{
+    static const struct lk_spin_plan brief = {.first_gap = 250, .last_gap = 1000, .budget = 2000};
+    (void)line;
+    return &brief;
+}
+
+const struct lk_line_rules lk_flow_line_rules = {plan, take, mark, pass_on, NULL};
+
+/* Spinning */
+
+/* In nanoseconds: about what a transfer takes while its cache lines stay put, and while they move.
+ */
+enum { QUICK_TRANSFER = 4, SLOW_TRANSFER = 64, LONGEST_GAP = 4000 };
+
+/* An end that keeps catching up with a stream takes each cache line while the other end is still
+ * using it. So it stays away, for a time that grows with what it moved since its last wait, but is
+ * too short for the ring to fill. One request at a time is answered at once. */
+static int32_t stream_gap(const struct lk_claim *claim)
+{
+    const struct lk_flow *flow = claim->flow;
+    uint64_t *waited_at = &claim->flow->ends[claim->side].waited_at;
+    size_t unit = claim->side == LK_SEND || claim->most < flow->capacity / 64 ? claim->most : 64;
+    if (flow->capacity / unit < 16)
+        return 0;
+    uint64_t cursor = lk_load(cursor_of(claim), LK_RELAXED);
+    size_t moved = lk_flow_distance(flow, lk_load(waited_at, LK_RELAXED), cursor) / unit;
+    lk_store(waited_at, cursor, LK_RELAXED);
+    size_t gap = moved > 1 ? moved * SLOW_TRANSFER : 0;
+    size_t filling = flow->capacity / unit * QUICK_TRANSFER;
+    gap = gap < filling ? gap : filling;
+    return (int32_t)(gap < LONGEST_GAP ? gap : LONGEST_GAP);
+}
+
+/* Two threads at one end are fastest taking turns of some length. */
+static int give_way(struct lk_claim *claim, const struct lk_flow_rules *rules, lk_time deadline)
+{
+    static const struct lk_spin_plan once = {.first_gap = 2000, .last_gap = 2000, .budget = 1};
+    struct lk_backoff backoff = lk_backoff_start(&once, deadline);
+    lk_backoff_pause(&backoff);
+    return lk_flow_try(claim, rules, false);
+}
+
+static int spin(struct lk_claim *claim, const struct lk_flow_rules *rules, lk_time deadline)
+{
+    struct lk_task *task = lk_current();
+    if (!lk_should_spin_for_signal(task))
+        return EAGAIN;
+    int32_t gap = stream_gap(claim);
+    struct lk_backoff backoff =
+        lk_backoff_start(&(struct lk_spin_plan){gap, gap, lk_signal_plan.budget}, deadline);
+    int result = EAGAIN;
+    while (result == EAGAIN && lk_backoff_pause(&backoff))
+        result = lk_flow_try(claim, rules, false);
+    lk_spun_for_signal(task, result != EAGAIN);
+    return result;
+}
+
+int lk_flow_wait(struct lk_claim *claim, const struct lk_flow_rules *rules, int result,
+                 lk_time deadline)
+{
+    if (result == EBUSY)
+        result = deadline == LK_NO_WAIT ? lk_flow_try(claim, rules, false)
+                                        : give_way(claim, rules, deadline);
+    if (result == EAGAIN && deadline != LK_NO_WAIT)
+        result = spin(claim, rules, deadline);
+    if (result != EAGAIN || deadline == LK_NO_WAIT)
+        return result;
+
+    struct lk_flow_waiter waiter = {.claim = *claim, .rules = rules};
+    lk_line_waiter_init(&waiter.line, claim->flow, lk_flow_queue(claim->side));
+    int error = lk_line_wait(&waiter.line, &lk_flow_line_rules, deadline);
+    lk_flow_unreserve(&waiter);
+    *claim = waiter.claim;
+    return error ? error : waiter.result;
+}

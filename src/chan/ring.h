@@ -1,0 +1,142 @@
+/* What channels and pipes share: a ring with a cursor at each end, and how to wait at one.
+ *
+ * A transfer claims a stretch of the ring by changing its end's cursor, copies, and then publishes.
+ * Publishing is one atomic step that also finds the other end's mark, and is the last touch.
+ *
+ * A cursor is a position over 16 bits of flags, among them LK_RESERVATION. A position is a lap over
+ * an index, so any capacity works without division. */
+#ifndef LK_CHAN_RING_H
+#define LK_CHAN_RING_H
+
+#include "wait/line.h"
+
+enum lk_side { LK_SEND, LK_RECV };
+
+#define LK_FLOW_STEP (UINT64_C(1) << 16)
+#define LK_FLOW_FLAGS (LK_FLOW_STEP - 1)
+#define LK_FLOW_CLOSED UINT64_C(1) /* in the sending cursor */
+
+/* As a deadline: do not wait at all, and fail with EAGAIN. */
+#define LK_NO_WAIT INT64_MIN
+
+struct lk_flow_end {
+    _Alignas(128) uint64_t cursor;
+    uint64_t waited_at; /* the cursor when someone last had to wait; only advice */
+    uint64_t other_end; /* a pipe's: a value that the other cursor has had */
+};
+
+struct lk_flow {
+    size_t capacity;
+    uint64_t lap; /* what a lap adds to a position */
+    size_t item_size;
+    size_t stride;
+    void *allocation; /* NULL if the memory is the caller's */
+    uint32_t closing; /* set before LK_FLOW_CLOSED, so that receivers need not poll that cursor */
+    struct lk_flow_end ends[2];
+    _Alignas(128) unsigned char ring[];
+};
+
+struct lk_claim {
+    struct lk_flow *flow;
+    enum lk_side side;
+    size_t least;
+    size_t most;
+
+    /* What was claimed. */
+    uint64_t position;
+    size_t count;
+};
+
+struct lk_flow_rules {
+    /* Returns 0, EPIPE, EAGAIN, or EBUSY if another at this end got in first. The first waiter may
+     * claim past a reservation, and ends it. */
+    int (*claim)(struct lk_claim *claim, bool first);
+
+    /* Makes sure that the first waiter will be called. False if it is worth claiming again. */
+    bool (*mark)(const struct lk_claim *claim);
+};
+
+struct lk_flow_waiter {
+    struct lk_line_waiter line;
+    struct lk_claim claim;
+    const struct lk_flow_rules *rules;
+    int result;
+    bool has_reserved;
+};
+
+/* Lays out a flow in `memory`, or if that is NULL in new memory. Sets errno on failure. */
+struct lk_flow *lk_flow_make(void *memory, size_t size, size_t stride, size_t capacity);
+void lk_flow_close(struct lk_flow *flow);
+
+static inline enum lk_queue_kind lk_flow_queue(enum lk_side side)
+{
+    return side == LK_SEND ? LK_QUEUE_SEND : LK_QUEUE_RECV;
+}
+
+/* Each flow starts two laps short of wrapping round, so that wrapping is no rare event. */
+static inline uint64_t lk_flow_start(const struct lk_flow *flow)
+{
+    return 0 - 2 * flow->lap;
+}
+
+static inline size_t lk_flow_index(const struct lk_flow *flow, uint64_t cursor)
+{
+    return (cursor & (flow->lap - 1)) / LK_FLOW_STEP;
+}
+
+static inline uint64_t lk_flow_lap(const struct lk_flow *flow, uint64_t cursor)
+{
+    return cursor & ~(flow->lap - 1);
+}
+
+/* The position that far on, at most a lap. */
+static inline uint64_t lk_flow_advance(const struct lk_flow *flow, uint64_t cursor, size_t count)
+{
+    size_t index = lk_flow_index(flow, cursor) + count;
+    uint64_t lap = lk_flow_lap(flow, cursor);
+    return index < flow->capacity ? lap + index * LK_FLOW_STEP
+                                  : lap + flow->lap + (index - flow->capacity) * LK_FLOW_STEP;
+}
+
+/* How far `to` is past `from`: 0 if it is not, and at most the capacity. */
+static inline size_t lk_flow_distance(const struct lk_flow *flow, uint64_t from, uint64_t to)
+{
+    if ((int64_t)((to & ~LK_FLOW_FLAGS) - (from & ~LK_FLOW_FLAGS)) <= 0)
+        return 0;
+    if (to - (from & ~LK_FLOW_FLAGS) >= flow->lap)
+        return flow->capacity;
+    size_t ahead = lk_flow_lap(flow, to) == lk_flow_lap(flow, from) ? 0 : flow->capacity;
+    return ahead + lk_flow_index(flow, to) - lk_flow_index(flow, from);
+}
+
+__attribute__((always_inline)) static inline void lk_item_copy(void *to, const void *from,
+                                                               size_t size)
+{
+    /* NOLINTBEGIN(clang-analyzer-unix.cstring.NullArg): only an item of no size may be NULL */
+    if (size == sizeof(uint64_t)) /* a pointer, and so the usual size: no call */
+        __builtin_memcpy(to, from, sizeof(uint64_t));
+    else if (size)
+        __builtin_memcpy(to, from, size);
+    /* NOLINTEND(clang-analyzer-unix.cstring.NullArg) */
+}
+
+/* A deadline from the program, which must not be taken for LK_NO_WAIT. */
+static inline lk_time lk_flow_limit(lk_time deadline)
+{
+    return deadline < 0 ? 0 : lk_limit(deadline);
+}
+
+/* Claims without waiting. Never returns EBUSY. */
+int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool first);
+
+/* Claims, after an attempt that returned `result`, waiting until the deadline if it must. */
+int lk_flow_wait(struct lk_claim *claim, const struct lk_flow_rules *rules, int result,
+                 lk_time deadline);
+
+/* Once out of the line, and before publishing: ends any reservation that the waiter has made. */
+void lk_flow_unreserve(const struct lk_flow_waiter *waiter);
+
+/* For select, which stands in several lines at once. */
+extern const struct lk_line_rules lk_flow_line_rules;
+
+#endif

@@ -1,0 +1,281 @@
+/* Select stands in the queue of every case at once, with one parker, and keeps those places until
+ * it is done. It tries its cases while BUSY, so no peer can take an offer at the same time, and
+ * then opens and makes sure that each case will call it. See rendezvous.h for the states. */
+#include "latchkey/select.h"
+#include "base/hash.h"
+#include "chan/buffered.h"
+#include "chan/rendezvous.h"
+
+/* What a case keeps in its reserved words. */
+struct __attribute__((may_alias)) place {
+    union {
+        struct lk_flow_waiter waiter; /* of a buffered channel */
+        struct lk_offer offer;        /* of a rendezvous */
+    };
+    uint32_t shuffled; /* the index of the case to try at this one's turn */
+    bool first;        /* in its line, as far as we know */
+};
+
+_Static_assert(sizeof(struct place) <= sizeof((lk_case){0}.reserved), "a place must fit its case");
+
+struct select {
+    struct lk_party party;
+    lk_case *cases;
+    size_t count;
+    lk_time deadline;
+    bool queued;
+    bool has_rendezvous;
+    size_t watched; /* how many cases have been checked for a token to watch */
+
+    size_t chosen;
+    int result;
+    struct lk_claim claim; /* of a buffered case that is still to be published, if it has a flow */
+};
+
+static struct place *place_of(lk_case *one)
+{
+    return (struct place *)one->reserved;
+}
+
+static lk_chan *chan_of(const lk_case *one)
+{
+    return one->kind == LK_CASE_SEND || one->kind == LK_CASE_RECV ? one->chan : NULL;
+}
+
+static const lk_cancel *token_of(const lk_case *one)
+{
+    return one->kind == LK_CASE_CANCEL ? one->token : NULL;
+}
+
+static enum lk_side side_of(const lk_case *one)
+{
+    return one->kind == LK_CASE_SEND ? LK_SEND : LK_RECV;
+}
+
+static struct lk_claim claim_for(const lk_case *one)
+{
+    return (struct lk_claim){
+        .flow = lk_chan_flow(one->chan), .side = side_of(one), .least = 1, .most = 1};
+}
+
+static bool is_first(struct place *place)
+{
+    if (!place->first) {
+        struct lk_queue queue = lk_queue_lock_for(&place->waiter.line.entry);
+        place->first = lk_queue_first(&queue) == &place->waiter.line.entry;
+        lk_queue_unlock(&queue);
+    }
+    return place->first;
+}
+
+static int try_case(struct select *select, lk_case *one)
+{
+    lk_chan *chan = chan_of(one);
+    if (!chan)
+        return lk_cancel_requested(token_of(one)) ? ECANCELED : EAGAIN;
+    if (lk_is_rendezvous(chan))
+        return lk_rendezvous_try(chan, side_of(one), one->item, select->deadline != LK_NO_WAIT);
+    struct lk_claim claim = claim_for(one);
+    int result = lk_flow_try(&claim, &lk_slots_rules, select->queued && is_first(place_of(one)));
+    if (result == 0)
+        select->claim = claim;
+    return result;
+}
+
+/* In random order, by Fisher and Yates. True once one has happened. */
+static bool try_cases(struct select *select)
+{
+    for (size_t turn = 0; turn < select->count; turn++)
+        place_of(&select->cases[turn])->shuffled = (uint32_t)turn;
+    for (size_t left = select->count; left; left--) {
+        uint64_t mixed = lk_hash(++lk_current()->selects);
+        uint32_t *picked =
+            &place_of(&select->cases[(lk_hash(mixed ^ mixed >> 32) >> 32) * left >> 32])->shuffled;
+        size_t index = *picked;
+        *picked = place_of(&select->cases[left - 1])->shuffled;
+        select->result = try_case(select, &select->cases[index]);
+        if (select->result != EAGAIN) {
+            select->chosen = index;
+            return true;
+        }
+    }
+    return false;
+}
+
+static void join_queues(struct select *select)
+{
+    lk_time due = lk_port_now() + LK_PATIENCE_NS;
+    for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
+        lk_chan *chan = chan_of(one);
+        if (!chan)
+            continue;
+        struct place *place = place_of(one);
+        struct lk_waiter entry =
+            lk_waiter_for(chan, lk_flow_queue(side_of(one)), &select->party.parker);
+        if (lk_is_rendezvous(chan)) {
+            place->offer = (struct lk_offer){entry, &select->party, one->item};
+            lk_offer_add(chan, &place->offer);
+            continue;
+        }
+        place->waiter =
+            (struct lk_flow_waiter){.line = {.entry = entry, .object = chan, .due = due},
+                                    .claim = claim_for(one),
+                                    .rules = &lk_slots_rules};
+        struct lk_queue queue = lk_queue_lock_for(&entry);
+        place->first = lk_queue_push(&queue, &place->waiter.line.entry);
+        lk_queue_unlock(&queue);
+    }
+    select->queued = true;
+}
+
+static void leave_queues(struct select *select)
+{
+    for (size_t index = 0; index < select->count; index++) {
+        lk_case *one = &select->cases[index];
+        struct place *place = place_of(one);
+        if (!chan_of(one))
+            continue;
+        if (!lk_is_rendezvous(one->chan)) {
+            lk_line_leave(&place->waiter.line, &lk_flow_line_rules, false);
+            lk_flow_unreserve(&place->waiter);
+        } else if (&place->offer != select->party.taken) {
+            lk_offer_remove(chan_of(one), &place->offer);
+        } else {
+            select->chosen = index;
+            select->result = 0;
+        }
+    }
+}
+
+/* False if some case is worth trying again. */
+static bool arrange_calls(struct select *select)
+{
+    for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
+        struct place *place = place_of(one);
+        if (!chan_of(one)) {
+            if (lk_cancel_requested(token_of(one)))
+                return false;
+        } else if (!lk_is_rendezvous(one->chan)) {
+            if (is_first(place) && !lk_flow_line_rules.mark(&place->waiter.line))
+                return false;
+        } else if (lk_rendezvous_is_ready(chan_of(one), side_of(one), &select->party)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static void wait_in_queues(void *arg)
+{
+    struct select *select = arg;
+    struct lk_party *party = &select->party;
+    lk_observe_in_handler(LK_EVENT_SENDING, party);
+    join_queues(select);
+    for (bool spun = !select->has_rendezvous;; spun = true) {
+        lk_store(&party->state, LK_PARTY_OPEN, LK_RELAXED); /* peers see it through the guards */
+        uint32_t events = 0;
+        if (arrange_calls(select) && !lk_limit_reached(select->deadline)) {
+            if (!spun)
+                lk_parker_spin(&party->parker, select->deadline);
+            events = lk_park_for_anything(&party->parker, select->deadline);
+        }
+        if (!lk_party_withdraw(party, events) || try_cases(select))
+            break;
+        if (lk_limit_reached(select->deadline)) {
+            select->result = lk_limit_error(select->deadline);
+            break;
+        }
+    }
+    leave_queues(select);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): once for each token */
+static void watch_tokens_and_wait(void *arg)
+{
+    struct select *select = arg;
+    struct lk_parker *parker = &select->party.parker;
+    while (select->watched < select->count) {
+        const lk_cancel *token = token_of(&select->cases[select->watched++]);
+        if (token) {
+            lk_cancel_watch(token, parker, watch_tokens_and_wait, select);
+            return;
+        }
+    }
+    lk_cancel_watch(lk_limit_token(select->deadline), parker, wait_in_queues, select);
+}
+
+/* Polling a rendezvous would take its guard, so then we queue first and spin on the parker. */
+static bool spin(struct select *select)
+{
+    struct lk_task *task = lk_current();
+    if (select->has_rendezvous || !lk_should_spin_for_signal(task))
+        return false;
+    struct lk_backoff backoff = lk_backoff_start(&lk_signal_plan, select->deadline);
+    bool done = false;
+    while (!done && lk_backoff_pause(&backoff))
+        done = try_cases(select);
+    lk_spun_for_signal(task, done);
+    return done;
+}
+
+static bool is_valid(struct select *select)
+{
+    bool can_end = select->deadline != LK_FOREVER;
+    for (const lk_case *one = select->cases; one < select->cases + select->count; one++) {
+        if ((unsigned)one->kind > LK_CASE_CANCEL)
+            return false;
+        can_end = can_end || chan_of(one) || token_of(one);
+        select->has_rendezvous = select->has_rendezvous || lk_is_rendezvous(chan_of(one));
+    }
+    return can_end && select->count <= UINT32_MAX;
+}
+
+static int run(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)
+{
+    static lk_case none[1];
+    struct select select = {.party = {.selects = true},
+                            .cases = count ? cases : none,
+                            .count = count,
+                            .deadline = deadline,
+                            .chosen = count,
+                            .result = EAGAIN};
+    if (!is_valid(&select))
+        select.result = EINVAL;
+    else if (!try_cases(&select) && deadline != LK_NO_WAIT && !spin(&select))
+        watch_tokens_and_wait(&select);
+    if (select.claim.flow)
+        lk_slots_publish(&select.claim, select.cases[select.chosen].item);
+    if (chosen)
+        *chosen = select.chosen;
+    return select.result;
+}
+
+int lk_select(lk_case *cases, size_t count, size_t *chosen)
+{
+    return run(cases, count, chosen, LK_FOREVER);
+}
+
+int lk_select_until(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)
+{
+    return run(cases, count, chosen, lk_flow_limit(deadline));
+}
+
+int lk_tryselect(lk_case *cases, size_t count, size_t *chosen)
+{
+    return run(cases, count, chosen, LK_NO_WAIT);
+}
+
+lk_case lk_case_send(lk_chan *chan, const void *item)
+{
+    return (lk_case){.kind = LK_CASE_SEND, .chan = chan, .item = (void *)item};
+}
+
+lk_case lk_case_recv(lk_chan *chan, void *item)
+{
+    return (lk_case){.kind = LK_CASE_RECV, .chan = chan, .item = item};
+}
+
+lk_case lk_case_cancel(const lk_cancel *token)
+{
+    return (lk_case){.kind = LK_CASE_CANCEL, .token = token};
+}

@@ -1,0 +1,293 @@
+/* A fiber's life: spawning, joining, yielding, sleeping and priorities.
+ *
+ * A handle's state starts as RUNNING. The fiber's end changes it to ENDED, lk_detach() to DETACHED,
+ * and a joiner to JOINED, under the guard of the queue that it joins. Whoever comes second disposes
+ * of the handle, so a joiner that has been woken touches nothing, and the run may end. */
+#include "fiber/fiber.h"
+#include "base/levels.h"
+#include "sched/ready.h"
+#include "wait/donation.h"
+
+enum { RUNNING, JOINED, DETACHED, ENDED };
+
+/* `worker` is NULL outside the scheduler. */
+static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    if (!worker || fiber->stack_size != LK_DEFAULT_STACK ||
+        worker->spare_count == LK_SPARE_FIBERS) {
+        lk_port_fiber_free(fiber);
+        return;
+    }
+    fiber->next = worker->spare_fibers;
+    worker->spare_fibers = fiber;
+    worker->spare_count++;
+}
+
+static void dispose(struct lk_fiber *handle)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (handle->is_apart) {
+        lk_port_free(handle);
+    } else if (thread->fiber) {
+        recycle(lk_sched_enter(thread), handle->fiber);
+        lk_sched_leave(thread);
+    } else {
+        recycle(NULL, handle->fiber);
+    }
+}
+
+/* True if the caller must dispose of the handle. Also says whom to wake. */
+static bool end_handle(struct lk_fiber *handle, struct lk_wakeup *wakeup)
+{
+    /* These pair with the changes that lk_detach() and a joiner make, and with their reading. */
+    uintptr_t state = lk_load(&handle->state, LK_ACQUIRE);
+    while (state != DETACHED) {
+        if (state == RUNNING && lk_cas(&handle->state, &state, ENDED, LK_ACQ_REL))
+            return false;
+        struct lk_queue queue = lk_queue_lock((uintptr_t)handle, LK_QUEUE_JOIN);
+        struct lk_waiter *joiner = lk_queue_remove_all(&queue);
+        lk_queue_unlock(&queue);
+        if (joiner) {
+            *wakeup = lk_notify(joiner->parker, LK_GRANTED);
+            break;
+        }
+        state = lk_load(&handle->state, LK_ACQUIRE); /* it has given up */
+    }
+    return true;
+}
+
+void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    lk_sched_arrive(worker, fiber);
+    lk_observe(&fiber->task, LK_EVENT_RECEIVED, &fiber->fn);
+    fiber->fn(fiber->arg);
+    if (fiber->locals)
+        lk_fls_finish(fiber);
+    if (LK_UNLIKELY(!lk_this_thread()->fiber))
+        lk_port_panic("latchkey: a fiber has returned in a forked child, which has no scheduler\n");
+    if (LK_UNLIKELY(lk_this_thread()->anchors | lk_this_thread()->spin_locks))
+        lk_port_panic(
+            "latchkey: a fiber has ended while holding an lk_pi_mutex or an lk_spl_spin\n");
+    lk_observe(&fiber->task, LK_EVENT_FIBER_ENDING, NULL);
+    lk_observe(&fiber->task, LK_EVENT_SENDING, fiber->apart ? fiber->apart : &fiber->handle);
+    lk_observe(&fiber->task, LK_EVENT_SENDING, &lk_sched);
+    if (fiber->apart) { /* here, since freeing may take a lock that a preempted fiber holds */
+        struct lk_wakeup wakeup = {0};
+        if (end_handle(fiber->apart, &wakeup))
+            lk_port_free(fiber->apart);
+        lk_wake(wakeup);
+    }
+    lk_sched_exit();
+}
+
+void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    lk_port_context_end(&fiber->context);
+    bool repays = fiber->owes_turn;
+    struct lk_wakeup wakeup = {0};
+    if (end_handle(&fiber->handle, &wakeup))
+        recycle(worker, fiber);
+    if (wakeup.fiber)
+        lk_sched_ready_from_inside(worker, wakeup.fiber, repays);
+    else
+        lk_wake(wakeup);
+    lk_count_up(&worker->ended, LK_RELEASE);
+}
+
+static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options *options,
+                           void (*fn)(void *), void *arg, const struct lk_task *parent)
+{
+    lk_task_start_fiber(&fiber->task, parent, options->priority);
+    /* A donor finds the record through a lock's word, which orders nothing and may be out of date.
+     * So only the donation guard makes this write safe. */
+    if (LK_UNLIKELY(fiber->base_priority != options->priority))
+        lk_set_base_priority(fiber, options->priority);
+    fiber->fn = fn;
+    fiber->arg = arg;
+    fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
+    fiber->apart = NULL;
+    fiber->owes_turn = false;
+    size_t length = 0;
+    for (; options->name && options->name[length] && length < sizeof fiber->name - 1; length++)
+        fiber->name[length] = options->name[length];
+    fiber->name[length] = '\0';
+    lk_port_context_prepare(fiber);
+}
+
+static size_t stack_size_of(const lk_fiber_options *options)
+{
+    return options->stack_size ? options->stack_size : LK_DEFAULT_STACK;
+}
+
+static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
+                            const lk_fiber_options *options, void (*fn)(void *), void *arg)
+{
+    struct lk_worker *worker = lk_sched_enter(thread);
+    struct lk_fiber_state *fiber = worker->spare_fibers;
+    if (LK_LIKELY(fiber && stack_size_of(options) == LK_DEFAULT_STACK)) {
+        worker->spare_fibers = fiber->next;
+        worker->spare_count--;
+    } else if (!(fiber = lk_port_fiber_new(stack_size_of(options)))) {
+        lk_sched_leave(thread);
+        return ENOMEM;
+    }
+    prepare(fiber, options, fn, arg, thread->task);
+    if (joinable) {
+        fiber->handle.state = RUNNING;
+        *joinable = &fiber->handle;
+    }
+    lk_observe(thread->task, LK_EVENT_SENDING, &fiber->fn);
+    lk_count_up(&worker->spawned, LK_RELAXED);
+    lk_sched_ready_from_inside(worker, fiber, false);
+    lk_sched_leave(thread);
+    return 0;
+}
+
+/* For a fiber that has been admitted. */
+static int spawn_from_thread(lk_fiber **joinable, const lk_fiber_options *options,
+                             void (*fn)(void *), void *arg)
+{
+    if (options->priority)
+        lk_priorities_begin();
+    struct lk_fiber *handle = joinable ? lk_port_alloc(sizeof *handle) : NULL;
+    struct lk_fiber_state *fiber =
+        joinable && !handle ? NULL : lk_port_fiber_new(stack_size_of(options));
+    if (!fiber) {
+        lk_port_free(handle);
+        return ENOMEM;
+    }
+    prepare(fiber, options, fn, arg, lk_current());
+    if (joinable) {
+        *handle = (struct lk_fiber){RUNNING, fiber, true};
+        *joinable = fiber->apart = handle;
+    }
+    lk_observe(lk_current(), LK_EVENT_SENDING, &fiber->fn);
+    lk_ready_post(fiber);
+    return 0;
+}
+
+static const lk_fiber_options defaults;
+
+static bool is_priority(int priority)
+{
+    return priority >= LK_PRIORITY_MIN && priority <= LK_PRIORITY_MAX;
+}
+
+int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *), void *arg)
+{
+    options = options ? options : &defaults;
+    if (!fn || !is_priority(options->priority))
+        return EINVAL;
+    if (!lk_this_thread()->fiber) {
+        if (!lk_sched_admit())
+            return ESRCH;
+        int error = spawn_from_thread(joinable, options, fn, arg);
+        if (error)
+            lk_sched_unadmit();
+        return error;
+    }
+    if (options->priority)
+        lk_priorities_begin();
+    return spawn_from_fiber(lk_this_thread(), joinable, options, fn, arg);
+}
+
+int lk_spawn_first(void (*fn)(void *), void *arg)
+{
+    return spawn_from_thread(NULL, &(lk_fiber_options){.name = "main"}, fn, arg);
+}
+
+/* Returns what lk_join() does, or EALREADY if the fiber has ended and the handle is ours. */
+static int wait_for_end(struct lk_fiber *handle, lk_time deadline)
+{
+    if (handle->fiber == lk_this_thread()->fiber && lk_load(&handle->state, LK_RELAXED) != ENDED)
+        return EDEADLK;
+    /* The record lasts as long as the handle only if that is inside it. */
+    if (lk_this_thread()->fiber && !handle->is_apart && deadline == LK_FOREVER)
+        lk_sched_lend_turn(lk_this_thread(), handle->fiber);
+    struct lk_parker parker = {0};
+    struct lk_waiter self = lk_waiter_for(handle, LK_QUEUE_JOIN, &parker);
+    struct lk_queue queue = lk_queue_lock_for(&self);
+    uintptr_t state = RUNNING;
+    if (lk_cas(&handle->state, &state, JOINED, LK_RELAXED))
+        lk_queue_push(&queue, &self);
+    lk_queue_unlock(&queue);
+    if (state != RUNNING)
+        return state == ENDED && lk_load(&handle->state, LK_ACQUIRE) ? EALREADY : EINVAL;
+    if (lk_park_in_queue(&self, deadline, &queue))
+        return 0;
+    lk_store(&handle->state, RUNNING, LK_RELAXED);
+    lk_queue_remove(&queue, &self);
+    lk_queue_unlock(&queue);
+    return lk_limit_error(deadline);
+}
+
+static int join(struct lk_fiber *handle, lk_time deadline)
+{
+    bool ended = lk_load(&handle->state, LK_ACQUIRE) == ENDED;
+    int result = ended ? EALREADY : wait_for_end(handle, deadline);
+    if (result != 0 && result != EALREADY)
+        return result;
+    lk_observe(lk_current(), LK_EVENT_RECEIVED, handle);
+    if (result == EALREADY)
+        dispose(handle);
+    return 0;
+}
+
+int lk_join(lk_fiber *fiber)
+{
+    return join(fiber, LK_FOREVER);
+}
+
+int lk_join_until(lk_fiber *fiber, lk_time deadline)
+{
+    return join(fiber, lk_limit(deadline));
+}
+
+void lk_detach(lk_fiber *fiber)
+{
+    if (lk_swap(&fiber->state, DETACHED, LK_ACQ_REL) == ENDED)
+        dispose(fiber);
+}
+
+void lk_yield(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (LK_UNLIKELY(thread->level) && !lk_spl_check_may_block(thread, "yields"))
+        return;
+    if (thread->fiber)
+        lk_sched_yield(thread);
+    else
+        lk_port_yield();
+}
+
+int lk_sleep_until(lk_time deadline)
+{
+    struct lk_parker parker = {0};
+    deadline = lk_limit(deadline);
+    if (!lk_limit_reached(deadline))
+        lk_park(&parker, deadline);
+    return lk_limit_error(deadline) == ECANCELED ? ECANCELED : 0;
+}
+
+bool lk_in_fiber(void)
+{
+    return lk_this_thread()->fiber != NULL;
+}
+
+int lk_priority(void)
+{
+    return lk_load(&lk_current()->priority, LK_RELAXED);
+}
+
+int lk_set_priority(int priority)
+{
+    struct lk_fiber_state *self = lk_this_thread()->fiber;
+    if (!is_priority(priority))
+        return EINVAL;
+    if (!self)
+        return EPERM;
+    if (priority)
+        lk_priorities_begin();
+    lk_set_base_priority(self, priority);
+    return 0;
+}

@@ -1,0 +1,65 @@
+#include "lock/adaptive_spin.h"
+
+/* Bounds on what moving a mutex to another processor is believed to cost: from within one cache to
+ * between dies. Like the times that are compared with them, they include reading the clock. */
+enum { LEAST_MOVE_NS = 100, MOST_MOVE_NS = 300 };
+
+enum { CONTENTIONS_PER_TIMING = 16 };
+
+/* While spins keep failing, only the first few of each round are long. */
+enum { VAIN_SPINS_IN_ROUND = 32, LONG_VAIN_SPINS = 4 };
+
+/* The budget is about what going to sleep and being woken costs. */
+static const struct lk_spin_plan eager = {.first_gap = 20, .last_gap = 80, .budget = 20000};
+
+/* For owners that have lately kept a mutex for longer than that, or lost their processor. */
+static const struct lk_spin_plan brief = {
+    .first_gap = 20, .last_gap = 80, .budget = LK_BRIEF_SPIN_NS};
+
+/* The gaps make a move cost a few per cent of the stretch that it ends. */
+static const struct lk_spin_plan patient = {
+    .first_gap = 16000, .last_gap = 64000, .budget = 160000};
+
+const struct lk_spin_plan *lk_pace_plan(const struct lk_task *task, uint32_t word)
+{
+    if (task->tag & word & LK_HASTY)
+        return &patient;
+    return task->vain_spins % VAIN_SPINS_IN_ROUND < LONG_VAIN_SPINS ? &eager : &brief;
+}
+
+uint32_t lk_pace_contended(struct lk_task *task, const void *mutex)
+{
+    if (task->contentions++ % CONTENTIONS_PER_TIMING)
+        return 0;
+    task->timed_mutex = mutex;
+    return LK_CAREFUL; /* brings the unlock out of line */
+}
+
+void lk_pace_moved(struct lk_task *task, lk_time since)
+{
+    int64_t took = lk_port_now() - since;
+    took = took < 2 * (int64_t)MOST_MOVE_NS ? took : 2 * (int64_t)MOST_MOVE_NS;
+    task->move_ns = (uint16_t)(task->move_ns ? (3 * (int64_t)task->move_ns + took) / 4 : took);
+}
+
+static int64_t cost_of_move(const struct lk_task *task)
+{
+    if (!task->move_ns || task->move_ns > MOST_MOVE_NS)
+        return MOST_MOVE_NS;
+    return task->move_ns < LEAST_MOVE_NS ? LEAST_MOVE_NS : task->move_ns;
+}
+
+void lk_pace_start_timing(struct lk_task *task)
+{
+    task->released_at = lk_port_now();
+    lk_task_divert_lock();
+}
+
+void lk_pace_end_timing(struct lk_task *task, const void *mutex)
+{
+    bool hasty = mutex && mutex == task->timed_mutex &&
+                 lk_port_now() - task->released_at < cost_of_move(task);
+    task->timed_mutex = NULL;
+    task->released_at = 0;
+    lk_task_set_hint(task, LK_HASTY, hasty);
+}

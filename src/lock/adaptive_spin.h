@@ -1,0 +1,60 @@
+/* How to spin for a mutex.
+ *
+ * Moving a mutex between processors costs a few cache misses. That is repaid if its threads have
+ * work to do outside it, and then a waiter should take it the moment it is free. If they come
+ * straight back, the mutex is fastest when one of them keeps it for a long stretch. Only a thread
+ * itself can tell which kind it is, so one that meets contention sometimes times its way from that
+ * unlock to its next lock, compares that with how long taking the mutex from another took, and says
+ * what it found with LK_HASTY. The fast paths pay nothing. */
+#ifndef LK_LOCK_ADAPTIVE_SPIN_H
+#define LK_LOCK_ADAPTIVE_SPIN_H
+
+#include "base/backoff.h"
+
+/* For a task that has found this word in a mutex. */
+const struct lk_spin_plan *lk_pace_plan(const struct lk_task *task, uint32_t word);
+
+/* The task has met contention and is still to get the mutex. Returns a hint to lock it with. */
+uint32_t lk_pace_contended(struct lk_task *task, const void *mutex);
+
+/* After a hint from that: the task has taken the mutex, by a poll that began at this time. */
+void lk_pace_moved(struct lk_task *task, lk_time since);
+
+enum { LK_BRIEF_SPIN_NS = 3000 };
+
+/* A quick success says nothing of whether a long spin pays. */
+static inline void lk_pace_spin_paid(struct lk_task *task, int64_t spent)
+{
+    if (spent > LK_BRIEF_SPIN_NS)
+        task->vain_spins = 0;
+}
+
+static inline void lk_pace_spin_failed(struct lk_task *task)
+{
+    task->vain_spins++;
+}
+
+void lk_pace_start_timing(struct lk_task *task);
+void lk_pace_end_timing(struct lk_task *task, const void *mutex);
+
+/* The task is about to wait for another, so it will leave the mutex alone and want it promptly. */
+static inline void lk_pace_waiting(struct lk_task *task)
+{
+    task->contentions = 1; /* and the lock that follows a wait says little */
+    lk_pace_end_timing(task, NULL);
+}
+
+/* After an unlock out of line, and before such a lock. */
+static inline void lk_pace_released(struct lk_task *task, const void *mutex)
+{
+    if (LK_UNLIKELY(task->timed_mutex == mutex))
+        lk_pace_start_timing(task);
+}
+
+static inline void lk_pace_locking(struct lk_task *task, const void *mutex)
+{
+    if (LK_UNLIKELY(task->released_at))
+        lk_pace_end_timing(task, mutex);
+}
+
+#endif

@@ -1,0 +1,111 @@
+/* Waiting on a predicate. Awaiters are in a queue of their own, which only the mutex's owner
+ * changes, so the owner can walk it and call predicates without holding a guard. */
+#include "lock/mutex.h"
+
+struct awaiter {
+    struct lk_waiter entry;
+    struct lk_mutex_waiter waiter;
+    bool (*ready)(void *);
+    void *arg;
+    uint32_t claimed; /* atomic: by whoever requeues it, an owner or itself at its deadline */
+};
+
+static bool claim(struct awaiter *awaiter)
+{
+    /* Relaxed: an owner has acquired the awaiter's fields with the mutex. */
+    return !lk_swap(&awaiter->claimed, true, LK_RELAXED);
+}
+
+/* One is enough: it will take the mutex, and test the others when it releases. */
+static void requeue_first_ready(struct lk_waiter *entry, const struct lk_task *task)
+{
+    for (; entry; entry = entry->next) {
+        struct awaiter *awaiter = (struct awaiter *)entry;
+        if (!lk_load(&awaiter->claimed, LK_RELAXED) && awaiter->ready(awaiter->arg) &&
+            claim(awaiter)) {
+            lk_mutex_requeue(&awaiter->waiter, task);
+            return;
+        }
+    }
+}
+
+static void unmark(lk_mutex *mutex)
+{
+    /* A waiter that saw the hint counts on a careful release, and its mark will bring one. */
+    lk_fetch_and(&mutex->word, ~LK_MUTEX_AWAITED, LK_RELAXED);
+}
+
+void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task)
+{
+    struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_AWAIT);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    lk_queue_unlock(&queue);
+    if (first)
+        requeue_first_ready(first, task);
+    else
+        unmark(mutex);
+}
+
+/* Gives up the mutex, and takes it back once the predicate has been true or the deadline passes. */
+static void wait_once(struct awaiter *self, lk_mutex *mutex, struct lk_task *task, lk_time deadline)
+{
+    lk_await_requeue_ready(mutex, task); /* passes over us, since we are claimed */
+
+    /* One that newcomers have robbed keeps its due time, and is then handed the mutex. */
+    lk_time due = self->waiter.line.due;
+    lk_mutex_waiter_init(&self->waiter, mutex, task);
+    self->waiter.line.due = due;
+    lk_priority_follow(&self->waiter.line.parker);
+    lk_store(&self->claimed, false, LK_RELAXED);
+    lk_mutex_release(mutex, task);
+
+    lk_mutex_expect_requeue(&self->waiter, deadline);
+    uint32_t events = lk_park(&self->waiter.line.parker, deadline);
+    if (!events && claim(self))
+        lk_mutex_requeue(&self->waiter, task);
+    lk_mutex_reacquire(&self->waiter, events);
+}
+
+static int await(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time deadline)
+{
+    struct lk_task *task = lk_current();
+    if (!lk_mutex_check_held(mutex, task, "awaits a predicate under"))
+        return EPERM;
+    if (ready(arg))
+        return 0;
+
+    struct awaiter self = {.entry = lk_waiter_for(mutex, LK_QUEUE_AWAIT, NULL),
+                           .ready = ready,
+                           .arg = arg,
+                           .claimed = true};
+    /* This place cannot follow a change of priority, and the release ends the likeliest loan. */
+    self.entry.priority = lk_base_priority();
+    struct lk_queue queue = lk_queue_lock_for(&self.entry);
+    lk_queue_push(&queue, &self.entry);
+    lk_queue_unlock(&queue);
+    lk_fetch_or(&mutex->word, LK_MUTEX_AWAITED, LK_RELAXED);
+
+    bool is_ready = false;
+    while (!is_ready && !lk_limit_reached(deadline)) {
+        wait_once(&self, mutex, task, deadline);
+        is_ready = ready(arg);
+    }
+
+    queue = lk_queue_lock_for(&self.entry);
+    lk_queue_remove(&queue, &self.entry);
+    bool last = !lk_queue_first(&queue);
+    lk_queue_unlock(&queue);
+    if (last)
+        unmark(mutex);
+    return is_ready ? 0 : lk_limit_error(deadline);
+}
+
+int lk_mutex_await_until(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time deadline)
+{
+    return await(mutex, ready, arg, lk_limit(deadline));
+}
+
+void lk_mutex_await(lk_mutex *mutex, bool (*ready)(void *), void *arg)
+{
+    await(mutex, ready, arg, LK_FOREVER);
+}

@@ -1,0 +1,67 @@
+/* What the mutex shares with the waits that give it up and take it back. */
+#ifndef LK_LOCK_MUTEX_H
+#define LK_LOCK_MUTEX_H
+
+#include "latchkey/mutex.h"
+#include "wait/deadlock.h"
+#include "wait/donation.h"
+#include "wait/line.h"
+
+/* The word is the owner's id, 0 if there is none, and these hints. All but LK_HASTY send
+ * the owner's unlock out of line.
+ *
+ *   LK_MUTEX_QUEUED   The next release must call the first waiter. Only beside an owner. It may
+ *                     outlast the waiters. It is missing only while the first waiter is awake or
+ *                     about to be called; see wait/line.h and wait/release.h.
+ *   LK_MUTEX_STALLED  Beside LK_MUTEX_QUEUED: a waiter has spun on this owner in vain, so newcomers
+ *                     need not. Only advice.
+ *   LK_CAREFUL        Only beside an owner; see base/task.h.
+ *   LK_HASTY          Likewise.
+ *   LK_MUTEX_AWAITED  Releases must test predicates. Stays while the mutex is free, and only an
+ *                     owner changes it. Never missing, and stale only after a fork. */
+#define LK_MUTEX_QUEUED 1U
+#define LK_MUTEX_AWAITED 4U
+#define LK_MUTEX_STALLED 16U
+
+struct lk_mutex_waiter {
+    struct lk_line_waiter line;
+    struct lk_stall stall;
+    struct lk_donation donation;
+    bool lenient;  /* see lk_mutex_acquire() */
+    bool is_loose; /* its grant is only leave to lock the mutex as a newcomer */
+    uint32_t tag;
+    lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
+    lk_time pass_after; /* likewise: no signalled waiter goes round it before this */
+};
+
+void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
+                          const struct lk_task *task);
+
+/* A lenient wait is never reported as a relock or as part of a deadlock: under pthreads' rules
+ * another thread may yet unlock the mutex for its owner. */
+int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient);
+
+/* True if the task holds the mutex. Otherwise reports that it "<action>" the mutex. */
+bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action);
+
+/* Unlocks a mutex, whoever holds it, without testing predicates. */
+void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
+
+/* Puts a waiter that has given up its mutex in line for it, waking it only if someone must be.
+ * The caller may be any thread, and must not touch the waiter afterwards. */
+void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task);
+
+/* The same for a single signal, which wakes the waiter instead if the line is held up. */
+void lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task);
+
+/* Spins for a signal and, failing that, gets ready to sleep for it. True if it has come. */
+bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);
+
+/* Takes the mutex back, for a waiter that is being requeued and has had these events, if any. Ends
+ * the lk_priority_follow() that came before it gave the mutex up. */
+void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events);
+
+/* For an owner that is about to release: requeues the first awaiter whose predicate is true. */
+void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task);
+
+#endif

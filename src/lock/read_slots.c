@@ -1,0 +1,94 @@
+#include "lock/read_slots.h"
+#include "lock/rwlock.h"
+#include "wait/release.h"
+#include "wait/table.h"
+
+_Static_assert((int)LK_READ_HOLDS <= (int)LK_SLOTS_IN_ROW, "a task's holds index its row");
+
+static bool names(uintptr_t entry, const void *lock)
+{
+    return (entry & ~LK_SLOT_HINTS) == (uintptr_t)lock;
+}
+
+/* The reader may be the forking thread, so the read stands, unless the lock has been made anew. Of
+ * a reader and a writer together, one was about to back out: the writer if it is unsure. */
+static void move_to_count(lk_rwlock *lock)
+{
+    if ((lock->word & (LK_RW_SLOTS | LK_RW_WRITER)) == LK_RW_SLOTS)
+        lock->word += LK_RW_READER;
+    else if ((lock->word & LK_RW_UNSURE) && lk_rw_writer(lock->word) != lk_current()->id)
+        lock->word = LK_RW_SLOTS + LK_RW_READER;
+}
+
+/* Other threads' slots would block the child's writers for ever, even on a lock made anew. */
+static void keep_own_slots(void)
+{
+    for (uint32_t slot = 0; slot < lk_current()->slot_rows * LK_ROW_STRIDE; slot++) {
+        bool own = false;
+        for (uint32_t i = 0; i < lk_current()->hold_count; i++)
+            own = own || lk_current()->holds[i].slot == slot;
+        uintptr_t entry = lk_read_slots.slots[slot];
+        if (entry & LK_SLOT_ANONYMOUS)
+            move_to_count((lk_rwlock *)(entry & ~LK_SLOT_HINTS));
+        if (!own && entry)
+            lk_read_slots.slots[slot] = 0;
+    }
+}
+
+LK_AT_START static void start(void)
+{
+    lk_port_at_fork(keep_own_slots);
+}
+
+void lk_slot_choose_row(struct lk_task *task)
+{
+    task->slot_row = lk_port_cpu() % task->slot_rows * LK_ROW_STRIDE;
+}
+
+uint32_t lk_slot_claim_any(struct lk_task *task, const void *lock)
+{
+    lk_slot_choose_row(task);
+    for (uint32_t slot = task->slot_row; slot < task->slot_row + LK_SLOTS_IN_ROW; slot++) {
+        if (!lk_load(&lk_read_slots.slots[slot], LK_RELAXED) && lk_slot_try_claim(task, slot, lock))
+            return slot;
+    }
+    return LK_NO_SLOT;
+}
+
+void lk_slot_call_writer(struct lk_task *task, const void *lock)
+{
+    lk_task_take_care(task);
+    lk_call_first(lock, LK_QUEUE_RWLOCK);
+}
+
+void lk_slot_release_slow(struct lk_task *task, uintptr_t *slot, const void *lock)
+{
+    if (lk_swap(slot, 0, LK_RELEASE) & LK_SLOT_QUEUED)
+        lk_slot_call_writer(task, lock);
+}
+
+uintptr_t *lk_slot_find(const void *lock)
+{
+    uintptr_t *end = lk_read_slots.slots + (size_t)lk_current()->slot_rows * LK_ROW_STRIDE;
+    for (uintptr_t *row = lk_read_slots.slots; row < end; row += LK_ROW_STRIDE) {
+        for (size_t i = 0; i < LK_SLOTS_IN_ROW; i++) {
+            if (names(lk_load(&row[i], LK_SEQ_CST), lock)) /* see lk_slot_try_claim() */
+                return &row[i];
+        }
+    }
+    return NULL;
+}
+
+bool lk_slot_mark(uintptr_t *slot, const void *lock)
+{
+    uintptr_t entry = lk_load(slot, LK_RELAXED);
+    if (!names(entry, lock))
+        return false;
+    uintptr_t marked = entry | LK_SLOT_QUEUED;
+    if (entry != marked && !lk_cas(slot, &entry, marked, LK_RELAXED))
+        return false;
+    if (entry & LK_CAREFUL)
+        return true;
+    lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
+    return lk_load(slot, LK_RELAXED) == marked;
+}

@@ -1,0 +1,98 @@
+/* The read-write lock's word, and what its reading and writing halves share.
+ *
+ * The upper half is the writer's id if WRITER is set, and otherwise counts the readers that are not
+ * in read slots. Every change is a read-modify-write, so any acquire pairs with all earlier
+ * releases. The lower half:
+ *
+ *   WRITER          Held for writing.
+ *   UNSURE          Beside WRITER: it may yet find a reader in a slot, and back out.
+ *   QUEUED          The release that frees the word must call the first waiter; see wait/line.h.
+ *                   On a free word it is stale, and whoever enters clears it. Beside readers it
+ *                   means that a writer sleeps, and new readers wait.
+ *   CLOSED          A writer is trying, and new readers wait. May be wrong either way: the first
+ *                   waiter ignores it, so nobody's wake-up depends on it.
+ *   BIASED          Readers may enter through read slots. Never beside WRITER.
+ *   SLOTS           Readers may be in read slots. Never missing.
+ *   LK_RESERVATION  The first waiter is overdue, and everyone else waits.
+ *   STREAK          Counts reads since the last write, until the lock turns BIASED. */
+#ifndef LK_LOCK_RWLOCK_H
+#define LK_LOCK_RWLOCK_H
+
+#include "latchkey/rwlock.h"
+#include "lock/read_slots.h"
+#include "wait/line.h"
+
+#define LK_RW_WRITER UINT64_C(1)
+#define LK_RW_QUEUED UINT64_C(2)
+#define LK_RW_CLOSED UINT64_C(4)
+#define LK_RW_BIASED UINT64_C(8)
+#define LK_RW_SLOTS UINT64_C(16)
+#define LK_RW_UNSURE UINT64_C(32)
+#define LK_RW_STREAK_ONE (UINT64_C(1) << 16)
+#define LK_RW_STREAK (UINT64_C(0xffff) << 16)
+#define LK_RW_READER (UINT64_C(1) << 32)
+
+/* Reads for each processor between two writes that repay a writer's scan of the slots. */
+#define LK_RW_READS_FOR_BIAS 32
+
+struct lk_rw_waiter {
+    struct lk_line_waiter line;
+    bool writer;
+};
+
+/* Whether it has a writer or counted readers. */
+static inline bool lk_rw_is_held(uint64_t word)
+{
+    return word >= LK_RW_READER;
+}
+
+static inline uint32_t lk_rw_writer(uint64_t word)
+{
+    return word & LK_RW_WRITER ? (uint32_t)(word >> 32) : 0;
+}
+
+/* The task's record of a read lock, if it has one. */
+static inline struct lk_read_hold *lk_rw_find_hold(struct lk_task *task, const lk_rwlock *lock)
+{
+    for (struct lk_read_hold *hold = task->holds + task->hold_count; hold != task->holds;) {
+        if ((--hold)->lock == lock)
+            return hold;
+    }
+    return NULL;
+}
+
+static inline void lk_rw_drop_hold(struct lk_task *task, struct lk_read_hold *hold)
+{
+    struct lk_read_hold *last = &task->holds[--task->hold_count];
+    if (hold != last)
+        *hold = *last;
+}
+
+/* Like lk_rw_find_hold(), but forgets a hold on a lock that has been zeroed since. */
+struct lk_read_hold *lk_rw_find_live_hold(struct lk_task *task, const lk_rwlock *lock);
+
+static inline void lk_rw_add_hold(struct lk_task *task, const lk_rwlock *lock, uint32_t slot)
+{
+    if (LK_LIKELY(task->hold_count < LK_READ_HOLDS))
+        task->holds[task->hold_count++] = (struct lk_read_hold){lock, 0, slot};
+    else
+        task->unlisted_holds++;
+}
+
+/* One attempt, which leaves a read-mostly lock alone. */
+bool lk_rw_try_write_quickly(lk_rwlock *lock);
+
+/* For the pthread drop-in, whose readers keep no records and pass waiting writers, as glibc's do.
+ * These enter through the count. The second returns 0 or ETIMEDOUT. */
+bool lk_rw_try_count_in(lk_rwlock *lock, bool politely);
+int lk_rw_wait_to_count_in(lk_rwlock *lock, lk_time deadline);
+
+/* How to spin for a lock whose word looks like this. */
+const struct lk_spin_plan *lk_rw_plan(uint64_t word);
+
+int lk_rw_wait_in_line(lk_rwlock *lock, bool writer, const struct lk_line_rules *rules,
+                       lk_time deadline);
+bool lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
+const struct lk_spin_plan *lk_rw_plan_in_line(struct lk_line_waiter *waiter);
+
+#endif

@@ -1,0 +1,186 @@
+/* Writing. A writer never waits while it holds anything: it ends the bias, waits for the readers
+ * to leave, and only then sets WRITER. So giving up, or being left behind by a fork, leaves only
+ * hints to clear. */
+#include "base/report.h"
+#include "lock/rwlock.h"
+
+/* Gives up WRITER, leaving `state` in its place. */
+static inline void release(lk_rwlock *lock, uint64_t word, uint64_t state)
+{
+    uint64_t next;
+    do {
+        uint64_t kept = word & (LK_RW_CLOSED | LK_RESERVATION);
+        next = kept | (kept || (word & LK_RW_QUEUED) ? state & ~LK_RW_BIASED : state);
+    } while (!lk_cas(&lock->word, &word, next, LK_RELEASE));
+    if (LK_UNLIKELY(word & LK_RW_QUEUED))
+        lk_call_first(lock, LK_QUEUE_RWLOCK);
+}
+
+/* Turns new readers away from the slots and, with LK_RW_CLOSED, from the count too. */
+static void close_to_readers(lk_rwlock *lock, uint64_t *word, uint64_t closed)
+{
+    while (!(*word & LK_RW_WRITER) && (*word & (LK_RW_BIASED | closed)) != closed) {
+        uint64_t next = (*word & ~(LK_RW_BIASED | LK_RW_STREAK)) | closed;
+        if (lk_cas(&lock->word, word, next, LK_SEQ_CST)) /* see lk_slot_try_claim() */
+            *word = next;
+    }
+}
+
+static inline bool is_free(uint64_t word, bool first)
+{
+    return !lk_rw_is_held(word) && (first || !lk_reserved(word));
+}
+
+/* One attempt on a word that is not BIASED. Also fails if the word has changed. */
+static inline bool take(lk_rwlock *lock, const struct lk_task *task, uint64_t *word, bool first)
+{
+    bool slots = *word & LK_RW_SLOTS;
+    if (!is_free(*word, first) || (slots && lk_slot_find(lock)))
+        return false;
+    uint64_t mine =
+        (uint64_t)task->id << 32 | LK_RW_WRITER | (slots ? LK_RW_SLOTS | LK_RW_UNSURE : 0);
+    if (!lk_cas(&lock->word, word, mine, LK_SEQ_CST))
+        return false;
+    if (!slots)
+        return true;
+    /* The bias may have come and gone since the scan, and let a reader into a slot. */
+    if (lk_slot_find(lock)) {
+        release(lock, mine, LK_RW_SLOTS);
+        return false;
+    }
+    /* Acquire, so that no fork copies a change to the data and still finds UNSURE. */
+    lk_fetch_and(&lock->word, ~LK_RW_UNSURE, LK_ACQUIRE);
+    return true;
+}
+
+/* Fails only if the lock is held or reserved. */
+static bool take_if_free(lk_rwlock *lock, uint64_t *word, uint64_t closed, bool first)
+{
+    for (;;) {
+        close_to_readers(lock, word, closed);
+        uint64_t tried = *word;
+        if (take(lock, lk_current(), word, first))
+            return true;
+        if (*word == tried)
+            return false;
+    }
+}
+
+static bool take_as_first(struct lk_line_waiter *waiter)
+{
+    lk_rwlock *lock = waiter->object;
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    return take_if_free(lock, &word, LK_RW_CLOSED, true);
+}
+
+static bool mark(struct lk_line_waiter *waiter)
+{
+    lk_rwlock *lock = waiter->object;
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    uint64_t next = lk_reserve_if_due(waiter, word) | (lk_rw_is_held(word) ? LK_RW_QUEUED : 0);
+    if ((word & LK_RW_BIASED) || !lk_cas(&lock->word, &word, next, LK_RELAXED))
+        return false;
+    if (lk_rw_is_held(word))
+        return true;
+    uintptr_t *slot = word & LK_RW_SLOTS ? lk_slot_find(lock) : NULL;
+    return slot && lk_slot_mark(slot, lock);
+}
+
+static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_as_first, mark, lk_rw_pass_on,
+                                           NULL};
+
+__attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_task *task,
+                                                   uint64_t word, lk_time deadline)
+{
+    if (lk_rw_writer(word) == task->id || lk_rw_find_live_hold(task, lock)) {
+        lk_report_relock(lock, "write-locks",
+                         word & LK_RW_WRITER ? "already holds" : "holds for reading");
+        return EDEADLK;
+    }
+    /* On a busy lock that is not read-mostly, leave the running thread alone at first. */
+    if ((word & LK_RW_SLOTS) && take_if_free(lock, &word, LK_RW_CLOSED, false))
+        return 0;
+    lk_observe(task, LK_EVENT_CONTENDED, lock);
+    struct lk_backoff backoff = lk_backoff_start(lk_rw_plan(word), deadline);
+    while (!(word & LK_RW_QUEUED) && lk_backoff_pause(&backoff)) {
+        word = lk_load(&lock->word, LK_RELAXED);
+        if (take_if_free(lock, &word, LK_RW_CLOSED, false))
+            return 0;
+        backoff.gap = backoff.gap > 1000 ? 200 : backoff.gap;
+    }
+    if (take_if_free(lock, &word, 0, false) ||
+        lk_rw_wait_in_line(lock, true, &rules, deadline) == 0)
+        return 0;
+    lk_fetch_and(&lock->word, ~LK_RW_CLOSED, LK_RELAXED);
+    return lk_observe_wait(task, lk_limit_error(deadline), lock);
+}
+
+bool lk_rw_try_write_quickly(lk_rwlock *lock)
+{
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    return !(word & LK_RW_SLOTS) && take(lock, lk_current(), &word, false);
+}
+
+static int write_lock(lk_rwlock *lock, lk_time deadline)
+{
+    struct lk_task *task = lk_current();
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    bool taken = !(word & LK_RW_SLOTS) && take(lock, task, &word, false);
+    int result = taken ? 0 : wait_to_write(lock, task, word, deadline);
+    if (result == 0)
+        lk_observe(task, lk_locked_event(deadline), lock);
+    return result;
+}
+
+int lk_rwlock_wrlock_until(lk_rwlock *lock, lk_time deadline)
+{
+    return write_lock(lock, lk_limit(deadline));
+}
+
+void lk_rwlock_wrlock(lk_rwlock *lock)
+{
+    write_lock(lock, LK_FOREVER);
+}
+
+bool lk_rwlock_trywrlock(lk_rwlock *lock)
+{
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    if (!is_free(word, false) || !take_if_free(lock, &word, 0, false))
+        return false;
+    lk_observe(lk_current(), LK_EVENT_TRY_LOCKED, lock);
+    return true;
+}
+
+/* Ends the caller's write lock, leaving this many readers. False after a report of misuse. */
+static inline bool end_write(lk_rwlock *lock, struct lk_task *task, const char *action,
+                             uint64_t readers)
+{
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    if (LK_UNLIKELY(lk_rw_writer(word) != task->id)) {
+        if (word & LK_RW_WRITER)
+            lk_report_not_owner(lock, action, lk_rw_writer(word));
+        else
+            lk_report_not_held(lock, action, "for writing");
+        return false;
+    }
+    /* A writer that mostly reads gives the bias back. Otherwise readers must earn it again. */
+    bool bias = (word & LK_RW_SLOTS) && task->reads_since_write >= LK_RW_READS_FOR_BIAS;
+    task->reads_since_write = 0;
+    lk_observe(task, LK_EVENT_UNLOCKING, lock);
+    release(lock, word, readers * LK_RW_READER | (bias ? LK_RW_BIASED | LK_RW_SLOTS : 0));
+    return true;
+}
+
+void lk_rwlock_wrunlock(lk_rwlock *lock)
+{
+    end_write(lock, lk_current(), "write-unlocks", 0);
+}
+
+void lk_rwlock_downgrade(lk_rwlock *lock)
+{
+    struct lk_task *task = lk_current();
+    if (!end_write(lock, task, "downgrades", 1))
+        return;
+    lk_rw_add_hold(task, lock, LK_NO_SLOT);
+    lk_observe(task, LK_EVENT_READ_TRY_LOCKED, lock);
+}

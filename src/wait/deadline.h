@@ -1,0 +1,44 @@
+/* When a wait must give up: at its deadline, or when the task's bound token is cancelled.
+ *
+ * Inside the library a deadline of LK_FOREVER means that the wait cannot be given up at all. A
+ * public _until call therefore passes its deadline through lk_limit(). */
+#ifndef LK_WAIT_DEADLINE_H
+#define LK_WAIT_DEADLINE_H
+
+#include "base/task.h"
+#include "latchkey/cancel.h"
+
+#define LK_UNTIL_CANCELLED (LK_FOREVER - 1)
+
+static inline lk_time lk_limit(lk_time deadline)
+{
+    return deadline == LK_FOREVER && lk_current()->cancel ? LK_UNTIL_CANCELLED : deadline;
+}
+
+/* The token that can end a wait with this deadline, or NULL. */
+static inline const lk_cancel *lk_limit_token(lk_time deadline)
+{
+    return deadline == LK_FOREVER ? NULL : lk_current()->cancel;
+}
+
+/* Why a wait with this deadline has given up. */
+static inline int lk_limit_error(lk_time deadline)
+{
+    return lk_cancel_requested(lk_limit_token(deadline)) ? ECANCELED : ETIMEDOUT;
+}
+
+static inline bool lk_limit_reached(lk_time deadline)
+{
+    return deadline != LK_FOREVER &&
+           (lk_cancel_requested(lk_limit_token(deadline)) ||
+            (deadline != LK_UNTIL_CANCELLED && lk_port_now() >= deadline));
+}
+
+struct lk_parker;
+
+/* Runs body(arg), during which cancelling the token, or an ancestor, sends the parker LK_ALERTED.
+ */
+void lk_cancel_watch(const lk_cancel *token, struct lk_parker *parker, void (*body)(void *),
+                     void *arg);
+
+#endif
