@@ -13,7 +13,7 @@ static bool is_level(int level, const char *action)
 __attribute__((noinline)) static void serve_pending(struct lk_thread *thread)
 {
     const uint8_t floor = thread->level;
-    thread->anchors++;
+    thread->pins++;
     for (uint32_t pending; (pending = lk_load(&thread->pending_levels, LK_RELAXED)) >> floor > 1;) {
         int level = 31 - __builtin_clz(pending);
         thread->level = (uint8_t)level;
@@ -25,7 +25,7 @@ __attribute__((noinline)) static void serve_pending(struct lk_thread *thread)
     }
     if (thread->outranked | thread->trapped)
         lk_sched_attend();
-    thread->anchors--;
+    thread->pins--;
 }
 
 void lk_spl_interrupt(int level)

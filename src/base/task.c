@@ -1,6 +1,6 @@
 #include "base/task.h"
 
-enum { CAREFUL_RELEASES = 128 };
+enum { ATOMIC_RELEASES = 128 };
 
 void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on)
 {
@@ -8,17 +8,17 @@ void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on)
     lk_task_open_fast_paths(task);
 }
 
-void lk_task_end_care(struct lk_task *task)
+void lk_task_end_atomic_releases(struct lk_task *task)
 {
-    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_CAREFUL;
-    lk_task_set_hint(task, LK_CAREFUL, task->slot_hint);
+    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
+    lk_task_set_hint(task, LK_ATOMIC_RELEASE, task->slot_hint);
 }
 
-void lk_task_take_care(struct lk_task *task)
+void lk_task_begin_atomic_releases(struct lk_task *task)
 {
-    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_CAREFUL;
-    task->careful_left = CAREFUL_RELEASES;
-    lk_task_set_hint(task, LK_CAREFUL, true);
+    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
+    task->atomic_releases_left = ATOMIC_RELEASES;
+    lk_task_set_hint(task, LK_ATOMIC_RELEASE, true);
 }
 
 /* A signal handler that interrupts this does it all again, to the same effect. */
@@ -28,7 +28,7 @@ __attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
     if (!task->id) {
         task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
         task->observed = lk_port_observed();
-        task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_CAREFUL;
+        task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
         uint32_t id = lk_port_new_id() << LK_ID_SHIFT;
         task->tag = id | task->slot_hint;
         __asm__ __volatile__("" ::: "memory");

@@ -12,11 +12,11 @@ enum { LK_ID_SHIFT = 5 };
 /* Beside an id in a lock word: this owner will release with an atomic read-modify-write, so its
  * waiters need no heavy fence. Never set wrongly; when it is missing a waiter pays for the fence.
  */
-#define LK_CAREFUL 2U
+#define LK_ATOMIC_RELEASE 2U
 
 /* Beside an id in a lock word: this owner has been seen to lock again as soon as it unlocks. Only
  * advice on how to spin, and the one hint that leaves the fast paths open. */
-#define LK_HASTY 8U
+#define LK_RELOCKS 8U
 
 enum { LK_READ_HOLDS = 8 };
 
@@ -28,9 +28,10 @@ struct lk_read_hold {
 
 struct lk_task {
     uint32_t id;
-    uint32_t tag;          /* id and hints */
-    uint32_t careful_left; /* releases until LK_CAREFUL goes; 0 if it is absent or stays */
-    bool observed;         /* lk_port_observed() */
+    uint32_t tag;                  /* id and hints */
+    uint32_t atomic_releases_left; /* releases until LK_ATOMIC_RELEASE goes; 0 if it is absent or
+                                      stays */
+    bool observed;                 /* lk_port_observed() */
 
     void *tool_data;
 
@@ -53,7 +54,7 @@ struct lk_task {
     uint16_t spins_to_skip;
 
     /* Read-write locks. */
-    uint32_t slot_hint; /* LK_CAREFUL or 0, for read slots */
+    uint32_t slot_hint; /* LK_ATOMIC_RELEASE or 0, for read slots */
     uint32_t slot_rows; /* in use; the same in every task */
     uint32_t slot_row;  /* the first slot of its own */
     uint32_t reads_since_write;
@@ -78,7 +79,7 @@ static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_tas
                                        int priority)
 {
     task->tag = task->id | model->slot_hint;
-    task->careful_left = 0;
+    task->atomic_releases_left = 0;
     task->observed = model->observed;
     lk_store(&task->priority, priority, LK_RELAXED);
     task->cancel = NULL;
@@ -93,7 +94,7 @@ static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_tas
 static inline void lk_task_open_fast_paths(const struct lk_task *task)
 {
     if (LK_LIKELY(!task->observed))
-        *lk_this_self() = (struct lk_self){task->tag, task->tag & ~LK_CAREFUL};
+        *lk_this_self() = (struct lk_self){task->tag, task->tag & ~LK_ATOMIC_RELEASE};
 }
 
 /* Makes this the thread's task. With NULL it goes back to its own, if it needs one. */
@@ -117,15 +118,15 @@ static inline void lk_task_divert_lock(void)
     lk_this_self()->tag = 0;
 }
 
-/* Makes the task's next few releases careful. Called where threads are being put to sleep, which
+/* Makes the task's next few releases atomic. Called where threads are being put to sleep, which
  * tends to recur: those releases together cost less than the one heavy fence that they may save. */
-void lk_task_take_care(struct lk_task *task);
-void lk_task_end_care(struct lk_task *task);
+void lk_task_begin_atomic_releases(struct lk_task *task);
+void lk_task_end_atomic_releases(struct lk_task *task);
 
-static inline void lk_task_count_careful_release(struct lk_task *task)
+static inline void lk_task_count_atomic_release(struct lk_task *task)
 {
-    if (task->careful_left && --task->careful_left == 0)
-        lk_task_end_care(task);
+    if (task->atomic_releases_left && --task->atomic_releases_left == 0)
+        lk_task_end_atomic_releases(task);
 }
 
 static inline void lk_observe(const struct lk_task *task, enum lk_event event, const void *object)

@@ -33,7 +33,7 @@ struct lk_thread {
     uint32_t worker_in_doubt;     /* atomic: the port has taken the worker away, or is about to */
 
     volatile uint32_t busy;       /* in steps of the library's that must not be preempted */
-    volatile uint32_t anchors;    /* reasons why its fiber must stay on this thread */
+    volatile uint32_t pins;       /* reasons why its fiber must stay on this thread */
     volatile uint32_t spin_locks; /* of the kind that raise the level */
 };
 
@@ -81,14 +81,14 @@ LK_INLINE_OR_ONCE void lk_busy_end(void)
 }
 
 /* Brackets a call that a signal handler may make, where a fiber cannot be switched out. */
-static inline void lk_anchor(void)
+static inline void lk_pin(void)
 {
-    lk_this_thread()->anchors++;
+    lk_this_thread()->pins++;
 }
 
-static inline void lk_unanchor(void)
+static inline void lk_unpin(void)
 {
-    lk_this_thread()->anchors--;
+    lk_this_thread()->pins--;
 }
 
 /* A guard's holder is never preempted. */

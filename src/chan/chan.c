@@ -1,4 +1,4 @@
-/* The channel's calls. A channel is a flow, buffered through buffered.h or a rendezvous. */
+/* The channel's calls. A channel is a ring, buffered through buffered.h or a rendezvous. */
 #include "latchkey/chan.h"
 #include "chan/buffered.h"
 #include "chan/rendezvous.h"
@@ -7,11 +7,11 @@ static lk_chan *make(void *memory, size_t size, size_t item_size, size_t capacit
 {
     bool too_large = item_size > PTRDIFF_MAX;
     size_t stride = too_large ? SIZE_MAX : LK_CHAN_SIZE(item_size, 1) - LK_CHAN_SIZE(item_size, 0);
-    struct lk_flow *flow = lk_flow_make(memory, size, stride, too_large ? SIZE_MAX : capacity);
-    if (!flow)
+    struct lk_ring *ring = lk_ring_make(memory, size, stride, too_large ? SIZE_MAX : capacity);
+    if (!ring)
         return NULL;
-    flow->item_size = item_size;
-    return capacity ? (lk_chan *)flow : lk_rendezvous_start(flow);
+    ring->item_size = item_size;
+    return capacity ? (lk_chan *)ring : lk_rendezvous_start(ring);
 }
 
 lk_chan *lk_chan_new(size_t item_size, size_t capacity)
@@ -31,10 +31,10 @@ void lk_chan_free(lk_chan *chan)
 {
     if (!chan)
         return;
-    struct lk_flow *flow = lk_chan_flow(chan);
-    if (flow->capacity)
-        lk_slots_settle(flow);
-    lk_port_free(flow->allocation);
+    struct lk_ring *ring = lk_chan_ring(chan);
+    if (ring->capacity)
+        lk_buffered_settle(ring);
+    lk_port_free(ring->allocation);
 }
 
 void lk_chan_close(lk_chan *chan)
@@ -42,7 +42,7 @@ void lk_chan_close(lk_chan *chan)
     if (lk_is_rendezvous(chan))
         lk_rendezvous_close(chan);
     else
-        lk_flow_close((struct lk_flow *)chan);
+        lk_ring_close((struct lk_ring *)chan);
 }
 
 /* Moves at least one item and at most `count`. */
@@ -53,24 +53,24 @@ static int move_some(lk_chan *chan, enum lk_side side, void *items, size_t count
     if (lk_is_rendezvous(chan))
         return lk_rendezvous(chan, side, items, deadline);
     struct lk_claim claim = {
-        .flow = (struct lk_flow *)chan, .side = side, .least = 1, .most = count};
-    int result = lk_slots_claim(&claim, false);
+        .ring = (struct lk_ring *)chan, .side = side, .least = 1, .most = count};
+    int result = lk_buffered_claim(&claim, false);
     if (result != 0)
-        result = lk_flow_wait(&claim, &lk_slots_rules, result, deadline);
+        result = lk_ring_wait(&claim, &lk_buffered_rules, result, deadline);
     if (result == 0)
-        lk_slots_publish(&claim, items);
+        lk_buffered_publish(&claim, items);
     *moved = claim.count;
     return result;
 }
 
 /* After a first attempt that returned `result`. */
-__attribute__((noinline)) static int move_one_slowly(struct lk_flow *flow, enum lk_side side,
+__attribute__((noinline)) static int move_one_slowly(struct lk_ring *ring, enum lk_side side,
                                                      void *item, int result, lk_time deadline)
 {
-    struct lk_claim claim = {.flow = flow, .side = side, .least = 1, .most = 1};
-    result = lk_flow_wait(&claim, &lk_slots_rules, result, deadline);
+    struct lk_claim claim = {.ring = ring, .side = side, .least = 1, .most = 1};
+    result = lk_ring_wait(&claim, &lk_buffered_rules, result, deadline);
     if (result == 0)
-        lk_slots_publish(&claim, item);
+        lk_buffered_publish(&claim, item);
     return result;
 }
 
@@ -79,12 +79,12 @@ __attribute__((always_inline)) static inline int move_one(lk_chan *chan, enum lk
 {
     if (lk_is_rendezvous(chan))
         return lk_rendezvous(chan, side, (void *)item, deadline);
-    struct lk_flow *flow = (struct lk_flow *)chan;
-    struct lk_claim claim = {.flow = flow, .side = side, .least = 1, .most = 1};
-    int result = lk_slots_claim(&claim, false);
+    struct lk_ring *ring = (struct lk_ring *)chan;
+    struct lk_claim claim = {.ring = ring, .side = side, .least = 1, .most = 1};
+    int result = lk_buffered_claim(&claim, false);
     if (LK_UNLIKELY(result != 0))
-        return move_one_slowly(flow, side, (void *)item, result, deadline);
-    lk_slot_publish(flow, claim.position, side, (void *)item);
+        return move_one_slowly(ring, side, (void *)item, result, deadline);
+    lk_cell_publish(ring, claim.position, side, (void *)item);
     return 0;
 }
 
@@ -102,12 +102,12 @@ static int recv_one(lk_chan *chan, void *item, lk_time deadline)
 static int move_many(lk_chan *chan, enum lk_side side, const void *items, size_t count,
                      size_t *moved, lk_time deadline)
 {
-    const struct lk_flow *flow = lk_chan_flow(chan);
+    const struct lk_ring *ring = lk_chan_ring(chan);
     size_t done = 0;
     int result = 0;
     while (result == 0 && done < count && (side == LK_SEND || done == 0)) {
         size_t some;
-        char *next = items ? (char *)items + done * flow->item_size : NULL;
+        char *next = items ? (char *)items + done * ring->item_size : NULL;
         result = move_some(chan, side, next, count - done, &some, deadline);
         done += result == 0 ? some : 0;
     }
@@ -123,7 +123,7 @@ int lk_chan_send(lk_chan *chan, const void *item)
 
 int lk_chan_send_until(lk_chan *chan, const void *item, lk_time deadline)
 {
-    return send_one(chan, item, lk_flow_limit(deadline));
+    return send_one(chan, item, lk_ring_limit(deadline));
 }
 
 int lk_chan_trysend(lk_chan *chan, const void *item)
@@ -138,7 +138,7 @@ int lk_chan_recv(lk_chan *chan, void *item)
 
 int lk_chan_recv_until(lk_chan *chan, void *item, lk_time deadline)
 {
-    return recv_one(chan, item, lk_flow_limit(deadline));
+    return recv_one(chan, item, lk_ring_limit(deadline));
 }
 
 int lk_chan_tryrecv(lk_chan *chan, void *item)
@@ -154,7 +154,7 @@ int lk_chan_send_many(lk_chan *chan, const void *items, size_t count, size_t *se
 int lk_chan_send_many_until(lk_chan *chan, const void *items, size_t count, size_t *sent,
                             lk_time deadline)
 {
-    return move_many(chan, LK_SEND, items, count, sent, lk_flow_limit(deadline));
+    return move_many(chan, LK_SEND, items, count, sent, lk_ring_limit(deadline));
 }
 
 int lk_chan_trysend_many(lk_chan *chan, const void *items, size_t count, size_t *sent)
@@ -170,7 +170,7 @@ int lk_chan_recv_many(lk_chan *chan, void *items, size_t count, size_t *received
 int lk_chan_recv_many_until(lk_chan *chan, void *items, size_t count, size_t *received,
                             lk_time deadline)
 {
-    return move_many(chan, LK_RECV, items, count, received, lk_flow_limit(deadline));
+    return move_many(chan, LK_RECV, items, count, received, lk_ring_limit(deadline));
 }
 
 int lk_chan_tryrecv_many(lk_chan *chan, void *items, size_t count, size_t *received)

@@ -6,23 +6,23 @@ static const struct lk_spin_plan guard_plan = {.first_gap = 250, .last_gap = 400
 
 static enum lk_queue_kind peers_of(enum lk_side side)
 {
-    return lk_flow_queue(side == LK_SEND ? LK_RECV : LK_SEND);
+    return lk_ring_queue(side == LK_SEND ? LK_RECV : LK_SEND);
 }
 
 static uint64_t *word_of(const lk_chan *chan)
 {
-    return &lk_chan_flow(chan)->ends[LK_SEND].cursor;
+    return &lk_chan_ring(chan)->ends[LK_SEND].cursor;
 }
 
-lk_chan *lk_rendezvous_start(struct lk_flow *flow)
+lk_chan *lk_rendezvous_start(struct lk_ring *ring)
 {
-    flow->ends[LK_SEND].cursor = 0;
-    return (lk_chan *)((char *)flow + 1);
+    ring->ends[LK_SEND].cursor = 0;
+    return (lk_chan *)((char *)ring + 1);
 }
 
 static bool is_closed(const lk_chan *chan)
 {
-    if (!(lk_load(word_of(chan), LK_ACQUIRE) & LK_FLOW_CLOSED))
+    if (!(lk_load(word_of(chan), LK_ACQUIRE) & LK_RING_CLOSED))
         return false;
     lk_observe_in_handler(LK_EVENT_RECEIVED, chan);
     return true;
@@ -31,14 +31,14 @@ static bool is_closed(const lk_chan *chan)
 void lk_rendezvous_close(lk_chan *chan)
 {
     lk_observe_in_handler(LK_EVENT_SENDING, chan);
-    lk_anchor();
+    lk_pin();
     /* Acquires a lone offer, and pairs with whoever then returns EPIPE and may free the channel. */
-    struct lk_offer *lone = lk_lone_offer(lk_fetch_or(word_of(chan), LK_FLOW_CLOSED, LK_ACQ_REL));
+    struct lk_offer *lone = lk_lone_offer(lk_fetch_or(word_of(chan), LK_RING_CLOSED, LK_ACQ_REL));
     if (lone)
         lk_wake(lk_notify(&lone->party->parker, LK_GRANTED));
-    lk_call_all_from_anywhere(chan, LK_QUEUE_SEND);
-    lk_call_all_from_anywhere(chan, LK_QUEUE_RECV);
-    lk_unanchor();
+    lk_wake_all_from_anywhere(chan, LK_QUEUE_SEND);
+    lk_wake_all_from_anywhere(chan, LK_QUEUE_RECV);
+    lk_unpin();
 }
 
 size_t lk_rendezvous_waiter_count(const lk_chan *chan)
@@ -57,7 +57,7 @@ static struct lk_queue lock_crowded(lk_chan *chan, enum lk_queue_kind kind)
     struct lk_queue queue = lk_queue_lock((uintptr_t)chan, kind);
     uint64_t word = lk_load(word_of(chan), LK_RELAXED);
     do {
-        if (word & (LK_CROWDED | LK_FLOW_CLOSED))
+        if (word & (LK_CROWDED | LK_RING_CLOSED))
             return queue;
     } while (!lk_cas(word_of(chan), &word, LK_CROWDED, LK_ACQUIRE));
     struct lk_offer *lone = lk_lone_offer(word);
@@ -88,7 +88,7 @@ static inline struct lk_parker *exchange(const lk_chan *chan, enum lk_side side,
                                          struct lk_offer *offer)
 {
     struct lk_party *party = offer->party;
-    size_t size = lk_chan_flow(chan)->item_size;
+    size_t size = lk_chan_ring(chan)->item_size;
     lk_observe_in_handler(LK_EVENT_RECEIVED, party);
     lk_item_copy(side == LK_SEND ? offer->item : item, side == LK_SEND ? item : offer->item, size);
     lk_observe_in_handler(LK_EVENT_SENDING, party);
@@ -146,14 +146,14 @@ void lk_offer_add(lk_chan *chan, struct lk_offer *offer)
     lk_queue_unlock(&queue);
 }
 
-/* A close may have called only the first waiter, so each passes that on. A party whose offer has
+/* A close may have woken only the first waiter, so each passes that on. A party whose offer has
  * been taken cannot look to see, because its peer may have freed the channel. */
 void lk_offer_remove(lk_chan *chan, struct lk_offer *offer)
 {
     struct lk_queue queue = lk_queue_lock_for(&offer->entry);
     lk_queue_remove(&queue, &offer->entry);
-    lk_queue_unlock_calling(&queue,
-                            lk_queue_first(&queue) && (offer->party->taken || is_closed(chan)));
+    lk_queue_unlock_waking_first(&queue, lk_queue_first(&queue) &&
+                                             (offer->party->taken || is_closed(chan)));
 }
 
 static bool lock_briefly(lk_chan *chan, enum lk_queue_kind kind, struct lk_queue *queue)
@@ -201,7 +201,7 @@ bool lk_rendezvous_is_ready(lk_chan *chan, enum lk_side side, const struct lk_pa
         ready = !peer->selects || (uintptr_t)party < (uintptr_t)peer;
         if (!ready) {
             lk_wake(last);
-            last = lk_notify(&peer->parker, LK_CALLED);
+            last = lk_notify(&peer->parker, LK_WOKEN);
         }
     }
     lk_queue_unlock(&peers);
@@ -220,7 +220,7 @@ static int wait_for_peer(lk_chan *chan, struct lk_offer *offer, lk_time deadline
         bool closed = !taken && is_closed(chan);
         if (closed || (!taken && !events)) {
             lk_queue_remove(&queue, &offer->entry);
-            lk_queue_unlock_calling(&queue, closed);
+            lk_queue_unlock_waking_first(&queue, closed);
             return closed ? EPIPE : lk_limit_error(deadline);
         }
         lk_queue_unlock(&queue);
@@ -264,10 +264,10 @@ __attribute__((noinline)) static int make_offer(lk_chan *chan, enum lk_side side
         struct lk_offer offer;
         struct lk_party party;
     } self; /* and set field by field, since GCC clears or copies a whole one slowly */
-    size_t size = lk_chan_flow(chan)->item_size;
+    size_t size = lk_chan_ring(chan)->item_size;
     bool small = size <= sizeof self.party.small_item;
     self.offer.entry.key = (uintptr_t)chan;
-    self.offer.entry.kind = lk_flow_queue(side);
+    self.offer.entry.kind = lk_ring_queue(side);
     self.offer.entry.priority = lk_load(&lk_current()->priority, LK_RELAXED);
     self.offer.entry.parker = &self.party.parker;
     self.offer.entry.serial = 0;

@@ -6,20 +6,20 @@
 #include "chan/ring.h"
 #include "latchkey/chan.h"
 
-/* Its handle is 1 past its flow, and is also its key in the wait table. No other object has an odd
+/* Its handle is 1 past its ring, and is also its key in the wait table. No other object has an odd
  * address, so lk_waiter_count() can tell when to look for an offer outside the table. */
 static inline bool lk_is_rendezvous(const void *handle)
 {
     return (uintptr_t)handle & 1;
 }
 
-static inline struct lk_flow *lk_chan_flow(const lk_chan *chan)
+static inline struct lk_ring *lk_chan_ring(const lk_chan *chan)
 {
-    return (struct lk_flow *)((const char *)chan - lk_is_rendezvous(chan));
+    return (struct lk_ring *)((const char *)chan - lk_is_rendezvous(chan));
 }
 
-/* Makes a new flow of capacity 0 into one. */
-lk_chan *lk_rendezvous_start(struct lk_flow *flow);
+/* Makes a new ring of capacity 0 into one. */
+lk_chan *lk_rendezvous_start(struct lk_ring *ring);
 
 /* A waiting thread. A plain one has one offer, and is OPEN while that is out. A select may have
  * several out, of which only one is ever taken:

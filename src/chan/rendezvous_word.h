@@ -1,4 +1,4 @@
-/* A rendezvous's word, which is the sending cursor of its flow. Most have one waiter at a time, so
+/* A rendezvous's word, which is the sending cursor of its ring. Most have one waiter at a time, so
  * an offer with no deadline that finds nobody else stays here, and its peer takes it with no guard.
  *
  *   empty or crowded -> lone   by the waiter. From crowded, under the guard with no offer queued.
@@ -28,17 +28,17 @@ static inline uint64_t lk_lone_stamp(void)
 static inline uint64_t lk_lone_encode(const struct lk_offer *offer, enum lk_side side)
 {
     uint64_t stamp = lk_lone_stamp();
-    if (!stamp || (uintptr_t)offer > UINT64_MAX / LK_FLOW_STEP)
+    if (!stamp || (uintptr_t)offer > UINT64_MAX / LK_RING_STEP)
         return 0;
-    return (uintptr_t)offer * LK_FLOW_STEP | stamp | (side == LK_SEND ? LK_LONE_SENDS : 0);
+    return (uintptr_t)offer * LK_RING_STEP | stamp | (side == LK_SEND ? LK_LONE_SENDS : 0);
 }
 
 /* The offer in this word, or NULL. It may be touched only once the word has been changed. */
 static inline struct lk_offer *lk_lone_offer(uint64_t word)
 {
-    if (word < LK_FLOW_STEP || (word & (LK_RESERVATION | LK_FLOW_CLOSED)) != lk_lone_stamp())
+    if (word < LK_RING_STEP || (word & (LK_RESERVATION | LK_RING_CLOSED)) != lk_lone_stamp())
         return NULL;
-    return (struct lk_offer *)(uintptr_t)(word / LK_FLOW_STEP);
+    return (struct lk_offer *)(uintptr_t)(word / LK_RING_STEP);
 }
 
 static inline enum lk_side lk_lone_side(uint64_t word)

@@ -4,18 +4,18 @@
 
 #define MOST_CAPACITY (UINT64_C(1) << 44)
 
-enum { ALIGNMENT = _Alignof(struct lk_flow), OVERHEAD = LK_PIPE_SIZE(0) };
+enum { ALIGNMENT = _Alignof(struct lk_ring), OVERHEAD = LK_PIPE_SIZE(0) };
 
-_Static_assert(sizeof(struct lk_flow) + ALIGNMENT <= OVERHEAD && LK_CHAN_SIZE(1, 0) == OVERHEAD,
-               "the public sizes must cover a flow at any alignment");
+_Static_assert(sizeof(struct lk_ring) + ALIGNMENT <= OVERHEAD && LK_CHAN_SIZE(1, 0) == OVERHEAD,
+               "the public sizes must cover a ring at any alignment");
 
-static struct lk_flow *fail(int error)
+static struct lk_ring *fail(int error)
 {
     lk_port_set_errno(error);
     return NULL;
 }
 
-struct lk_flow *lk_flow_make(void *memory, size_t size, size_t stride, size_t capacity)
+struct lk_ring *lk_ring_make(void *memory, size_t size, size_t stride, size_t capacity)
 {
     size_t needed;
     if (capacity > MOST_CAPACITY || __builtin_mul_overflow(stride, capacity, &needed) ||
@@ -28,28 +28,28 @@ struct lk_flow *lk_flow_make(void *memory, size_t size, size_t stride, size_t ca
     if (!start)
         return fail(ENOMEM);
 
-    struct lk_flow *flow = (void *)(start + (0 - (uintptr_t)start) % ALIGNMENT);
-    flow->capacity = capacity;
-    flow->stride = stride;
-    flow->allocation = memory ? NULL : start;
-    for (flow->lap = LK_FLOW_STEP; flow->lap / LK_FLOW_STEP < capacity;)
-        flow->lap *= 2;
-    uint64_t first = lk_flow_start(flow);
-    flow->ends[LK_SEND] = flow->ends[LK_RECV] = (struct lk_flow_end){first, first, first};
-    return flow;
+    struct lk_ring *ring = (void *)(start + (0 - (uintptr_t)start) % ALIGNMENT);
+    ring->capacity = capacity;
+    ring->stride = stride;
+    ring->allocation = memory ? NULL : start;
+    for (ring->lap = LK_RING_STEP; ring->lap / LK_RING_STEP < capacity;)
+        ring->lap *= 2;
+    uint64_t first = lk_ring_start(ring);
+    ring->ends[LK_SEND] = ring->ends[LK_RECV] = (struct lk_ring_end){first, first, first};
+    return ring;
 }
 
-void lk_flow_close(struct lk_flow *flow)
+void lk_ring_close(struct lk_ring *ring)
 {
-    lk_observe_in_handler(LK_EVENT_SENDING, flow);
-    lk_store(&flow->closing, true, LK_RELAXED);
-    /* Pairs with the acquire of whoever then returns EPIPE, and who may free the flow. */
-    lk_fetch_or(&flow->ends[LK_SEND].cursor, LK_FLOW_CLOSED, LK_RELEASE);
-    lk_call_all_from_anywhere(flow, LK_QUEUE_SEND);
-    lk_call_all_from_anywhere(flow, LK_QUEUE_RECV);
+    lk_observe_in_handler(LK_EVENT_SENDING, ring);
+    lk_store(&ring->closing, true, LK_RELAXED);
+    /* Pairs with the acquire of whoever then returns EPIPE, and who may free the ring. */
+    lk_fetch_or(&ring->ends[LK_SEND].cursor, LK_RING_CLOSED, LK_RELEASE);
+    lk_wake_all_from_anywhere(ring, LK_QUEUE_SEND);
+    lk_wake_all_from_anywhere(ring, LK_QUEUE_RECV);
 }
 
-int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool first)
+int lk_ring_try(struct lk_claim *claim, const struct lk_ring_rules *rules, bool first)
 {
     int result;
     do
@@ -60,26 +60,26 @@ int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool 
 
 /* Waiting in line */
 
-static struct lk_flow_waiter *waiter_of(struct lk_line_waiter *line)
+static struct lk_ring_waiter *waiter_of(struct lk_line_waiter *line)
 {
-    return (struct lk_flow_waiter *)line;
+    return (struct lk_ring_waiter *)line;
 }
 
 static uint64_t *cursor_of(const struct lk_claim *claim)
 {
-    return &claim->flow->ends[claim->side].cursor;
+    return &claim->ring->ends[claim->side].cursor;
 }
 
 static bool take(struct lk_line_waiter *line)
 {
-    struct lk_flow_waiter *waiter = waiter_of(line);
-    waiter->result = lk_flow_try(&waiter->claim, waiter->rules, true);
+    struct lk_ring_waiter *waiter = waiter_of(line);
+    waiter->result = lk_ring_try(&waiter->claim, waiter->rules, true);
     return waiter->result != EAGAIN;
 }
 
 static bool mark(struct lk_line_waiter *line)
 {
-    struct lk_flow_waiter *waiter = waiter_of(line);
+    struct lk_ring_waiter *waiter = waiter_of(line);
     uint64_t *cursor = cursor_of(&waiter->claim);
     if (lk_port_is_due(line->due)) {
         uint64_t seen = lk_load(cursor, LK_RELAXED);
@@ -91,13 +91,13 @@ static bool mark(struct lk_line_waiter *line)
     return waiter->rules->mark(&waiter->claim);
 }
 
-void lk_flow_unreserve(const struct lk_flow_waiter *waiter)
+void lk_ring_unreserve(const struct lk_ring_waiter *waiter)
 {
     if (waiter->has_reserved)
         lk_fetch_and(cursor_of(&waiter->claim), ~LK_RESERVATION, LK_RELAXED);
 }
 
-/* The flow is still there, since `next` is waiting on it. */
+/* The ring is still there, since `next` is waiting on it. */
 static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
 {
     (void)line, (void)taken;
@@ -105,7 +105,7 @@ static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bo
         return false;
     /* Its own claim changes as it tries, and it may be awake. */
     const struct lk_claim *claim = &waiter_of(next)->claim;
-    struct lk_claim wanted = {claim->flow, claim->side, claim->least, claim->most, 0, 0};
+    struct lk_claim wanted = {claim->ring, claim->side, claim->least, claim->most, 0, 0};
     return !waiter_of(next)->rules->mark(&wanted);
 }
 
@@ -116,7 +116,7 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
     return &brief;
 }
 
-const struct lk_line_rules lk_flow_line_rules = {plan, take, mark, pass_on, NULL};
+const struct lk_line_rules lk_ring_line_rules = {plan, take, mark, pass_on, NULL};
 
 /* Spinning */
 
@@ -129,30 +129,30 @@ enum { QUICK_TRANSFER = 4, SLOW_TRANSFER = 64, LONGEST_GAP = 4000 };
  * too short for the ring to fill. One request at a time is answered at once. */
 static int32_t stream_gap(const struct lk_claim *claim)
 {
-    const struct lk_flow *flow = claim->flow;
-    uint64_t *waited_at = &claim->flow->ends[claim->side].waited_at;
-    size_t unit = claim->side == LK_SEND || claim->most < flow->capacity / 64 ? claim->most : 64;
-    if (flow->capacity / unit < 16)
+    const struct lk_ring *ring = claim->ring;
+    uint64_t *waited_at = &claim->ring->ends[claim->side].waited_at;
+    size_t unit = claim->side == LK_SEND || claim->most < ring->capacity / 64 ? claim->most : 64;
+    if (ring->capacity / unit < 16)
         return 0;
     uint64_t cursor = lk_load(cursor_of(claim), LK_RELAXED);
-    size_t moved = lk_flow_distance(flow, lk_load(waited_at, LK_RELAXED), cursor) / unit;
+    size_t moved = lk_ring_distance(ring, lk_load(waited_at, LK_RELAXED), cursor) / unit;
     lk_store(waited_at, cursor, LK_RELAXED);
     size_t gap = moved > 1 ? moved * SLOW_TRANSFER : 0;
-    size_t filling = flow->capacity / unit * QUICK_TRANSFER;
+    size_t filling = ring->capacity / unit * QUICK_TRANSFER;
     gap = gap < filling ? gap : filling;
     return (int32_t)(gap < LONGEST_GAP ? gap : LONGEST_GAP);
 }
 
 /* Two threads at one end are fastest taking turns of some length. */
-static int give_way(struct lk_claim *claim, const struct lk_flow_rules *rules, lk_time deadline)
+static int give_way(struct lk_claim *claim, const struct lk_ring_rules *rules, lk_time deadline)
 {
     static const struct lk_spin_plan once = {.first_gap = 2000, .last_gap = 2000, .budget = 1};
     struct lk_backoff backoff = lk_backoff_start(&once, deadline);
     lk_backoff_pause(&backoff);
-    return lk_flow_try(claim, rules, false);
+    return lk_ring_try(claim, rules, false);
 }
 
-static int spin(struct lk_claim *claim, const struct lk_flow_rules *rules, lk_time deadline)
+static int spin(struct lk_claim *claim, const struct lk_ring_rules *rules, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     if (!lk_should_spin_for_signal(task))
@@ -162,26 +162,26 @@ static int spin(struct lk_claim *claim, const struct lk_flow_rules *rules, lk_ti
         lk_backoff_start(&(struct lk_spin_plan){gap, gap, lk_signal_plan.budget}, deadline);
     int result = EAGAIN;
     while (result == EAGAIN && lk_backoff_pause(&backoff))
-        result = lk_flow_try(claim, rules, false);
+        result = lk_ring_try(claim, rules, false);
     lk_spun_for_signal(task, result != EAGAIN);
     return result;
 }
 
-int lk_flow_wait(struct lk_claim *claim, const struct lk_flow_rules *rules, int result,
+int lk_ring_wait(struct lk_claim *claim, const struct lk_ring_rules *rules, int result,
                  lk_time deadline)
 {
     if (result == EBUSY)
-        result = deadline == LK_NO_WAIT ? lk_flow_try(claim, rules, false)
+        result = deadline == LK_NO_WAIT ? lk_ring_try(claim, rules, false)
                                         : give_way(claim, rules, deadline);
     if (result == EAGAIN && deadline != LK_NO_WAIT)
         result = spin(claim, rules, deadline);
     if (result != EAGAIN || deadline == LK_NO_WAIT)
         return result;
 
-    struct lk_flow_waiter waiter = {.claim = *claim, .rules = rules};
-    lk_line_waiter_init(&waiter.line, claim->flow, lk_flow_queue(claim->side));
-    int error = lk_line_wait(&waiter.line, &lk_flow_line_rules, deadline);
-    lk_flow_unreserve(&waiter);
+    struct lk_ring_waiter waiter = {.claim = *claim, .rules = rules};
+    lk_line_waiter_init(&waiter.line, claim->ring, lk_ring_queue(claim->side));
+    int error = lk_line_wait(&waiter.line, &lk_ring_line_rules, deadline);
+    lk_ring_unreserve(&waiter);
     *claim = waiter.claim;
     return error ? error : waiter.result;
 }

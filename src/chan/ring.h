@@ -1,4 +1,4 @@
-/* What channels and pipes share: a ring with a cursor at each end, and how to wait at one.
+/* What channels and pipes share: a ring buffer with a cursor at each end, and how to wait at one.
  *
  * A transfer claims a stretch of the ring by changing its end's cursor, copies, and then publishes.
  * Publishing is one atomic step that also finds the other end's mark, and is the last touch.
@@ -12,32 +12,32 @@
 
 enum lk_side { LK_SEND, LK_RECV };
 
-#define LK_FLOW_STEP (UINT64_C(1) << 16)
-#define LK_FLOW_FLAGS (LK_FLOW_STEP - 1)
-#define LK_FLOW_CLOSED UINT64_C(1) /* in the sending cursor */
+#define LK_RING_STEP (UINT64_C(1) << 16)
+#define LK_RING_FLAGS (LK_RING_STEP - 1)
+#define LK_RING_CLOSED UINT64_C(1) /* in the sending cursor */
 
 /* As a deadline: do not wait at all, and fail with EAGAIN. */
 #define LK_NO_WAIT INT64_MIN
 
-struct lk_flow_end {
+struct lk_ring_end {
     _Alignas(128) uint64_t cursor;
     uint64_t waited_at; /* the cursor when someone last had to wait; only advice */
     uint64_t other_end; /* a pipe's: a value that the other cursor has had */
 };
 
-struct lk_flow {
+struct lk_ring {
     size_t capacity;
     uint64_t lap; /* what a lap adds to a position */
     size_t item_size;
     size_t stride;
     void *allocation; /* NULL if the memory is the caller's */
-    uint32_t closing; /* set before LK_FLOW_CLOSED, so that receivers need not poll that cursor */
-    struct lk_flow_end ends[2];
-    _Alignas(128) unsigned char ring[];
+    uint32_t closing; /* set before LK_RING_CLOSED, so that receivers need not poll that cursor */
+    struct lk_ring_end ends[2];
+    _Alignas(128) unsigned char data[];
 };
 
 struct lk_claim {
-    struct lk_flow *flow;
+    struct lk_ring *ring;
     enum lk_side side;
     size_t least;
     size_t most;
@@ -47,66 +47,66 @@ struct lk_claim {
     size_t count;
 };
 
-struct lk_flow_rules {
+struct lk_ring_rules {
     /* Returns 0, EPIPE, EAGAIN, or EBUSY if another at this end got in first. The first waiter may
      * claim past a reservation, and ends it. */
     int (*claim)(struct lk_claim *claim, bool first);
 
-    /* Makes sure that the first waiter will be called. False if it is worth claiming again. */
+    /* Makes sure that the first waiter will be woken. False if it is worth claiming again. */
     bool (*mark)(const struct lk_claim *claim);
 };
 
-struct lk_flow_waiter {
+struct lk_ring_waiter {
     struct lk_line_waiter line;
     struct lk_claim claim;
-    const struct lk_flow_rules *rules;
+    const struct lk_ring_rules *rules;
     int result;
     bool has_reserved;
 };
 
-/* Lays out a flow in `memory`, or if that is NULL in new memory. Sets errno on failure. */
-struct lk_flow *lk_flow_make(void *memory, size_t size, size_t stride, size_t capacity);
-void lk_flow_close(struct lk_flow *flow);
+/* Lays out a ring in `memory`, or if that is NULL in new memory. Sets errno on failure. */
+struct lk_ring *lk_ring_make(void *memory, size_t size, size_t stride, size_t capacity);
+void lk_ring_close(struct lk_ring *ring);
 
-static inline enum lk_queue_kind lk_flow_queue(enum lk_side side)
+static inline enum lk_queue_kind lk_ring_queue(enum lk_side side)
 {
     return side == LK_SEND ? LK_QUEUE_SEND : LK_QUEUE_RECV;
 }
 
-/* Each flow starts two laps short of wrapping round, so that wrapping is no rare event. */
-static inline uint64_t lk_flow_start(const struct lk_flow *flow)
+/* Each ring starts two laps short of wrapping round, so that wrapping is no rare event. */
+static inline uint64_t lk_ring_start(const struct lk_ring *ring)
 {
-    return 0 - 2 * flow->lap;
+    return 0 - 2 * ring->lap;
 }
 
-static inline size_t lk_flow_index(const struct lk_flow *flow, uint64_t cursor)
+static inline size_t lk_ring_index(const struct lk_ring *ring, uint64_t cursor)
 {
-    return (cursor & (flow->lap - 1)) / LK_FLOW_STEP;
+    return (cursor & (ring->lap - 1)) / LK_RING_STEP;
 }
 
-static inline uint64_t lk_flow_lap(const struct lk_flow *flow, uint64_t cursor)
+static inline uint64_t lk_ring_lap(const struct lk_ring *ring, uint64_t cursor)
 {
-    return cursor & ~(flow->lap - 1);
+    return cursor & ~(ring->lap - 1);
 }
 
 /* The position that far on, at most a lap. */
-static inline uint64_t lk_flow_advance(const struct lk_flow *flow, uint64_t cursor, size_t count)
+static inline uint64_t lk_ring_advance(const struct lk_ring *ring, uint64_t cursor, size_t count)
 {
-    size_t index = lk_flow_index(flow, cursor) + count;
-    uint64_t lap = lk_flow_lap(flow, cursor);
-    return index < flow->capacity ? lap + index * LK_FLOW_STEP
-                                  : lap + flow->lap + (index - flow->capacity) * LK_FLOW_STEP;
+    size_t index = lk_ring_index(ring, cursor) + count;
+    uint64_t lap = lk_ring_lap(ring, cursor);
+    return index < ring->capacity ? lap + index * LK_RING_STEP
+                                  : lap + ring->lap + (index - ring->capacity) * LK_RING_STEP;
 }
 
 /* How far `to` is past `from`: 0 if it is not, and at most the capacity. */
-static inline size_t lk_flow_distance(const struct lk_flow *flow, uint64_t from, uint64_t to)
+static inline size_t lk_ring_distance(const struct lk_ring *ring, uint64_t from, uint64_t to)
 {
-    if ((int64_t)((to & ~LK_FLOW_FLAGS) - (from & ~LK_FLOW_FLAGS)) <= 0)
+    if ((int64_t)((to & ~LK_RING_FLAGS) - (from & ~LK_RING_FLAGS)) <= 0)
         return 0;
-    if (to - (from & ~LK_FLOW_FLAGS) >= flow->lap)
-        return flow->capacity;
-    size_t ahead = lk_flow_lap(flow, to) == lk_flow_lap(flow, from) ? 0 : flow->capacity;
-    return ahead + lk_flow_index(flow, to) - lk_flow_index(flow, from);
+    if (to - (from & ~LK_RING_FLAGS) >= ring->lap)
+        return ring->capacity;
+    size_t ahead = lk_ring_lap(ring, to) == lk_ring_lap(ring, from) ? 0 : ring->capacity;
+    return ahead + lk_ring_index(ring, to) - lk_ring_index(ring, from);
 }
 
 __attribute__((always_inline)) static inline void lk_item_copy(void *to, const void *from,
@@ -121,22 +121,22 @@ __attribute__((always_inline)) static inline void lk_item_copy(void *to, const v
 }
 
 /* A deadline from the program, which must not be taken for LK_NO_WAIT. */
-static inline lk_time lk_flow_limit(lk_time deadline)
+static inline lk_time lk_ring_limit(lk_time deadline)
 {
     return deadline < 0 ? 0 : lk_limit(deadline);
 }
 
 /* Claims without waiting. Never returns EBUSY. */
-int lk_flow_try(struct lk_claim *claim, const struct lk_flow_rules *rules, bool first);
+int lk_ring_try(struct lk_claim *claim, const struct lk_ring_rules *rules, bool first);
 
 /* Claims, after an attempt that returned `result`, waiting until the deadline if it must. */
-int lk_flow_wait(struct lk_claim *claim, const struct lk_flow_rules *rules, int result,
+int lk_ring_wait(struct lk_claim *claim, const struct lk_ring_rules *rules, int result,
                  lk_time deadline);
 
 /* Once out of the line, and before publishing: ends any reservation that the waiter has made. */
-void lk_flow_unreserve(const struct lk_flow_waiter *waiter);
+void lk_ring_unreserve(const struct lk_ring_waiter *waiter);
 
 /* For select, which stands in several lines at once. */
-extern const struct lk_line_rules lk_flow_line_rules;
+extern const struct lk_line_rules lk_ring_line_rules;
 
 #endif

@@ -1,6 +1,6 @@
 /* Select stands in the queue of every case at once, with one parker, and keeps those places until
  * it is done. It tries its cases while BUSY, so no peer can take an offer at the same time, and
- * then opens and makes sure that each case will call it. See rendezvous.h for the states. */
+ * then opens and makes sure that each case will wake it. See rendezvous.h for the states. */
 #include "latchkey/select.h"
 #include "base/hash.h"
 #include "chan/buffered.h"
@@ -9,7 +9,7 @@
 /* What a case keeps in its reserved words. */
 struct __attribute__((may_alias)) place {
     union {
-        struct lk_flow_waiter waiter; /* of a buffered channel */
+        struct lk_ring_waiter waiter; /* of a buffered channel */
         struct lk_offer offer;        /* of a rendezvous */
     };
     uint32_t shuffled; /* the index of the case to try at this one's turn */
@@ -29,7 +29,7 @@ struct select {
 
     size_t chosen;
     int result;
-    struct lk_claim claim; /* of a buffered case that is still to be published, if it has a flow */
+    struct lk_claim claim; /* of a buffered case that is still to be published, if it has a ring */
 };
 
 static struct place *place_of(lk_case *one)
@@ -55,7 +55,7 @@ static enum lk_side side_of(const lk_case *one)
 static struct lk_claim claim_for(const lk_case *one)
 {
     return (struct lk_claim){
-        .flow = lk_chan_flow(one->chan), .side = side_of(one), .least = 1, .most = 1};
+        .ring = lk_chan_ring(one->chan), .side = side_of(one), .least = 1, .most = 1};
 }
 
 static bool is_first(struct place *place)
@@ -76,7 +76,7 @@ static int try_case(struct select *select, lk_case *one)
     if (lk_is_rendezvous(chan))
         return lk_rendezvous_try(chan, side_of(one), one->item, select->deadline != LK_NO_WAIT);
     struct lk_claim claim = claim_for(one);
-    int result = lk_flow_try(&claim, &lk_slots_rules, select->queued && is_first(place_of(one)));
+    int result = lk_ring_try(&claim, &lk_buffered_rules, select->queued && is_first(place_of(one)));
     if (result == 0)
         select->claim = claim;
     return result;
@@ -111,16 +111,16 @@ static void join_queues(struct select *select)
             continue;
         struct place *place = place_of(one);
         struct lk_waiter entry =
-            lk_waiter_for(chan, lk_flow_queue(side_of(one)), &select->party.parker);
+            lk_waiter_for(chan, lk_ring_queue(side_of(one)), &select->party.parker);
         if (lk_is_rendezvous(chan)) {
             place->offer = (struct lk_offer){entry, &select->party, one->item};
             lk_offer_add(chan, &place->offer);
             continue;
         }
         place->waiter =
-            (struct lk_flow_waiter){.line = {.entry = entry, .object = chan, .due = due},
+            (struct lk_ring_waiter){.line = {.entry = entry, .object = chan, .due = due},
                                     .claim = claim_for(one),
-                                    .rules = &lk_slots_rules};
+                                    .rules = &lk_buffered_rules};
         struct lk_queue queue = lk_queue_lock_for(&entry);
         place->first = lk_queue_push(&queue, &place->waiter.line.entry);
         lk_queue_unlock(&queue);
@@ -136,8 +136,8 @@ static void leave_queues(struct select *select)
         if (!chan_of(one))
             continue;
         if (!lk_is_rendezvous(one->chan)) {
-            lk_line_leave(&place->waiter.line, &lk_flow_line_rules, false);
-            lk_flow_unreserve(&place->waiter);
+            lk_line_leave(&place->waiter.line, &lk_ring_line_rules, false);
+            lk_ring_unreserve(&place->waiter);
         } else if (&place->offer != select->party.taken) {
             lk_offer_remove(chan_of(one), &place->offer);
         } else {
@@ -148,7 +148,7 @@ static void leave_queues(struct select *select)
 }
 
 /* False if some case is worth trying again. */
-static bool arrange_calls(struct select *select)
+static bool arrange_wakeups(struct select *select)
 {
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         struct place *place = place_of(one);
@@ -156,7 +156,7 @@ static bool arrange_calls(struct select *select)
             if (lk_cancel_requested(token_of(one)))
                 return false;
         } else if (!lk_is_rendezvous(one->chan)) {
-            if (is_first(place) && !lk_flow_line_rules.mark(&place->waiter.line))
+            if (is_first(place) && !lk_ring_line_rules.mark(&place->waiter.line))
                 return false;
         } else if (lk_rendezvous_is_ready(chan_of(one), side_of(one), &select->party)) {
             return false;
@@ -174,7 +174,7 @@ static void wait_in_queues(void *arg)
     for (bool spun = !select->has_rendezvous;; spun = true) {
         lk_store(&party->state, LK_PARTY_OPEN, LK_RELAXED); /* peers see it through the guards */
         uint32_t events = 0;
-        if (arrange_calls(select) && !lk_limit_reached(select->deadline)) {
+        if (arrange_wakeups(select) && !lk_limit_reached(select->deadline)) {
             if (!spun)
                 lk_parker_spin(&party->parker, select->deadline);
             events = lk_park_for_anything(&party->parker, select->deadline);
@@ -243,8 +243,8 @@ static int run(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)
         select.result = EINVAL;
     else if (!try_cases(&select) && deadline != LK_NO_WAIT && !spin(&select))
         watch_tokens_and_wait(&select);
-    if (select.claim.flow)
-        lk_slots_publish(&select.claim, select.cases[select.chosen].item);
+    if (select.claim.ring)
+        lk_buffered_publish(&select.claim, select.cases[select.chosen].item);
     if (chosen)
         *chosen = select.chosen;
     return select.result;
@@ -257,7 +257,7 @@ int lk_select(lk_case *cases, size_t count, size_t *chosen)
 
 int lk_select_until(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)
 {
-    return run(cases, count, chosen, lk_flow_limit(deadline));
+    return run(cases, count, chosen, lk_ring_limit(deadline));
 }
 
 int lk_tryselect(lk_case *cases, size_t count, size_t *chosen)

@@ -15,7 +15,7 @@ static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     if (!worker || fiber->stack_size != LK_DEFAULT_STACK ||
         worker->spare_count == LK_SPARE_FIBERS) {
-        lk_port_fiber_free(fiber);
+        lk_host_fiber_free(fiber);
         return;
     }
     fiber->next = worker->spare_fibers;
@@ -65,7 +65,7 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
         lk_fls_finish(fiber);
     if (LK_UNLIKELY(!lk_this_thread()->fiber))
         lk_port_panic("latchkey: a fiber has returned in a forked child, which has no scheduler\n");
-    if (LK_UNLIKELY(lk_this_thread()->anchors | lk_this_thread()->spin_locks))
+    if (LK_UNLIKELY(lk_this_thread()->pins | lk_this_thread()->spin_locks))
         lk_port_panic(
             "latchkey: a fiber has ended while holding an lk_pi_mutex or an lk_spl_spin\n");
     lk_observe(&fiber->task, LK_EVENT_FIBER_ENDING, NULL);
@@ -82,8 +82,8 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
 
 void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    lk_port_context_end(&fiber->context);
-    bool repays = fiber->owes_turn;
+    lk_host_context_end(&fiber->context);
+    bool repays = fiber->owes_slice;
     struct lk_wakeup wakeup = {0};
     if (end_handle(&fiber->handle, &wakeup))
         recycle(worker, fiber);
@@ -106,12 +106,12 @@ static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options 
     fiber->arg = arg;
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
     fiber->apart = NULL;
-    fiber->owes_turn = false;
+    fiber->owes_slice = false;
     size_t length = 0;
     for (; options->name && options->name[length] && length < sizeof fiber->name - 1; length++)
         fiber->name[length] = options->name[length];
     fiber->name[length] = '\0';
-    lk_port_context_prepare(fiber);
+    lk_host_context_prepare(fiber);
 }
 
 static size_t stack_size_of(const lk_fiber_options *options)
@@ -127,7 +127,7 @@ static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
     if (LK_LIKELY(fiber && stack_size_of(options) == LK_DEFAULT_STACK)) {
         worker->spare_fibers = fiber->next;
         worker->spare_count--;
-    } else if (!(fiber = lk_port_fiber_new(stack_size_of(options)))) {
+    } else if (!(fiber = lk_host_fiber_new(stack_size_of(options)))) {
         lk_sched_leave(thread);
         return ENOMEM;
     }
@@ -151,7 +151,7 @@ static int spawn_from_thread(lk_fiber **joinable, const lk_fiber_options *option
         lk_priorities_begin();
     struct lk_fiber *handle = joinable ? lk_port_alloc(sizeof *handle) : NULL;
     struct lk_fiber_state *fiber =
-        joinable && !handle ? NULL : lk_port_fiber_new(stack_size_of(options));
+        joinable && !handle ? NULL : lk_host_fiber_new(stack_size_of(options));
     if (!fiber) {
         lk_port_free(handle);
         return ENOMEM;
@@ -203,7 +203,7 @@ static int wait_for_end(struct lk_fiber *handle, lk_time deadline)
         return EDEADLK;
     /* The record lasts as long as the handle only if that is inside it. */
     if (lk_this_thread()->fiber && !handle->is_apart && deadline == LK_FOREVER)
-        lk_sched_lend_turn(lk_this_thread(), handle->fiber);
+        lk_sched_yield_to(lk_this_thread(), handle->fiber);
     struct lk_parker parker = {0};
     struct lk_waiter self = lk_waiter_for(handle, LK_QUEUE_JOIN, &parker);
     struct lk_queue queue = lk_queue_lock_for(&self);

@@ -20,22 +20,22 @@ static const struct lk_spin_plan brief = {
 static const struct lk_spin_plan patient = {
     .first_gap = 16000, .last_gap = 64000, .budget = 160000};
 
-const struct lk_spin_plan *lk_pace_plan(const struct lk_task *task, uint32_t word)
+const struct lk_spin_plan *lk_adaptive_plan(const struct lk_task *task, uint32_t word)
 {
-    if (task->tag & word & LK_HASTY)
+    if (task->tag & word & LK_RELOCKS)
         return &patient;
     return task->vain_spins % VAIN_SPINS_IN_ROUND < LONG_VAIN_SPINS ? &eager : &brief;
 }
 
-uint32_t lk_pace_contended(struct lk_task *task, const void *mutex)
+uint32_t lk_adaptive_contended(struct lk_task *task, const void *mutex)
 {
     if (task->contentions++ % CONTENTIONS_PER_TIMING)
         return 0;
     task->timed_mutex = mutex;
-    return LK_CAREFUL; /* brings the unlock out of line */
+    return LK_ATOMIC_RELEASE; /* brings the unlock out of line */
 }
 
-void lk_pace_moved(struct lk_task *task, lk_time since)
+void lk_adaptive_moved(struct lk_task *task, lk_time since)
 {
     int64_t took = lk_port_now() - since;
     took = took < 2 * (int64_t)MOST_MOVE_NS ? took : 2 * (int64_t)MOST_MOVE_NS;
@@ -49,17 +49,17 @@ static int64_t cost_of_move(const struct lk_task *task)
     return task->move_ns < LEAST_MOVE_NS ? LEAST_MOVE_NS : task->move_ns;
 }
 
-void lk_pace_start_timing(struct lk_task *task)
+void lk_adaptive_start_timing(struct lk_task *task)
 {
     task->released_at = lk_port_now();
     lk_task_divert_lock();
 }
 
-void lk_pace_end_timing(struct lk_task *task, const void *mutex)
+void lk_adaptive_end_timing(struct lk_task *task, const void *mutex)
 {
-    bool hasty = mutex && mutex == task->timed_mutex &&
-                 lk_port_now() - task->released_at < cost_of_move(task);
+    bool relocks = mutex && mutex == task->timed_mutex &&
+                   lk_port_now() - task->released_at < cost_of_move(task);
     task->timed_mutex = NULL;
     task->released_at = 0;
-    lk_task_set_hint(task, LK_HASTY, hasty);
+    lk_task_set_hint(task, LK_RELOCKS, relocks);
 }

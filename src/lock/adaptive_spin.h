@@ -5,56 +5,56 @@
  * straight back, the mutex is fastest when one of them keeps it for a long stretch. Only a thread
  * itself can tell which kind it is, so one that meets contention sometimes times its way from that
  * unlock to its next lock, compares that with how long taking the mutex from another took, and says
- * what it found with LK_HASTY. The fast paths pay nothing. */
+ * what it found with LK_RELOCKS. The fast paths pay nothing. */
 #ifndef LK_LOCK_ADAPTIVE_SPIN_H
 #define LK_LOCK_ADAPTIVE_SPIN_H
 
 #include "base/backoff.h"
 
 /* For a task that has found this word in a mutex. */
-const struct lk_spin_plan *lk_pace_plan(const struct lk_task *task, uint32_t word);
+const struct lk_spin_plan *lk_adaptive_plan(const struct lk_task *task, uint32_t word);
 
 /* The task has met contention and is still to get the mutex. Returns a hint to lock it with. */
-uint32_t lk_pace_contended(struct lk_task *task, const void *mutex);
+uint32_t lk_adaptive_contended(struct lk_task *task, const void *mutex);
 
 /* After a hint from that: the task has taken the mutex, by a poll that began at this time. */
-void lk_pace_moved(struct lk_task *task, lk_time since);
+void lk_adaptive_moved(struct lk_task *task, lk_time since);
 
 enum { LK_BRIEF_SPIN_NS = 3000 };
 
 /* A quick success says nothing of whether a long spin pays. */
-static inline void lk_pace_spin_paid(struct lk_task *task, int64_t spent)
+static inline void lk_adaptive_spin_paid(struct lk_task *task, int64_t spent)
 {
     if (spent > LK_BRIEF_SPIN_NS)
         task->vain_spins = 0;
 }
 
-static inline void lk_pace_spin_failed(struct lk_task *task)
+static inline void lk_adaptive_spin_failed(struct lk_task *task)
 {
     task->vain_spins++;
 }
 
-void lk_pace_start_timing(struct lk_task *task);
-void lk_pace_end_timing(struct lk_task *task, const void *mutex);
+void lk_adaptive_start_timing(struct lk_task *task);
+void lk_adaptive_end_timing(struct lk_task *task, const void *mutex);
 
 /* The task is about to wait for another, so it will leave the mutex alone and want it promptly. */
-static inline void lk_pace_waiting(struct lk_task *task)
+static inline void lk_adaptive_waiting(struct lk_task *task)
 {
     task->contentions = 1; /* and the lock that follows a wait says little */
-    lk_pace_end_timing(task, NULL);
+    lk_adaptive_end_timing(task, NULL);
 }
 
 /* After an unlock out of line, and before such a lock. */
-static inline void lk_pace_released(struct lk_task *task, const void *mutex)
+static inline void lk_adaptive_released(struct lk_task *task, const void *mutex)
 {
     if (LK_UNLIKELY(task->timed_mutex == mutex))
-        lk_pace_start_timing(task);
+        lk_adaptive_start_timing(task);
 }
 
-static inline void lk_pace_locking(struct lk_task *task, const void *mutex)
+static inline void lk_adaptive_locking(struct lk_task *task, const void *mutex)
 {
     if (LK_UNLIKELY(task->released_at))
-        lk_pace_end_timing(task, mutex);
+        lk_adaptive_end_timing(task, mutex);
 }
 
 #endif

@@ -31,7 +31,7 @@ static void requeue_first_ready(struct lk_waiter *entry, const struct lk_task *t
 
 static void unmark(lk_mutex *mutex)
 {
-    /* A waiter that saw the hint counts on a careful release, and its mark will bring one. */
+    /* A waiter that saw the hint counts on an atomic release, and its mark will bring one. */
     lk_fetch_and(&mutex->word, ~LK_MUTEX_AWAITED, LK_RELAXED);
 }
 
@@ -78,7 +78,8 @@ static int await(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time dead
                            .ready = ready,
                            .arg = arg,
                            .claimed = true};
-    /* This place cannot follow a change of priority, and the release ends the likeliest loan. */
+    /* This place cannot follow a change of priority, and the release ends the likeliest donation.
+     */
     self.entry.priority = lk_base_priority();
     struct lk_queue queue = lk_queue_lock_for(&self.entry);
     lk_queue_push(&queue, &self.entry);

@@ -49,7 +49,7 @@ static bool mark(struct lk_line_waiter *line)
         (!owner_of(word) ||
          !lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED | LK_MUTEX_STALLED, LK_RELAXED)))
         return false;
-    if (word & (LK_CAREFUL | LK_MUTEX_AWAITED))
+    if (word & (LK_ATOMIC_RELEASE | LK_MUTEX_AWAITED))
         return true;
     lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
     return lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_QUEUED;
@@ -79,7 +79,7 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
 {
     const struct lk_task *task = lk_current();
     (void)line;
-    return lk_pace_plan(task, task->tag);
+    return lk_adaptive_plan(task, task->tag);
 }
 
 static const struct lk_line_rules rules = {plan, take_as_first, mark, pass_on, before_sleep};
@@ -104,19 +104,19 @@ static void finish_waiting(struct lk_mutex_waiter *waiter)
 
 static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time deadline)
 {
-    uint32_t hint = lk_pace_contended(task, mutex);
-    struct lk_backoff backoff = lk_backoff_start(lk_pace_plan(task, word), deadline);
+    uint32_t hint = lk_adaptive_contended(task, mutex);
+    struct lk_backoff backoff = lk_backoff_start(lk_adaptive_plan(task, word), deadline);
     lk_time start = backoff.now;
     while (!(word & LK_MUTEX_STALLED) && lk_backoff_pause(&backoff)) {
         word = lk_load(&mutex->word, LK_RELAXED);
         if (take(mutex, task->tag | hint, &word)) {
-            lk_pace_spin_paid(task, backoff.now - start);
+            lk_adaptive_spin_paid(task, backoff.now - start);
             if (hint)
-                lk_pace_moved(task, backoff.now);
+                lk_adaptive_moved(task, backoff.now);
             return true;
         }
     }
-    lk_pace_spin_failed(task);
+    lk_adaptive_spin_failed(task);
     return false;
 }
 
@@ -137,7 +137,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool
     lk_mutex_waiter_init(&waiter, mutex, task);
     if (deadline == LK_FOREVER && !lenient)
         lk_stall_block(&waiter.stall);
-    lk_task_take_care(task);
+    lk_task_begin_atomic_releases(task);
     int result = lk_line_wait(&waiter.line, &rules, deadline);
     finish_waiting(&waiter);
     return lk_observe_wait(task, result, mutex);
@@ -146,7 +146,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool
 int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient)
 {
     struct lk_task *task = lk_current();
-    lk_pace_locking(task, mutex);
+    lk_adaptive_locking(task, mutex);
     int result = acquire(mutex, task, deadline, lenient);
     if (result == 0)
         lk_observe(task, lk_locked_event(deadline), mutex);
@@ -166,7 +166,7 @@ void lk_mutex_lock_slow(lk_mutex *mutex)
 bool lk_mutex_trylock_slow(lk_mutex *mutex)
 {
     struct lk_task *task = lk_current();
-    lk_pace_locking(task, mutex);
+    lk_adaptive_locking(task, mutex);
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
     if (!take(mutex, task->tag, &word))
         return false;
@@ -188,7 +188,7 @@ static struct lk_wakeup hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue
         kept |= LK_MUTEX_QUEUED;
     }
     /* ours -> theirs. Relaxed: they acquire through the parker or the guard. */
-    lk_store(&mutex->word, first->tag | LK_CAREFUL | kept, LK_RELAXED);
+    lk_store(&mutex->word, first->tag | LK_ATOMIC_RELEASE | kept, LK_RELAXED);
     return lk_notify(&first->line.parker, LK_GRANTED);
 }
 
@@ -198,10 +198,10 @@ static bool is_overdue(const struct lk_mutex_waiter *first)
                                                               : first->calm_until);
 }
 
-static void drop_donations(const void *address, bool call_first)
+static void drop_donations(const void *address, bool wake_first)
 {
-    if (call_first)
-        lk_call_first(address, LK_QUEUE_MUTEX);
+    if (wake_first)
+        lk_wake_first(address, LK_QUEUE_MUTEX);
     if (lk_has_priorities() && lk_this_thread()->fiber)
         lk_donations_drop(lk_this_thread()->fiber, address);
 }
@@ -223,14 +223,14 @@ static void release_to_queue(lk_mutex *mutex, struct lk_task *task, bool fair)
     } else {
         lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */
         if (first)
-            wakeup = lk_notify(&first->line.parker, LK_CALLED);
+            wakeup = lk_notify(&first->line.parker, LK_WOKEN);
     }
     bool handed_on =
         first && lk_queue_first(&queue) != &first->line.entry && lk_queue_first(&queue);
     lk_busy_begin(); /* the waiter must be ready before we lose its priority */
     lk_queue_unlock_waking(&queue, wakeup);
     if (first)
-        lk_task_take_care(task);
+        lk_task_begin_atomic_releases(task);
     drop_donations(mutex,
                    handed_on && lk_has_priorities()); /* the next must donate to the new owner */
     lk_busy_end();
@@ -242,7 +242,7 @@ void lk_mutex_release(lk_mutex *mutex, struct lk_task *task)
     uint32_t word = lk_load(&mutex->word, LK_RELAXED) & ~LK_MUTEX_QUEUED;
     /* ours -> free, unless it is marked. */
     if (lk_cas(&mutex->word, &word, word & LK_MUTEX_AWAITED, LK_RELEASE))
-        lk_task_count_careful_release(task);
+        lk_task_count_atomic_release(task);
     else
         release_to_queue(mutex, task, false);
 }
@@ -270,7 +270,7 @@ void lk_mutex_unlock_slow(lk_mutex *mutex)
     if (!begin_unlock(mutex, task))
         return;
     lk_mutex_release(mutex, task);
-    lk_pace_released(task, mutex);
+    lk_adaptive_released(task, mutex);
 }
 
 void lk_mutex_unlock_fair(lk_mutex *mutex)
@@ -284,7 +284,7 @@ void lk_mutex_unlock_fair(lk_mutex *mutex)
 
 void lk_mutex_unlock_raced(const void *address)
 {
-    lk_task_take_care(lk_current());
+    lk_task_begin_atomic_releases(lk_current());
     lk_busy_begin();
     drop_donations(address, true);
     lk_busy_end();

@@ -7,16 +7,16 @@
 #include "wait/donation.h"
 #include "wait/line.h"
 
-/* The word is the owner's id, 0 if there is none, and these hints. All but LK_HASTY send
+/* The word is the owner's id, 0 if there is none, and these hints. All but LK_RELOCKS send
  * the owner's unlock out of line.
  *
- *   LK_MUTEX_QUEUED   The next release must call the first waiter. Only beside an owner. It may
+ *   LK_MUTEX_QUEUED   The next release must wake the first waiter. Only beside an owner. It may
  *                     outlast the waiters. It is missing only while the first waiter is awake or
- *                     about to be called; see wait/line.h and wait/release.h.
+ *                     about to be woken; see wait/line.h and wait/release.h.
  *   LK_MUTEX_STALLED  Beside LK_MUTEX_QUEUED: a waiter has spun on this owner in vain, so newcomers
  *                     need not. Only advice.
- *   LK_CAREFUL        Only beside an owner; see base/task.h.
- *   LK_HASTY          Likewise.
+ *   LK_ATOMIC_RELEASE        Only beside an owner; see base/task.h.
+ *   LK_RELOCKS          Likewise.
  *   LK_MUTEX_AWAITED  Releases must test predicates. Stays while the mutex is free, and only an
  *                     owner changes it. Never missing, and stale only after a fork. */
 #define LK_MUTEX_QUEUED 1U

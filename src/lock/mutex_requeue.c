@@ -2,14 +2,14 @@
 #include "lock/adaptive_spin.h"
 #include "lock/mutex.h"
 
-/* A first waiter that has been called may sit behind a busy thread for a whole time slice, while
+/* A first waiter that has been woken may sit behind a busy thread for a whole time slice, while
  * another processor idles. Signalled waiters go round it, but not so often that a burst of signals
  * pays for a wake-up each. Called under the guard. */
 static bool let_pass(struct lk_mutex_waiter *first, const struct lk_mutex_waiter *next)
 {
     enum { PASS_GAP_NS = 20000 };
     if (!first || first->line.entry.priority > next->line.entry.priority ||
-        lk_load(&first->line.parker.word, LK_RELAXED) != (LK_THREAD_ASLEEP | LK_CALLED) ||
+        lk_load(&first->line.parker.word, LK_RELAXED) != (LK_THREAD_ASLEEP | LK_WOKEN) ||
         !lk_port_is_due(first->pass_after))
         return false;
     first->pass_after = lk_port_now() + PASS_GAP_NS;
@@ -38,8 +38,8 @@ static void requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, 
     /* Under the drop-in another thread may have unlocked it for us since we looked. */
     if (first && ours)
         ours = lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED);
-    lk_queue_unlock_calling(&queue,
-                            first && (!ours || lk_has_priorities())); /* to mark or donate */
+    lk_queue_unlock_waking_first(&queue,
+                                 first && (!ours || lk_has_priorities())); /* to mark or donate */
 
     /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
     if (checked && !first && !ours)
@@ -58,7 +58,7 @@ void lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_ta
 
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 {
-    lk_pace_waiting(lk_current());
+    lk_adaptive_waiting(lk_current());
     bool notified = lk_parker_spin(&waiter->line.parker, deadline);
     if (!notified && !waiter->lenient)
         lk_stall_begin(&waiter->stall);

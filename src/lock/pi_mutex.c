@@ -10,7 +10,7 @@ enum { CHECK_FOR_DEADLOCK_AFTER_NS = 1000000000 };
 
 static void own(lk_pi_mutex *mutex, const struct lk_task *task, enum lk_event event)
 {
-    lk_anchor(); /* the kernel knows the owner as a thread, so a fiber must stay on it */
+    lk_pin(); /* the kernel knows the owner as a thread, so a fiber must stay on it */
     lk_store(&mutex->owner, task->id, LK_RELAXED);
     lk_observe(task, event, mutex);
 }
@@ -20,13 +20,13 @@ static void wait_for_ever(lk_pi_mutex *mutex, const struct lk_task *task)
     if (lk_port_pi_lock(mutex, lk_after(CHECK_FOR_DEADLOCK_AFTER_NS)) == 0)
         return;
     struct lk_stall stall;
-    lk_anchor();
+    lk_pin();
     lk_stall_init(&stall, task->id, mutex, &mutex->owner);
     lk_stall_block(&stall);
     lk_stall_begin(&stall);
     lk_port_pi_lock(mutex, LK_FOREVER);
     lk_stall_end(&stall);
-    lk_unanchor();
+    lk_unpin();
 }
 
 int lk_pi_mutex_lock_until(lk_pi_mutex *mutex, lk_time deadline)
@@ -73,5 +73,5 @@ void lk_pi_mutex_unlock(lk_pi_mutex *mutex)
     lk_observe(task, LK_EVENT_UNLOCKING, mutex);
     lk_store(&mutex->owner, 0, LK_RELAXED);
     lk_port_pi_unlock(mutex);
-    lk_unanchor();
+    lk_unpin();
 }

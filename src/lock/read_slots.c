@@ -55,16 +55,16 @@ uint32_t lk_slot_claim_any(struct lk_task *task, const void *lock)
     return LK_NO_SLOT;
 }
 
-void lk_slot_call_writer(struct lk_task *task, const void *lock)
+void lk_slot_wake_writer(struct lk_task *task, const void *lock)
 {
-    lk_task_take_care(task);
-    lk_call_first(lock, LK_QUEUE_RWLOCK);
+    lk_task_begin_atomic_releases(task);
+    lk_wake_first(lock, LK_QUEUE_RWLOCK);
 }
 
 void lk_slot_release_slow(struct lk_task *task, uintptr_t *slot, const void *lock)
 {
     if (lk_swap(slot, 0, LK_RELEASE) & LK_SLOT_QUEUED)
-        lk_slot_call_writer(task, lock);
+        lk_slot_wake_writer(task, lock);
 }
 
 uintptr_t *lk_slot_find(const void *lock)
@@ -87,7 +87,7 @@ bool lk_slot_mark(uintptr_t *slot, const void *lock)
     uintptr_t marked = entry | LK_SLOT_QUEUED;
     if (entry != marked && !lk_cas(slot, &entry, marked, LK_RELAXED))
         return false;
-    if (entry & LK_CAREFUL)
+    if (entry & LK_ATOMIC_RELEASE)
         return true;
     lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
     return lk_load(slot, LK_RELAXED) == marked;

@@ -2,8 +2,8 @@
  * to the lock's cache line. After BRAVO (Dice and Kogan, 2019), but with a row for each processor,
  * so that a writer has only that many lines to scan.
  *
- * A slot is 0, or a lock's address with the hints LK_SLOT_QUEUED (the reader must call the first
- * waiter when it leaves) and LK_CAREFUL. They work as in a mutex's word. */
+ * A slot is 0, or a lock's address with the hints LK_SLOT_QUEUED (the reader must wake the first
+ * waiter when it leaves) and LK_ATOMIC_RELEASE. They work as in a mutex's word. */
 #ifndef LK_LOCK_READ_SLOTS_H
 #define LK_LOCK_READ_SLOTS_H
 
@@ -29,7 +29,7 @@ void lk_slot_choose_row(struct lk_task *task);
 
 uint32_t lk_slot_claim_any(struct lk_task *task, const void *lock);
 void lk_slot_release_slow(struct lk_task *task, uintptr_t *slot, const void *lock);
-void lk_slot_call_writer(struct lk_task *task, const void *lock);
+void lk_slot_wake_writer(struct lk_task *task, const void *lock);
 
 /* Sequentially consistent, like the reader's next look at the lock and the writer's two steps, so
  * that a reader sees the bias go or the writer sees the slot. */
@@ -59,7 +59,7 @@ static inline void lk_slot_release(struct lk_task *task, uint32_t index, const v
     lk_store(slot, 0, LK_RELEASE); /* pairs with the scan in lk_slot_find() */
     lk_compiler_fence();
     if (LK_UNLIKELY(lk_load(&lk_fence_epoch.count, LK_RELAXED) != epoch))
-        lk_slot_call_writer(task, lock);
+        lk_slot_wake_writer(task, lock);
 }
 
 /* A slot that names the lock, or NULL. */

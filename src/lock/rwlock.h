@@ -6,7 +6,7 @@
  *
  *   WRITER          Held for writing.
  *   UNSURE          Beside WRITER: it may yet find a reader in a slot, and back out.
- *   QUEUED          The release that frees the word must call the first waiter; see wait/line.h.
+ *   QUEUED          The release that frees the word must wake the first waiter; see wait/line.h.
  *                   On a free word it is stale, and whoever enters clears it. Beside readers it
  *                   means that a writer sleeps, and new readers wait.
  *   CLOSED          A writer is trying, and new readers wait. May be wrong either way: the first

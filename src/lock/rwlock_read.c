@@ -219,7 +219,7 @@ static inline void count_out(lk_rwlock *lock)
 {
     uint64_t word = lk_fetch_sub(&lock->word, LK_RW_READER, LK_RELEASE);
     if (LK_UNLIKELY(word & LK_RW_QUEUED) && !lk_rw_is_held(word - LK_RW_READER))
-        lk_call_first(lock, LK_QUEUE_RWLOCK);
+        lk_wake_first(lock, LK_QUEUE_RWLOCK);
 }
 
 static void unlock_unlisted(lk_rwlock *lock, struct lk_task *task)

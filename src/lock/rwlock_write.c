@@ -13,7 +13,7 @@ static inline void release(lk_rwlock *lock, uint64_t word, uint64_t state)
         next = kept | (kept || (word & LK_RW_QUEUED) ? state & ~LK_RW_BIASED : state);
     } while (!lk_cas(&lock->word, &word, next, LK_RELEASE));
     if (LK_UNLIKELY(word & LK_RW_QUEUED))
-        lk_call_first(lock, LK_QUEUE_RWLOCK);
+        lk_wake_first(lock, LK_QUEUE_RWLOCK);
 }
 
 /* Turns new readers away from the slots and, with LK_RW_CLOSED, from the count too. */

@@ -1,6 +1,6 @@
 /* The semaphore. Its word has the count in the upper half, and in the lower:
  *
- *   QUEUED          The next post must call the first waiter; see wait/line.h. May be stale.
+ *   QUEUED          The next post must wake the first waiter; see wait/line.h. May be stale.
  *   LK_RESERVATION  The first waiter is overdue, and newcomers must leave it a unit. */
 #include "latchkey/sem.h"
 #include "wait/line.h"
@@ -40,7 +40,7 @@ static bool mark(struct lk_line_waiter *waiter)
            lk_cas(&sem->word, &word, lk_reserve_if_due(waiter, word) | QUEUED, LK_RELAXED);
 }
 
-/* Posts that came while the first waiter was awake called nobody, so it passes their units on. */
+/* Posts that came while the first waiter was awake woke nobody, so it passes their units on. */
 static bool pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
 {
     (void)taken;
@@ -122,7 +122,7 @@ __attribute__((noinline)) static int post(lk_sem *sem)
             return EOVERFLOW;
     } while (!lk_cas(&sem->word, &word, (word + UNIT) & ~QUEUED, LK_RELEASE));
     if (word & QUEUED)
-        lk_call_first_from_anywhere(sem, LK_QUEUE_SEM);
+        lk_wake_first_from_anywhere(sem, LK_QUEUE_SEM);
     return 0;
 }
 

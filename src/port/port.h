@@ -32,11 +32,11 @@ unsigned lk_port_cpu(void);
 
 void lk_port_guard_lock(struct lk_guard *guard);
 
-/* Never waits, so it is safe in a signal handler. If the guard is held, leaves a note for the
- * holder and returns false. Leaving it releases, and whoever next locks the guard acquires. */
-bool lk_port_guard_lock_or_leave_note(struct lk_guard *guard);
+/* Never waits, so it is safe in a signal handler. If the guard is held, defers a wake to the
+ * holder and returns false. Deferring releases, and whoever next locks the guard acquires. */
+bool lk_port_guard_lock_or_defer(struct lk_guard *guard);
 
-/* True if a note was left. */
+/* True if a wake was deferred. */
 bool lk_port_guard_unlock(struct lk_guard *guard);
 
 /* Blocking */

@@ -17,44 +17,44 @@ struct lk_worker;
 /* A record with a stack of at least this size, or NULL. It is zeroed but for task.id and the
  * stack's fields when it is new, and as it was freed otherwise. It stays readable until the run
  * ends. */
-struct lk_fiber_state *lk_port_fiber_new(size_t stack_size);
-void lk_port_fiber_free(struct lk_fiber_state *fiber);
+struct lk_fiber_state *lk_host_fiber_new(size_t stack_size);
+void lk_host_fiber_free(struct lk_fiber_state *fiber);
 
 /* The record that has had this id in the current run, or NULL. */
-struct lk_fiber_state *lk_port_fiber_by_id(uint32_t id);
+struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id);
 
 /* Arranges that the first switch to the fiber calls lk_fiber_main(). */
-void lk_port_context_prepare(struct lk_fiber_state *fiber);
+void lk_host_context_prepare(struct lk_fiber_state *fiber);
 
 /* Resumes `to`, where the call returns `worker`. `ends` says that `from` will never be resumed. */
-struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to,
+struct lk_worker *lk_host_switch(struct lk_context *from, struct lk_context *to,
                                  struct lk_worker *worker, bool ends);
 
 /* Called once a context that has ended is off its stack. */
-void lk_port_context_end(struct lk_context *context);
+void lk_host_context_end(struct lk_context *context);
 
 /* Readies fibers whose input has come, without waiting. */
-void lk_port_poll(void);
+void lk_host_poll(void);
 
-/* Sleeps while worker->asleep is set, or less. lk_port_rouse() follows the clearing of it, and may
+/* Sleeps while worker->asleep is set, or less. lk_host_wake() follows the clearing of it, and may
  * be called from a signal handler. */
-void lk_port_idle(struct lk_worker *worker);
-void lk_port_rouse(struct lk_worker *worker);
+void lk_host_idle(struct lk_worker *worker);
+void lk_host_wake(struct lk_worker *worker);
 
 /* A worker has stopped being asleep. */
-void lk_port_worker_busy(void);
+void lk_host_worker_busy(void);
 
 /* lk_timers_fire() is wanted by this time. */
-void lk_port_timer_set(lk_time deadline);
+void lk_host_timer_set(lk_time deadline);
 
 /* A ready fiber outranks one that is running on another worker. Safe in a signal handler. */
-void lk_port_request_preemption(void);
+void lk_host_request_preemption(void);
 
-/* Lets higher fibers run, and equals too if the caller's turn is over, without taking the calling
+/* Lets higher fibers run, and equals too if the caller's slice is over, without taking the calling
  * fiber off its thread. Safe wherever a signal handler is. */
-void lk_port_preempt_self(bool turn_is_over);
+void lk_host_preempt_self(bool slice_is_over);
 
 /* For a thread whose worker_in_doubt is set, inside the scheduler: returns once it has a worker. */
-void lk_port_regain_worker(void);
+void lk_host_regain_worker(void);
 
 #endif

@@ -1,6 +1,6 @@
 /* Workers with nothing to run, and the end of a run.
  *
- * An idle worker searches for a while and then sleeps. Whoever readies a fiber rouses a sleeper
+ * An idle worker searches for a while and then sleeps. Whoever readies a fiber wakes a sleeper
  * unless someone is searching. So a worker that stops searching, to sleep or to run, says so first
  * and then looks everywhere once more. It looks with read-modify-writes (each list's lock, and the
  * inbox itself), which order it against the readier's: one of the two sees the other. */
@@ -48,11 +48,11 @@ bool lk_sched_stop_sleeping(struct lk_worker *any)
     return true;
 }
 
-void lk_sched_rouse_one(void)
+void lk_sched_wake_worker(void)
 {
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         if (lk_sched_stop_sleeping(&lk_sched.workers[i])) {
-            lk_port_rouse(&lk_sched.workers[i]);
+            lk_host_wake(&lk_sched.workers[i]);
             return;
         }
     }
@@ -92,7 +92,7 @@ static void end_run_if_done(void)
         return;
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         if (lk_swap(&lk_sched.workers[i].asleep, false, LK_SEQ_CST))
-            lk_port_rouse(&lk_sched.workers[i]);
+            lk_host_wake(&lk_sched.workers[i]);
     }
 }
 
@@ -123,7 +123,7 @@ static struct lk_worker *next_victim(struct lk_worker *worker)
 
 static struct lk_fiber_state *search(struct lk_worker *worker)
 {
-    lk_port_poll();
+    lk_host_poll();
     struct lk_fiber_state *fiber = lk_ready_take(worker, LK_PRIORITY_MIN);
     if (fiber)
         return fiber;
@@ -137,7 +137,7 @@ static struct lk_fiber_state *search(struct lk_worker *worker)
         if (victim && (int32_t)(served_by - lk_load(&victim->taken_count, LK_RELAXED)) > 0)
             lk_ready_steal(worker, victim, MOST_STOLEN);
         else
-            lk_port_poll();
+            lk_host_poll();
         fiber = lk_ready_take(worker, LK_PRIORITY_MIN);
     }
     return fiber;
@@ -148,7 +148,7 @@ static void fall_asleep(struct lk_worker *worker)
 {
     lk_store(&worker->asleep, true, LK_SEQ_CST);
     /* The last to get here sees every fiber's end. The count may still include an earlier sleep,
-     * whose rouser has yet to take it off. */
+     * whose waker has yet to take it off. */
     bool last = lk_fetch_add(&lk_sched.sleeping, 1, LK_ACQ_REL) + 1 >= lk_sched.worker_count;
     lk_fetch_sub(&lk_sched.searching, 1, LK_RELAXED);
 
@@ -157,10 +157,10 @@ static void fall_asleep(struct lk_worker *worker)
         if (last)
             end_run_if_done();
         if (!is_over())
-            lk_port_idle(worker);
+            lk_host_idle(worker);
     }
     lk_sched_stop_sleeping(worker); /* unless someone has */
-    lk_port_worker_busy();
+    lk_host_worker_busy();
     if (victim && victim != worker)
         lk_ready_steal(worker, victim, MOST_STOLEN);
 }

@@ -16,7 +16,7 @@ void lk_ready_outrank(int priority)
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         const struct lk_fiber_state *running = lk_load(&lk_sched.workers[i].running, LK_ACQUIRE);
         if (running && lk_fiber_priority(running) < priority) {
-            lk_port_request_preemption();
+            lk_host_request_preemption();
             return;
         }
     }

@@ -34,10 +34,10 @@ struct lk_fiber_state {
     struct lk_fiber_state *prev;
     struct lk_worker *listed_in; /* atomic */
     int listed_at;
-    bool owes_turn;  /* to its joiner; see directed_yield.c */
+    bool owes_slice; /* to its joiner; see directed_yield.c */
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
-    int64_t turn_used;        /* atomic, and only advice; see lk_turn_charge() */
+    int64_t slice_used;       /* atomic, and only advice; see lk_slice_charge() */
     struct lk_parker *parked; /* atomic: where it waits; see wait/donation.h */
     struct lk_task task;
 
@@ -81,7 +81,7 @@ struct lk_worker {
     uint64_t spawned;
     uint64_t ended;
 
-    uint64_t turn_passed[LK_PRIORITIES]; /* only for that thread; see directed_yield.c */
+    uint64_t slice_passed[LK_PRIORITIES]; /* only for that thread; see directed_yield.c */
 
     /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
     _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */
@@ -136,31 +136,31 @@ static inline bool lk_has_priorities(void)
     return lk_load(&lk_sched.has_priorities, LK_RELAXED);
 }
 
-/* A turn lasts until the fiber waits, yields or has run for a quantum, however often higher ones
- * interrupt it. The port samples: it charges the time since its last look to whoever is running,
- * but never so much that one look ends a turn. */
-static inline void lk_turn_charge(struct lk_fiber_state *fiber, int64_t time)
+/* A time slice lasts until the fiber waits, yields or has run for a quantum, however often higher
+ * ones interrupt it. The port samples: it charges the time since its last look to whoever is
+ * running, but never so much that one look ends a slice. */
+static inline void lk_slice_charge(struct lk_fiber_state *fiber, int64_t time)
 {
     int64_t most = lk_sched.quantum / 2 + lk_sched.quantum % 2;
-    int64_t used = lk_load(&fiber->turn_used, LK_RELAXED);
+    int64_t used = lk_load(&fiber->slice_used, LK_RELAXED);
     if (used < lk_sched.quantum)
-        lk_store(&fiber->turn_used, used + (time < most ? time : most), LK_RELAXED);
+        lk_store(&fiber->slice_used, used + (time < most ? time : most), LK_RELAXED);
 }
 
-static inline bool lk_turn_is_over(const struct lk_fiber_state *fiber)
+static inline bool lk_slice_is_over(const struct lk_fiber_state *fiber)
 {
-    return lk_sched.quantum && lk_load(&fiber->turn_used, LK_RELAXED) >= lk_sched.quantum;
+    return lk_sched.quantum && lk_load(&fiber->slice_used, LK_RELAXED) >= lk_sched.quantum;
 }
 
-static inline void lk_turn_begin(struct lk_fiber_state *fiber)
+static inline void lk_slice_begin(struct lk_fiber_state *fiber)
 {
-    lk_store(&fiber->turn_used, 0, LK_RELAXED);
+    lk_store(&fiber->slice_used, 0, LK_RELAXED);
 }
 
 /* Whether the caller is a fiber that may be switched out here. */
 static inline bool lk_can_switch(const struct lk_thread *thread)
 {
-    return thread->fiber && !thread->anchors;
+    return thread->fiber && !thread->pins;
 }
 
 /* For a thread that runs fibers. May wait for a worker, so no guard may be held. */
@@ -169,7 +169,7 @@ static inline struct lk_worker *lk_sched_enter(struct lk_thread *thread)
     thread->busy += LK_IN_SCHEDULER;
     __asm__ __volatile__("" ::: "memory");
     if (LK_UNLIKELY(lk_load(&thread->worker_in_doubt, LK_RELAXED)))
-        lk_port_regain_worker();
+        lk_host_regain_worker();
     return thread->worker;
 }
 
@@ -212,8 +212,8 @@ void lk_sched_sleep(struct lk_thread *thread, uint32_t *word);
 /* Lets the fiber's equals run. */
 void lk_sched_yield(struct lk_thread *thread);
 
-/* For a port that can switch inside lk_port_preempt_self(): does all that that must. */
-void lk_sched_give_way(struct lk_thread *thread, bool turn_is_over);
+/* For a port that can switch inside lk_host_preempt_self(): does all that that must. */
+void lk_sched_give_way(struct lk_thread *thread, bool slice_is_over);
 
 _Noreturn void lk_sched_exit(void);
 
@@ -224,25 +224,25 @@ void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber);
  * fiber whose thread must now have the worker, or NULL once the run is over. */
 struct lk_fiber_state *lk_worker_run(void);
 
-void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fiber);
+void lk_worker_set_running(struct lk_worker *worker, struct lk_fiber_state *fiber);
 
 /* Whether a ready fiber should have the worker in place of its running one. */
-bool lk_sched_should_preempt(struct lk_worker *worker, bool turn_is_over);
+bool lk_sched_should_preempt(struct lk_worker *worker, bool slice_is_over);
 
 /* directed_yield.c */
 
 /* For a running fiber that is about to join this one. */
-void lk_sched_lend_turn(struct lk_thread *thread, struct lk_fiber_state *fiber);
+void lk_sched_yield_to(struct lk_thread *thread, struct lk_fiber_state *fiber);
 
-/* For an ending fiber that owes a turn: whether its joiner should run next. */
-bool lk_sched_repays_turn(struct lk_worker *worker, struct lk_fiber_state *self);
+/* For an ending fiber that owes a slice: whether its joiner should run next. */
+bool lk_sched_yields_back(struct lk_worker *worker, struct lk_fiber_state *self);
 
 /* idle.c */
 
 /* Searches and sleeps until there is a fiber. NULL once the run is over. */
 struct lk_fiber_state *lk_sched_find_work(struct lk_worker *worker);
 
-void lk_sched_rouse_one(void);
+void lk_sched_wake_worker(void);
 
 /* Takes a worker out of the sleepers, to search. False if it was not one. */
 bool lk_sched_stop_sleeping(struct lk_worker *any);
@@ -251,7 +251,7 @@ bool lk_sched_stop_sleeping(struct lk_worker *any);
 static inline void lk_sched_announce_work(void)
 {
     if (lk_load(&lk_sched.sleeping, LK_RELAXED) && lk_load(&lk_sched.searching, LK_RELAXED) <= 0)
-        lk_sched_rouse_one();
+        lk_sched_wake_worker();
 }
 
 /* Between these two the port spawns the first fiber, and after them lk_spawn() can add more. */

@@ -2,7 +2,7 @@
 #include "base/levels.h"
 #include "sched/ready.h"
 
-void lk_worker_note_running(struct lk_worker *worker, struct lk_fiber_state *fiber)
+void lk_worker_set_running(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_store(&worker->running, fiber, LK_RELEASE); /* so that its priority can be read */
     lk_count_up(&worker->switches, LK_RELAXED);
@@ -27,7 +27,7 @@ static inline struct lk_thread *arrive(struct lk_worker *worker, struct lk_fiber
     thread->worker = worker;
     thread->fiber = fiber;
     lk_task_become(thread, fiber ? &fiber->task : NULL);
-    lk_worker_note_running(worker, fiber);
+    lk_worker_set_running(worker, fiber);
 
     struct lk_fiber_state *previous = worker->previous;
     enum lk_sequel sequel = worker->sequel;
@@ -58,10 +58,10 @@ static void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
     else
         worker->chosen = next;
     if (sequel != LK_THEN_FIRST)
-        lk_turn_begin(self);
+        lk_slice_begin(self);
     worker->previous = self;
     worker->sequel = sequel;
-    lk_sched_arrive(lk_port_switch(&self->context, to, worker, sequel == LK_THEN_END), self);
+    lk_sched_arrive(lk_host_switch(&self->context, to, worker, sequel == LK_THEN_END), self);
 }
 
 /* A fiber's level goes with it, and the thread that it leaves drops to 0. */
@@ -91,18 +91,18 @@ static inline void give_way(struct lk_thread *thread, int margin, enum lk_sequel
         lk_sched_leave(thread);
 }
 
-void lk_sched_give_way(struct lk_thread *thread, bool turn_is_over)
+void lk_sched_give_way(struct lk_thread *thread, bool slice_is_over)
 {
-    give_way(thread, !turn_is_over, turn_is_over ? LK_THEN_LAST : LK_THEN_FIRST);
+    give_way(thread, !slice_is_over, slice_is_over ? LK_THEN_LAST : LK_THEN_FIRST);
 }
 
 void lk_sched_yield(struct lk_thread *thread)
 {
     int level = drop_level(thread);
-    if (LK_LIKELY(!thread->anchors))
+    if (LK_LIKELY(!thread->pins))
         give_way(thread, 0, LK_THEN_LAST);
     else
-        lk_port_preempt_self(true);
+        lk_host_preempt_self(true);
     restore_level(level);
 }
 
@@ -155,7 +155,7 @@ void lk_sched_exit(void)
     struct lk_worker *worker = lk_sched_enter(thread);
     struct lk_fiber_state *self = thread->fiber;
     /* The joiner is readied only once we are off our stack, so to run it next we go home. */
-    bool repays = self->owes_turn && lk_sched_repays_turn(worker, self);
+    bool repays = self->owes_slice && lk_sched_yields_back(worker, self);
     switch_to(worker, self, repays ? NULL : lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_END);
     __builtin_unreachable();
 }
@@ -169,8 +169,8 @@ void lk_sched_attend(void)
     thread->outranked = thread->trapped = false;
     if (!thread->fiber)
         return;
-    if (trapped || thread->anchors)
-        lk_port_preempt_self(false);
+    if (trapped || thread->pins)
+        lk_host_preempt_self(false);
     else
         give_way(thread, 1, LK_THEN_FIRST);
 }
@@ -203,10 +203,10 @@ void lk_sched_ready(struct lk_fiber_state *fiber)
     lk_sched_leave(thread);
 }
 
-bool lk_sched_should_preempt(struct lk_worker *worker, bool turn_is_over)
+bool lk_sched_should_preempt(struct lk_worker *worker, bool slice_is_over)
 {
     lk_ready_collect(worker);
-    return lk_ready_top(worker) >= lk_fiber_priority(lk_this_thread()->fiber) + !turn_is_over;
+    return lk_ready_top(worker) >= lk_fiber_priority(lk_this_thread()->fiber) + !slice_is_over;
 }
 
 struct lk_fiber_state *lk_worker_run(void)
@@ -217,7 +217,7 @@ struct lk_fiber_state *lk_worker_run(void)
         if (!next || next->pinned_to)
             return next;
         worker->sequel = LK_THEN_NOTHING;
-        worker = lk_port_switch(worker->home, &next->context, worker, false);
+        worker = lk_host_switch(worker->home, &next->context, worker, false);
         arrive(worker, NULL);
     }
 }

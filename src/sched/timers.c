@@ -31,7 +31,7 @@ void lk_timer_start(struct lk_timer *timer)
     lk_guard_lock(&lk_sched.timer_guard);
     meld(&lk_sched.timers, lk_sched.timers, timer);
     if (lk_sched.timers == timer)
-        lk_port_timer_set(timer->deadline);
+        lk_host_timer_set(timer->deadline);
     lk_guard_unlock(&lk_sched.timer_guard);
 }
 

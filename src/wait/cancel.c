@@ -13,7 +13,7 @@ void lk_cancel_request(lk_cancel *token)
 {
     lk_observe_in_handler(LK_EVENT_SENDING, token);
     lk_store(&token->cancelled, true, LK_RELEASE); /* pairs with lk_cancel_requested() */
-    lk_call_all_from_anywhere(token, LK_QUEUE_CANCEL);
+    lk_wake_all_from_anywhere(token, LK_QUEUE_CANCEL);
 }
 
 bool lk_cancel_requested(const lk_cancel *token)
@@ -51,5 +51,5 @@ void lk_cancel_watch(const lk_cancel *token, struct lk_parker *parker, void (*bo
     queue = lk_queue_lock_for(&self);
     lk_queue_remove(&queue, &self);
     /* Relaxed: a request that has alerted us came through the guard. */
-    lk_queue_unlock_calling(&queue, lk_load(&token->cancelled, LK_RELAXED));
+    lk_queue_unlock_waking_first(&queue, lk_load(&token->cancelled, LK_RELAXED));
 }

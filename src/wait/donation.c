@@ -20,7 +20,7 @@ void lk_priorities_begin(void)
     lk_store(&lk_sched.has_priorities, BEGINNING, LK_RELAXED);
     lk_port_heavy_fence();
     lk_store(&lk_sched.has_priorities, BEGUN, LK_RELEASE);
-    lk_call_every_first(); /* those that are asleep have not donated */
+    lk_wake_every_first(); /* those that are asleep have not donated */
 }
 
 void lk_priorities_end(void)
@@ -121,7 +121,7 @@ void lk_donate(struct lk_donation *donation, const uint32_t *owner, uint32_t mar
     uint32_t id = word & LK_ID_MASK;
     bool donates = lk_has_priorities() && (word & mark) && id != task->id &&
                    !lk_load(&donation->has_expired, LK_RELAXED);
-    struct lk_fiber_state *fiber = donates ? lk_port_fiber_by_id(id >> LK_ID_SHIFT) : NULL;
+    struct lk_fiber_state *fiber = donates ? lk_host_fiber_by_id(id >> LK_ID_SHIFT) : NULL;
     if (fiber != donation->to) {
         remove_donation(donation);
         if (fiber) {

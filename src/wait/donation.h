@@ -3,7 +3,7 @@
  * A fiber's priority is the highest of its base and its donations. Queues are sorted, so only a
  * mutex's first waiter need donate: it does so before it sleeps, and takes that back when it wakes.
  * The owner drops it when it releases. A change passes along a chain of donations at once. If it
- * gives a queue a new first waiter, that one is called, and donates for itself.
+ * gives a queue a new first waiter, that one is woken, and donates for itself.
  *
  * A woken fiber is behind the owner that it has raised to its own priority. So at its deadline a
  * timer takes the donation back for it, whether it is asleep, ready or running.

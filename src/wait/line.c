@@ -10,17 +10,17 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
 
 bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken)
 {
-    bool calls = false;
+    bool wakes = false;
     struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
     if (lk_queue_holds(&queue, &waiter->entry)) {
         bool was_first = lk_queue_first(&queue) == &waiter->entry;
         lk_queue_remove(&queue, &waiter->entry);
         struct lk_line_waiter *next = lk_line_waiter_of(lk_queue_first(&queue));
-        calls = was_first ? rules->pass_on(waiter, next, taken) : waiter->has_competed;
+        wakes = was_first ? rules->pass_on(waiter, next, taken) : waiter->has_competed;
     } else {
         taken = true;
     }
-    lk_queue_unlock_calling(&queue, calls);
+    lk_queue_unlock_waking_first(&queue, wakes);
     return taken;
 }
 

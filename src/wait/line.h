@@ -2,13 +2,13 @@
  * of a semaphore.
  *
  * Only the first waiter competes, and it keeps its place while it does. It is always awake, or has
- * been called, or has marked the object so that the next release will call it. That release clears
+ * been woken, or has marked the object so that the next release will wake it. That release clears
  * the mark, so the running threads use their fast paths again however many sleep, and nobody is
  * woken while a woken waiter is on its way. A first waiter that leaves passes this duty on.
  *
  * A waiter of higher priority may take first place from one that is awake, and then both compete.
  * The new first may sleep on the other's mark, which only that one can find to have been erased;
- * see release.h. So a waiter that has competed, and leaves from further back, calls the first. */
+ * see release.h. So a waiter that has competed, and leaves from further back, wakes the first. */
 #ifndef LK_WAIT_LINE_H
 #define LK_WAIT_LINE_H
 
@@ -28,17 +28,17 @@ struct lk_line_waiter {
 
 /* What the line needs to know of a primitive. */
 struct lk_line_rules {
-    /* How the first waiter spins when it has been called and the object is taken again. */
+    /* How the first waiter spins when it has been woken and the object is taken again. */
     const struct lk_spin_plan *(*plan)(struct lk_line_waiter *waiter);
 
     /* Takes the object, if the first waiter can. */
     bool (*take)(struct lk_line_waiter *waiter);
 
-    /* Makes sure that a release will call the first waiter. False if it is worth trying again. */
+    /* Makes sure that a release will wake the first waiter. False if it is worth trying again. */
     bool (*mark)(struct lk_line_waiter *waiter);
 
     /* The first waiter is leaving, with the object or not. Called under the guard. Returns true to
-     * have `next`, which may be NULL, called, and otherwise must have marked the object for it. */
+     * have `next`, which may be NULL, woken, and otherwise must have marked the object for it. */
     bool (*pass_on)(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
 
     /* Optional: called before each sleep. */

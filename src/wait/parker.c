@@ -3,7 +3,7 @@
 #include "base/levels.h"
 #include "wait/donation.h"
 
-enum { EVENTS = LK_CALLED | LK_GRANTED | LK_ALERTED };
+enum { EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED };
 
 static void block_thread(struct lk_parker *parker, lk_time deadline)
 {
@@ -21,7 +21,7 @@ static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
     struct lk_parker *outer = lk_load(&self->parked, LK_RELAXED);
     if (outer != parker)
         lk_priority_follow_for(self, parker);
-    if (LK_UNLIKELY(lk_this_thread()->anchors)) {
+    if (LK_UNLIKELY(lk_this_thread()->pins)) {
         block_thread(parker, deadline);
     } else if (deadline == LK_FOREVER) {
         lk_sched_sleep(lk_this_thread(), &parker->word);

@@ -7,7 +7,7 @@
 #include "wait/deadline.h"
 
 enum {
-    LK_CALLED = 1,  /* you are first in line: look at the object */
+    LK_WOKEN = 1,   /* you are first in line: look at the object */
     LK_GRANTED = 2, /* you have what you waited for, and are out of the queue */
     LK_ALERTED = 4  /* look at your cancellation tokens */
 };

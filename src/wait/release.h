@@ -8,7 +8,7 @@
  *
  * The danger is (a) between 2 and 3, where the store erases the mark. Then 1 came before (b). The
  * heavy fence lands in the releaser either after 3, and (d) sees the mark gone, or before 4, and
- * the releaser sees the epoch move and calls the first waiter. So nothing stays set while waiters
+ * the releaser sees the epoch move and wakes the first waiter. So nothing stays set while waiters
  * sleep, and other locks pay only if they are between 1 and 4 at that moment. */
 #ifndef LK_WAIT_RELEASE_H
 #define LK_WAIT_RELEASE_H

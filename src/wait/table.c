@@ -48,7 +48,7 @@ struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
 bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
 {
     lk_busy_begin();
-    if (!lk_port_guard_lock_or_leave_note(&bucket_for(key)->guard)) {
+    if (!lk_port_guard_lock_or_defer(&bucket_for(key)->guard)) {
         lk_busy_end();
         return false;
     }
@@ -147,8 +147,8 @@ void lk_queue_reorder(struct lk_waiter *waiter, int priority)
     waiter->priority = priority;
     if (moves)
         lk_queue_push(&queue, waiter);
-    lk_queue_unlock_calling(&queue, lk_queue_first(&queue) != first &&
-                                        waiter->kind <= LK_QUEUE_LAST_CALLABLE);
+    lk_queue_unlock_waking_first(&queue, lk_queue_first(&queue) != first &&
+                                             waiter->kind <= LK_QUEUE_LAST_WAKEABLE);
 }
 
 void lk_grant_all(struct lk_waiter *list)
@@ -175,70 +175,70 @@ uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_
     return lk_park(waiter->parker, LK_FOREVER);
 }
 
-static struct lk_wakeup call(const struct lk_waiter *first)
+static struct lk_wakeup notify(const struct lk_waiter *first)
 {
-    return lk_notify(first->parker, first->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_CALLED);
+    return lk_notify(first->parker, first->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_WOKEN);
 }
 
-void lk_queue_unlock_calling(const struct lk_queue *queue, bool calls)
+void lk_queue_unlock_waking_first(const struct lk_queue *queue, bool wakes)
 {
     const struct lk_waiter *first = lk_queue_first(queue);
-    struct lk_wakeup wakeup = first && calls ? call(first) : (struct lk_wakeup){0};
+    struct lk_wakeup wakeup = first && wakes ? notify(first) : (struct lk_wakeup){0};
     lk_queue_unlock_waking(queue, wakeup);
 }
 
-void lk_call_first(const void *object, enum lk_queue_kind kind)
+void lk_wake_first(const void *object, enum lk_queue_kind kind)
 {
     struct lk_queue queue;
-    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else we have left a note */
-        lk_queue_unlock_calling(&queue, true);
+    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else its holder will */
+        lk_queue_unlock_waking_first(&queue, true);
 }
 
-void lk_call_all_from_anywhere(const void *object, enum lk_queue_kind kind)
+void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
 {
     struct lk_queue queue;
-    lk_anchor();
+    lk_pin();
     if (lk_queue_trylock((uintptr_t)object, kind, &queue)) {
         struct lk_wakeup last = {0};
         for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter;
              waiter = waiter->next) {
             lk_wake(last);
-            last = call(waiter);
+            last = notify(waiter);
         }
         lk_queue_unlock_waking(&queue, last);
     }
-    lk_unanchor();
+    lk_unpin();
 }
 
 /* Puts off the last wake-up, which is usually the only one.
  * NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
-static void call_subtree(struct lk_waiter *first, struct lk_wakeup *last)
+static void wake_subtree(struct lk_waiter *first, struct lk_wakeup *last)
 {
     for (; first; first = first->children[1]) {
-        if (first->kind <= LK_QUEUE_LAST_CALLABLE) {
+        if (first->kind <= LK_QUEUE_LAST_WAKEABLE) {
             lk_wake(*last);
-            *last = call(first);
+            *last = notify(first);
         }
-        call_subtree(first->children[0], last);
+        wake_subtree(first->children[0], last);
     }
 }
 
-/* A note does not say which queue it is for, so this calls all that it might be. */
-void lk_bucket_answer_note(struct lk_bucket *bucket)
+/* A deferred wake does not say which queue it is for, so this wakes all that it might be. */
+void lk_bucket_run_deferred(struct lk_bucket *bucket)
 {
-    for (bool note = true; note && lk_port_guard_lock_or_leave_note(&bucket->guard);) {
+    for (bool deferred = true; deferred && lk_port_guard_lock_or_defer(&bucket->guard);) {
         struct lk_wakeup last = {0};
-        call_subtree(bucket->root, &last);
-        note = lk_port_guard_unlock(&bucket->guard);
+        wake_subtree(bucket->root, &last);
+        deferred = lk_port_guard_unlock(&bucket->guard);
         lk_wake(last);
     }
 }
 
-void lk_call_every_first(void)
+void lk_wake_every_first(void)
 {
     lk_busy_begin();
     for (size_t i = 0; i < BUCKETS; i++)
-        lk_bucket_answer_note(&lk_wait_table.buckets[i]);
+        lk_bucket_run_deferred(&lk_wait_table.buckets[i]);
     lk_busy_end();
 }
 

@@ -11,14 +11,14 @@
 
 /* Queues of different kinds at one address are apart, so each knows the type of its records. */
 enum lk_queue_kind {
-    /* A waiter of these may be called at any time, and checks for itself. */
+    /* A waiter of these may be woken at any time, and checks for itself. */
     LK_QUEUE_MUTEX,
     LK_QUEUE_RWLOCK,
     LK_QUEUE_SEM,
     LK_QUEUE_SEND,
     LK_QUEUE_RECV,
     LK_QUEUE_CANCEL, /* is alerted instead */
-    LK_QUEUE_LAST_CALLABLE = LK_QUEUE_CANCEL,
+    LK_QUEUE_LAST_WAKEABLE = LK_QUEUE_CANCEL,
 
     LK_QUEUE_AWAIT,
     LK_QUEUE_COND,
@@ -97,15 +97,15 @@ static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
     return lk_queue_lock(waiter->key, waiter->kind);
 }
 
-/* Stands in for each lk_call_first() that has found the bucket's guard held. */
-void lk_bucket_answer_note(struct lk_bucket *bucket);
+/* Stands in for each lk_wake_first() that has found the bucket's guard held. */
+void lk_bucket_run_deferred(struct lk_bucket *bucket);
 
 /* May switch fibers, as may everything below that unlocks. */
 LK_INLINE_OR_ONCE void lk_queue_unlock(const struct lk_queue *queue);
 LK_INLINE_OR_ONCE void lk_queue_unlock(const struct lk_queue *queue)
 {
     if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard)))
-        lk_bucket_answer_note(queue->bucket);
+        lk_bucket_run_deferred(queue->bucket);
     lk_busy_end();
 }
 
@@ -118,8 +118,8 @@ static inline void lk_queue_unlock_waking(const struct lk_queue *queue, struct l
     lk_busy_end();
 }
 
-/* Unlocks, and if `calls` is true calls the first waiter. */
-void lk_queue_unlock_calling(const struct lk_queue *queue, bool calls);
+/* Unlocks, and if `wakes` is true wakes the first waiter. */
+void lk_queue_unlock_waking_first(const struct lk_queue *queue, bool wakes);
 
 static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
 {
@@ -154,23 +154,23 @@ void lk_grant_all(struct lk_waiter *list);
  */
 uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue);
 
-/* Calls the first waiter at this address, if there is one. Never waits, even for the guard, so it
+/* Wakes the first waiter at this address, if there is one. Never waits, even for the guard, so it
  * is safe in a signal handler. */
-void lk_call_first(const void *object, enum lk_queue_kind kind);
+void lk_wake_first(const void *object, enum lk_queue_kind kind);
 
 /* The same, for a call that a signal handler may really make. */
-static inline void lk_call_first_from_anywhere(const void *object, enum lk_queue_kind kind)
+static inline void lk_wake_first_from_anywhere(const void *object, enum lk_queue_kind kind)
 {
-    lk_anchor();
-    lk_call_first(object, kind);
-    lk_unanchor();
+    lk_pin();
+    lk_wake_first(object, kind);
+    lk_unpin();
 }
 
-/* Calls everyone at this address, so that one who cannot run holds up no other. If the guard is
- * held, its holder calls only the first, who must pass that on. Safe in a signal handler. */
-void lk_call_all_from_anywhere(const void *object, enum lk_queue_kind kind);
+/* Wakes everyone at this address, so that one who cannot run holds up no other. If the guard is
+ * held, its holder wakes only the first, who must pass that on. Safe in a signal handler. */
+void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind);
 
-/* Calls every first waiter that may be called. Slow. */
-void lk_call_every_first(void);
+/* Wakes every first waiter that may be woken. Slow. */
+void lk_wake_every_first(void);
 
 #endif

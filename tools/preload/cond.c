@@ -161,9 +161,9 @@ static int wait(pthread_cond_t *object, pthread_mutex_t *mutex, clockid_t clock,
 
 static void notify(struct cond *cond, void (*how)(lk_cond *))
 {
-    lk_anchor();
+    lk_pin();
     how(&cond->cond);
-    lk_unanchor();
+    lk_unpin();
 }
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
@@ -235,7 +235,7 @@ EXPORT int pthread_cancel(pthread_t thread)
     pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &type);
     int result = GLIBC(pthread_cancel)(thread);
     lk_fetch_add(&cancel_requests, 1, LK_RELEASE);
-    lk_call_first_from_anywhere((void *)thread, LK_QUEUE_CANCEL);
+    lk_wake_first_from_anywhere((void *)thread, LK_QUEUE_CANCEL);
     pthread_setcanceltype(type, NULL);
     return result;
 }

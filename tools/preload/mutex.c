@@ -128,10 +128,10 @@ __attribute__((noinline)) static int unlock_slowly(pthread_mutex_t *mutex)
     }
     /* Any thread may unlock a plain mutex, and programs rely on it. */
     struct lk_task *task = lk_current();
-    lk_anchor();
+    lk_pin();
     lk_mutex_release(inner(mutex), task);
-    lk_pace_released(task, mutex);
-    lk_unanchor();
+    lk_adaptive_released(task, mutex);
+    lk_unpin();
     return 0;
 }
 

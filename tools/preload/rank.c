@@ -35,7 +35,7 @@ static int real_time_priority(void)
 void begin_waiting(bool reads)
 {
     struct lk_task *task = lk_current();
-    lk_anchor();
+    lk_pin();
     known.token = task->cancel; /* Latchkey's tokens do not end pthreads' waits */
     task->cancel = NULL;
     if (!lk_this_thread()->fiber)
@@ -49,7 +49,7 @@ void end_waiting(void)
         lk_store(&task->priority, 0, LK_RELAXED);
     task->cancel = known.token;
     lk_linux_thread.stand_in_deadline = 0;
-    lk_unanchor();
+    lk_unpin();
 }
 
 static int changed(int result)

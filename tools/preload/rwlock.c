@@ -28,7 +28,7 @@ static bool is_ours(const pthread_rwlock_t *lock)
 static uintptr_t token_for(const lk_rwlock *lock)
 {
     /* It is removed atomically, so a writer needs no fence. */
-    return (uintptr_t)lock | LK_SLOT_ANONYMOUS | LK_CAREFUL;
+    return (uintptr_t)lock | LK_SLOT_ANONYMOUS | LK_ATOMIC_RELEASE;
 }
 
 static uintptr_t *usual_slot(const lk_rwlock *lock, const struct lk_task *task)
@@ -43,7 +43,7 @@ static inline bool remove_from_slot(uintptr_t *slot, const lk_rwlock *lock)
     while ((entry & ~(uintptr_t)LK_SLOT_QUEUED) == token_for(lock)) {
         if (lk_cas(slot, &entry, 0, LK_RELEASE)) {
             if (entry & LK_SLOT_QUEUED)
-                lk_call_first_from_anywhere(lock, LK_QUEUE_RWLOCK);
+                lk_wake_first_from_anywhere(lock, LK_QUEUE_RWLOCK);
             return true;
         }
     }
@@ -55,7 +55,7 @@ static inline bool remove_from_count(lk_rwlock *lock, uint64_t word)
     while (lk_rw_is_held(word) && !(word & LK_RW_WRITER)) {
         if (lk_cas(&lock->word, &word, word - LK_RW_READER, LK_RELEASE)) {
             if ((word & LK_RW_QUEUED) && !lk_rw_is_held(word - LK_RW_READER))
-                lk_call_first_from_anywhere(lock, LK_QUEUE_RWLOCK);
+                lk_wake_first_from_anywhere(lock, LK_QUEUE_RWLOCK);
             return true;
         }
     }
@@ -228,9 +228,9 @@ EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *object) LK_NO_ANALYSIS
     const struct lk_task *task = lk_current();
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     if (lk_rw_writer(word) == task->id) {
-        lk_anchor();
+        lk_pin();
         lk_rwlock_wrunlock(lock);
-        lk_unanchor();
+        lk_unpin();
         return 0;
     }
     if (((word & LK_RW_SLOTS) && remove_from_slot(usual_slot(lock, task), lock)) ||

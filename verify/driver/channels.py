@@ -2,7 +2,7 @@
 
 from .model import BOTH, Program, Row
 
-FLOW = ("src/chan/ring.*", "src/chan/buffered.*", "src/chan/rendezvous.*", "src/chan/rendezvous_word.h")
+RING = ("src/chan/ring.*", "src/chan/buffered.*", "src/chan/rendezvous.*", "src/chan/rendezvous_word.h")
 
 CLOSED = ("received", "closed")
 TIMED = ("sent", "received", "timed out")
@@ -14,7 +14,7 @@ CUT = ("whole", "cut")
 PROGRAMS = (
     Program(
         "chan",
-        ("src/chan/chan.c", *FLOW),
+        ("src/chan/chan.c", *RING),
         (
             Row("items_arrive_in_order", capacity=0, quick=True),
             Row("items_arrive_in_order", capacity=1, bound=3),
@@ -64,7 +64,7 @@ PROGRAMS = (
     ),
     Program(
         "select",
-        ("src/chan/select.c", *FLOW),
+        ("src/chan/select.c", *RING),
         (
             Row("one_case_happens_at_a_time", capacity=0),
             Row("one_case_happens_at_a_time", capacity=1, bound=2),

@@ -30,7 +30,7 @@ static bool is_open;
 
 /* Records */
 
-struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
+struct lk_fiber_state *lk_host_fiber_new(size_t stack_size)
 {
     assert(is_open);
     if (stack_size == SIZE_MAX)
@@ -46,13 +46,13 @@ struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
     return fiber;
 }
 
-void lk_port_fiber_free(struct lk_fiber_state *fiber)
+void lk_host_fiber_free(struct lk_fiber_state *fiber)
 {
     assert(fiber->pool && !fiber->context.data && "a fiber is freed once, after its end");
     fiber->pool = NULL;
 }
 
-struct lk_fiber_state *lk_port_fiber_by_id(uint32_t id)
+struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id)
 {
     return id & LK_FIBER_ID ? lk_load(&records[id & ~LK_FIBER_ID], LK_ACQUIRE) : NULL;
 }
@@ -68,13 +68,13 @@ static struct context *make_context(struct lk_fiber_state *fiber)
     return context;
 }
 
-void lk_port_context_prepare(struct lk_fiber_state *fiber)
+void lk_host_context_prepare(struct lk_fiber_state *fiber)
 {
     assert(!fiber->context.data && "a record is used again only after its fiber's end");
     fiber->context.data = make_context(fiber);
 }
 
-void lk_port_context_end(struct lk_context *context)
+void lk_host_context_end(struct lk_context *context)
 {
     free(context->data);
     context->data = NULL;
@@ -92,7 +92,7 @@ static void *begin(void *record)
     lk_fiber_main(resume(fiber->context.data), fiber);
 }
 
-struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to,
+struct lk_worker *lk_host_switch(struct lk_context *from, struct lk_context *to,
                                  struct lk_worker *worker, bool ends)
 {
     struct context *self = from->data;
@@ -119,13 +119,13 @@ struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to,
 
 /* Idle workers and timers */
 
-void lk_port_idle(struct lk_worker *worker)
+void lk_host_idle(struct lk_worker *worker)
 {
     while (lk_load(&worker->asleep, LK_RELAXED))
         lk_port_block(&worker->asleep, true, LK_FOREVER);
 }
 
-void lk_port_rouse(struct lk_worker *worker)
+void lk_host_wake(struct lk_worker *worker)
 {
     assert(is_open);
     lk_port_wake(&worker->asleep);
@@ -143,7 +143,7 @@ static void *ring(void *alarm)
     return NULL;
 }
 
-void lk_port_timer_set(lk_time deadline)
+void lk_host_timer_set(lk_time deadline)
 {
     assert(alarm_count < MOST_TIMERS);
     struct alarm *alarm = &alarms[alarm_count++];
@@ -153,22 +153,22 @@ void lk_port_timer_set(lk_time deadline)
 
 /* What this port leaves out */
 
-void lk_port_poll(void) {}
+void lk_host_poll(void) {}
 
-void lk_port_worker_busy(void) {}
+void lk_host_worker_busy(void) {}
 
-void lk_port_request_preemption(void)
+void lk_host_request_preemption(void)
 {
     assert(is_open);
 }
 
-void lk_port_preempt_self(bool turn_is_over)
+void lk_host_preempt_self(bool slice_is_over)
 {
-    (void)turn_is_over;
-    lk_port_panic("no scenario anchors a fiber\n");
+    (void)slice_is_over;
+    lk_port_panic("no scenario pins a fiber\n");
 }
 
-void lk_port_regain_worker(void)
+void lk_host_regain_worker(void)
 {
     lk_port_panic("this port takes no worker away\n");
 }
@@ -214,7 +214,7 @@ static void free_records(void)
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         struct lk_fiber_state *spare = lk_sched.workers[i].spare_fibers;
         for (; spare; spare = spare->next)
-            lk_port_fiber_free(spare);
+            lk_host_fiber_free(spare);
     }
     for (uint32_t i = 0; i < lk_load(&record_count, LK_RELAXED); i++) {
         struct lk_fiber_state *fiber = lk_load(&records[i], LK_RELAXED);

@@ -32,7 +32,7 @@ static void serve(void)
 static void ask(void)
 {
     request = 1;
-    if (lk_port_guard_lock_or_leave_note(&guard))
+    if (lk_port_guard_lock_or_defer(&guard))
         serve();
 }
 
@@ -41,7 +41,7 @@ static void add_and_answer(void)
     lk_port_guard_lock(&guard);
     count++;
     if (lk_port_guard_unlock(&guard)) {
-        reach("note");
+        reach("deferred");
         lk_port_guard_lock(&guard);
         serve();
     }
@@ -59,13 +59,13 @@ SCENARIO(guard_excludes_three)
     assert(count == 3);
 }
 
-SCENARIO(note_reaches_the_holder)
+SCENARIO(deferred_wake_reaches_the_holder)
 {
     TOGETHER(add_and_answer, ask);
     assert(served);
 }
 
-SCENARIO(note_and_sleeper_are_both_kept)
+SCENARIO(deferred_wake_and_sleeper_are_both_kept)
 {
     TOGETHER(add_and_answer, add_and_answer, ask);
     assert(served);

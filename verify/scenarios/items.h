@@ -8,7 +8,7 @@
 /* Of the capacity that the row names. */
 lk_chan *make_chan(void);
 
-/* Items are from 0 to 3. A sender calls the first before it sends, and the second afterwards. */
+/* Items are from 0 to 3. A sender wakes the first before it sends, and the second afterwards. */
 const int *pack(int item);
 bool note_sent(int item, int result);
 

@@ -84,7 +84,7 @@ SCENARIO(first_lock_of_a_thread_excludes)
     assert(count == 2);
 }
 
-/* The second round meets careful owners. */
+/* The second round meets owners that release atomically. */
 SCENARIO(relocking_loses_no_waiter)
 {
     TOGETHER(add_twice, add_twice);

@@ -121,7 +121,7 @@ static void compute_while_raised(void) LK_NO_ANALYSIS
     release(&mutex);
 }
 
-/* The donor cannot take its loan back itself, since the owner keeps the only worker. */
+/* The donor cannot take its donation back itself, since the owner keeps the only worker. */
 SCENARIO(timeout_lowers_a_running_owner)
 {
     run_fibers(compute_while_raised);
@@ -306,7 +306,7 @@ static void release_and_relock_lower(void) LK_NO_ANALYSIS
 static void hold_as_fiber(int priority) LK_NO_ANALYSIS
 {
     open_port();
-    struct lk_fiber_state *owner = lk_port_fiber_new(0);
+    struct lk_fiber_state *owner = lk_host_fiber_new(0);
     lk_task_start_fiber(&owner->task, lk_current(), 0);
     lk_this_thread()->fiber = owner;
     lk_this_thread()->worker = &lk_sched.workers[0];

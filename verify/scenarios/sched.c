@@ -306,5 +306,5 @@ SCENARIO(roused_worker_sees_the_end)
     open_port();
     lk_sched_open();
     lk_sched.workers[0].ended = 1;
-    TOGETHER(idle_first, idle_second, lk_sched_rouse_one);
+    TOGETHER(idle_first, idle_second, lk_sched_wake_worker);
 }

@@ -1,4 +1,5 @@
-/* Objects whose queues share a bucket of the wait table, and so a guard, a tree and its notes. */
+/* Objects whose queues share a bucket of the wait table, and so a guard, a tree and its deferred
+ * wakes. */
 #include "base/hash.h"
 #include "port/port.h"
 #include "scenario.h"
@@ -101,7 +102,7 @@ static void hold_the_guard(void)
 }
 
 /* The post finds the guard held by a thread that knows nothing of this semaphore. */
-SCENARIO(stranger_answers_a_note)
+SCENARIO(stranger_runs_a_deferred_wake)
 {
     pick_neighbours();
     TOGETHER(take_first, post_first, hold_the_guard);
@@ -122,7 +123,7 @@ static void wait_for_no_signal(void)
     lk_mutex_unlock(mutex);
 }
 
-SCENARIO(note_wakes_no_condition_waiter)
+SCENARIO(deferred_wake_spares_a_condition_waiter)
 {
     pick_neighbours();
     TOGETHER(wait_for_no_signal, take_first, post_first);
@@ -153,8 +154,8 @@ static void take_and_reuse(void)
     assert(lk_sem_wait_until(&objects[0]->sem, soon()) == ETIMEDOUT);
 }
 
-/* The post may call the first waiter after its semaphore has become a new one. */
-SCENARIO(late_call_does_a_new_object_no_harm)
+/* The post may wake the first waiter after its semaphore has become a new one. */
+SCENARIO(late_wake_does_a_new_object_no_harm)
 {
     pick_neighbours();
     TOGETHER(take_and_reuse, post_first);

@@ -3,7 +3,7 @@
 #include "arch.h"
 #include "port/port.h"
 
-enum { HELD = 1, SLEEPERS = 2, NOTE = 4 };
+enum { HELD = 1, SLEEPERS = 2, DEFERRED = 4 };
 
 /* Several times what a running holder needs, cache misses included. */
 enum { SPIN_NS = 4000 };
@@ -32,10 +32,10 @@ void lk_port_guard_lock(struct lk_guard *guard)
         lock_contended(guard);
 }
 
-bool lk_port_guard_lock_or_leave_note(struct lk_guard *guard)
+bool lk_port_guard_lock_or_defer(struct lk_guard *guard)
 {
     uint32_t word = 0;
-    while (!lk_cas(&guard->word, &word, word ? word | NOTE : HELD, LK_ACQ_REL)) {
+    while (!lk_cas(&guard->word, &word, word ? word | DEFERRED : HELD, LK_ACQ_REL)) {
     }
     return word == 0;
 }
@@ -45,5 +45,5 @@ bool lk_port_guard_unlock(struct lk_guard *guard)
     uint32_t word = lk_swap(&guard->word, 0, LK_RELEASE);
     if (word & SLEEPERS)
         lk_port_wake(&guard->word);
-    return word & NOTE;
+    return word & DEFERRED;
 }

@@ -120,7 +120,7 @@ void lk_port_wipe_on_fork(void *start, size_t size)
     (void)start, (void)size;
 }
 
-void lk_port_poll(void) {}
+void lk_host_poll(void) {}
 
 bool lk_port_observed(void)
 {

@@ -13,8 +13,8 @@ void lk_port_guard_lock(struct lk_guard *guard)
     guard->was_unmasked = was_unmasked;
 }
 
-/* A holder is always running, and nearly done, so there is no need for notes. */
-bool lk_port_guard_lock_or_leave_note(struct lk_guard *guard)
+/* A holder is always running, and nearly done, so there is no need to defer. */
+bool lk_port_guard_lock_or_defer(struct lk_guard *guard)
 {
     lk_port_guard_lock(guard);
     return true;

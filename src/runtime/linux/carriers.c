@@ -70,7 +70,7 @@ static struct lk_worker *wait_for_worker(struct lk_carrier *self)
         worker->home = &self->home;
         if (self->thread->fiber)
             self->thread->fiber->pinned_to = NULL;
-        lk_worker_note_running(worker, self->thread->fiber);
+        lk_worker_set_running(worker, self->thread->fiber);
     }
     return worker;
 }
@@ -171,7 +171,7 @@ static bool keep_worker(struct lk_thread *thread)
            doubt == LK_WORKER_KEPT;
 }
 
-void lk_port_regain_worker(void)
+void lk_host_regain_worker(void)
 {
     struct lk_carrier *self = lk_linux_thread.carrier;
     if (keep_worker(self->thread))
@@ -227,7 +227,7 @@ bool lk_linux_lend_worker(void)
     struct lk_worker *worker = lk_sched_enter(thread);
     wait_briefly_for_spare();
     lk_store(&thread->worker_in_doubt, LK_WORKER_LOST, LK_SEQ_CST);
-    lk_worker_note_running(worker, NULL);
+    lk_worker_set_running(worker, NULL);
     if (!lk_find_carrier(worker))
         lk_store(&worker->carrier, NULL, LK_RELEASE); /* the monitor will go on looking */
     lk_sched_step_out(thread);
@@ -241,25 +241,25 @@ void lk_linux_reclaim_worker(void)
     lk_sched_step_out(thread);
 }
 
-__attribute__((noinline)) void lk_port_preempt_self(bool turn_is_over)
+__attribute__((noinline)) void lk_host_preempt_self(bool slice_is_over)
 {
     struct lk_carrier *self = lk_linux_thread.carrier;
     struct lk_fiber_state *fiber = self->thread->fiber;
     struct lk_worker *worker = lk_sched_enter(self->thread);
-    turn_is_over = turn_is_over || lk_turn_is_over(fiber);
+    slice_is_over = slice_is_over || lk_slice_is_over(fiber);
 
-    if (lk_sched_should_preempt(worker, turn_is_over)) {
+    if (lk_sched_should_preempt(worker, slice_is_over)) {
         wait_briefly_for_spare();
         struct lk_carrier *next =
-            choose_successor(worker, lk_fiber_priority(fiber) + !turn_is_over);
+            choose_successor(worker, lk_fiber_priority(fiber) + !slice_is_over);
         /* A trapped fiber, however low, may hold the lock that making a spare needs. */
         if (!next && spare_may_come() && lk_load(&lk_runtime.trapped_count, LK_RELAXED))
             next = choose_successor(worker, LK_PRIORITY_MIN);
         if (next) {
-            if (turn_is_over)
-                lk_turn_begin(fiber);
+            if (slice_is_over)
+                lk_slice_begin(fiber);
             fiber->pinned_to = self;
-            lk_ready_push(worker, fiber, !turn_is_over);
+            lk_ready_push(worker, fiber, !slice_is_over);
             hand_over(self, worker, next);
             wait_for_worker(self);
         }

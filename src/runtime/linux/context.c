@@ -78,7 +78,7 @@ __attribute__((noinline)) static void *introduce_to_tsan(struct lk_fiber_state *
     return bottom + size;
 }
 
-void lk_port_context_prepare(struct lk_fiber_state *fiber)
+void lk_host_context_prepare(struct lk_fiber_state *fiber)
 {
     struct lk_context *context = &fiber->context;
     if (LK_UNLIKELY(has_asan())) {
@@ -91,7 +91,7 @@ void lk_port_context_prepare(struct lk_fiber_state *fiber)
         lk_arch_prepare(LK_UNLIKELY(has_tsan()) ? introduce_to_tsan(fiber) : fiber, begin, fiber);
 }
 
-void lk_port_context_end(struct lk_context *context)
+void lk_host_context_end(struct lk_context *context)
 {
     if (LK_UNLIKELY(context->tsan_fiber)) {
         __tsan_destroy_fiber(context->tsan_fiber);
@@ -119,7 +119,7 @@ switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk
 
 /* Not inlined, so that the address of errno is found afresh. */
 UNCHECKED __attribute__((noinline)) struct lk_worker *
-lk_port_switch(struct lk_context *from, struct lk_context *to, struct lk_worker *worker, bool ends)
+lk_host_switch(struct lk_context *from, struct lk_context *to, struct lk_worker *worker, bool ends)
 {
     int *error = lk_linux_thread.errno_address;
     from->saved_errno = *error;

@@ -17,21 +17,21 @@ void lk_alert_monitor(void)
     lk_port_wake(&lk_runtime.alerts);
 }
 
-void lk_port_request_preemption(void)
+void lk_host_request_preemption(void)
 {
     if (lk_runtime.preempts && !lk_linux_thread.is_monitor)
         lk_alert_monitor();
 }
 
 /* Under the timer guard, which the monitor takes after saying that it is awake. */
-void lk_port_timer_set(lk_time deadline)
+void lk_host_timer_set(lk_time deadline)
 {
     lk_time planned = lk_load(&lk_runtime.monitor_wakes_at, LK_RELAXED);
     if (deadline < planned)
         lk_alert_monitor();
 }
 
-void lk_port_worker_busy(void)
+void lk_host_worker_busy(void)
 {
     if (lk_load(&lk_runtime.monitor_rests, LK_SEQ_CST) &&
         lk_swap(&lk_runtime.monitor_rests, false, LK_RELAXED))
@@ -101,7 +101,7 @@ static bool rescue_if_blocked(struct lk_worker *worker, struct lk_carrier *carri
         return false;
     lk_trap_arm(carrier); /* stops its fiber when the call returns */
     lk_store(&worker->carrier, NULL, LK_RELAXED);
-    lk_worker_note_running(worker, NULL);
+    lk_worker_set_running(worker, NULL);
     lk_find_carrier(worker);
     return true;
 }
@@ -120,14 +120,14 @@ static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_ti
     bool stays = running && switches == watch->switches;
     bool first_sample = stays && !watch->cpu_time;
     if (running && watch->looked_at)
-        lk_turn_charge(running, now - watch->looked_at);
+        lk_slice_charge(running, now - watch->looked_at);
     watch->looked_at = now;
     if (!stays)
         *watch = (struct lk_watch){.switches = switches, .looked_at = now};
     else if (rescue_if_blocked(worker, carrier, watch, now))
         return true;
 
-    if (running && lk_turn_is_over(running) &&
+    if (running && lk_slice_is_over(running) &&
         (lk_ready_top(worker) >= lk_fiber_priority(running) ||
          lk_load(&lk_sched.inbox, LK_RELAXED)))
         lk_trap_arm(carrier);
@@ -142,7 +142,7 @@ static bool preempt_lowest(void)
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         const struct lk_fiber_state *running = lk_load(&lk_sched.workers[i].running, LK_ACQUIRE);
         struct lk_carrier *carrier = lk_load(&lk_sched.workers[i].carrier, LK_ACQUIRE);
-        if (carrier && !running) /* it is idle, and has been roused */
+        if (carrier && !running) /* it is idle, and has been woken */
             return lowest > LK_NO_PRIORITY;
         if (carrier && lk_fiber_priority(running) < lowest) {
             lowest = lk_fiber_priority(running);
@@ -168,7 +168,7 @@ static int64_t look(lk_time now, unsigned *haste)
 {
     /* Workers poll when they are idle, which they may never be. */
     if (!lk_swap(&lk_runtime.polled, false, LK_RELAXED) && !lk_load(&lk_runtime.poller, LK_RELAXED))
-        lk_port_poll();
+        lk_host_poll();
     bool soon = lk_runtime.preempts && lk_has_priorities() && preempt_lowest();
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         uint64_t switches = lk_runtime.watches[i].switches;

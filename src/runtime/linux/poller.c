@@ -13,7 +13,7 @@
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
 
-enum { EVENTS_AT_ONCE = 128, ROUSE_KEY = -1 };
+enum { EVENTS_AT_ONCE = 128, WAKE_KEY = -1 };
 
 static void close_file(long file)
 {
@@ -38,17 +38,17 @@ static int open_poller(void)
     lk_guard_lock(&lk_runtime.poller_guard);
     if (epoll_file() < 0) {
         long epoll = result = lk_linux_call(SYS_epoll_create1, EPOLL_CLOEXEC, 0, 0, 0, 0, 0);
-        long rouse = -1;
+        long wake = -1;
         if (result >= 0)
-            rouse = result = lk_linux_call(SYS_eventfd2, 0, EFD_CLOEXEC | EFD_NONBLOCK, 0, 0, 0, 0);
+            wake = result = lk_linux_call(SYS_eventfd2, 0, EFD_CLOEXEC | EFD_NONBLOCK, 0, 0, 0, 0);
         if (result >= 0)
-            result = control(epoll, EPOLL_CTL_ADD, (int)rouse, ROUSE_KEY, EPOLLIN);
+            result = control(epoll, EPOLL_CTL_ADD, (int)wake, WAKE_KEY, EPOLLIN);
         if (result >= 0) {
-            lk_runtime.rouse_file = (int)rouse;
+            lk_runtime.wake_file = (int)wake;
             lk_store(&lk_runtime.epoll_file, (int)epoll + 1, LK_RELEASE);
         } else {
             close_file(epoll);
-            close_file(rouse);
+            close_file(wake);
         }
     }
     lk_guard_unlock(&lk_runtime.poller_guard);
@@ -59,7 +59,7 @@ void lk_poller_close(void)
 {
     if (epoll_file() >= 0) {
         close_file(epoll_file());
-        close_file(lk_runtime.rouse_file);
+        close_file(lk_runtime.wake_file);
     }
     lk_runtime.epoll_file = 0;
     lk_runtime.poller = NULL;
@@ -136,12 +136,12 @@ static long wait_for_events(struct epoll_event *events, int timeout)
 static void deliver_all(const struct epoll_event *events, long count, struct lk_worker *worker)
 {
     for (long i = 0; i < count; i++) {
-        if (events[i].data.fd != ROUSE_KEY)
+        if (events[i].data.fd != WAKE_KEY)
             deliver(events[i].data.fd, events[i].events, worker);
     }
 }
 
-void lk_port_poll(void)
+void lk_host_poll(void)
 {
     if (!lk_load(&lk_runtime.fd_waiters, LK_ACQUIRE))
         return;
@@ -152,7 +152,7 @@ void lk_port_poll(void)
     deliver_all(events, wait_for_events(events, 0), worker);
 }
 
-void lk_port_idle(struct lk_worker *worker)
+void lk_host_idle(struct lk_worker *worker)
 {
     struct lk_worker *nobody = NULL;
     if (epoll_file() < 0 || !lk_cas(&lk_runtime.poller, &nobody, worker, LK_SEQ_CST)) {
@@ -160,25 +160,24 @@ void lk_port_idle(struct lk_worker *worker)
             lk_port_block(&worker->asleep, true, LK_FOREVER);
         return;
     }
-    /* Either we see that we are roused, or lk_port_rouse() sees that we are the poller. */
+    /* Either we see that we are woken, or lk_host_wake() sees that we are the poller. */
     struct epoll_event events[EVENTS_AT_ONCE];
     long count = lk_load(&worker->asleep, LK_SEQ_CST) ? wait_for_events(events, -1) : 0;
     for (long i = 0; i < count; i++) {
-        uint64_t rousings;
-        if (events[i].data.fd == ROUSE_KEY)
-            lk_linux_call(SYS_read, lk_runtime.rouse_file, (long)&rousings, sizeof rousings, 0, 0,
-                          0);
+        uint64_t wakeups;
+        if (events[i].data.fd == WAKE_KEY)
+            lk_linux_call(SYS_read, lk_runtime.wake_file, (long)&wakeups, sizeof wakeups, 0, 0, 0);
     }
     lk_store(&lk_runtime.poller, NULL, LK_SEQ_CST);
     lk_sched_stop_sleeping(worker);
     deliver_all(events, count, worker);
 }
 
-void lk_port_rouse(struct lk_worker *worker)
+void lk_host_wake(struct lk_worker *worker)
 {
     const uint64_t one = 1;
     if (lk_load(&lk_runtime.poller, LK_SEQ_CST) == worker)
-        lk_linux_call(SYS_write, lk_runtime.rouse_file, (long)&one, sizeof one, 0, 0, 0);
+        lk_linux_call(SYS_write, lk_runtime.wake_file, (long)&one, sizeof one, 0, 0, 0);
     else
         lk_port_wake(&worker->asleep);
 }

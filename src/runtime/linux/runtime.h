@@ -94,7 +94,7 @@ struct lk_runtime {
 
     /* Atomic; see poller.c. */
     _Alignas(128) int epoll_file; /* plus 1 */
-    int rouse_file;
+    int wake_file;
     struct lk_guard poller_guard;
     uint32_t fd_waiters;
     struct lk_worker *poller;

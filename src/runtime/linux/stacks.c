@@ -147,7 +147,7 @@ static struct lk_fiber_state *carve(struct lk_stack_pool *pool)
     return fiber;
 }
 
-struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
+struct lk_fiber_state *lk_host_fiber_new(size_t stack_size)
 {
     if (stack_size > PTRDIFF_MAX / MOST_IN_SLAB / 2)
         return NULL;
@@ -166,7 +166,7 @@ struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
     return fiber;
 }
 
-void lk_port_fiber_free(struct lk_fiber_state *fiber)
+void lk_host_fiber_free(struct lk_fiber_state *fiber)
 {
     struct lk_stack_pool *pool = fiber->pool;
     lk_guard_lock(&lk_runtime.stacks_guard);
@@ -180,7 +180,7 @@ void lk_port_fiber_free(struct lk_fiber_state *fiber)
     lk_guard_unlock(&lk_runtime.stacks_guard);
 }
 
-struct lk_fiber_state *lk_port_fiber_by_id(uint32_t id)
+struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id)
 {
     uint32_t number = id ^ LK_FIBER_ID;
     return number < lk_load(&lk_runtime.ids_used, LK_ACQUIRE) ? *id_entry(number) : NULL;
@@ -189,7 +189,7 @@ struct lk_fiber_state *lk_port_fiber_by_id(uint32_t id)
 bool lk_linux_describe_fiber(uint32_t id, char *name, size_t size)
 {
     lk_guard_lock(&lk_runtime.stacks_guard);
-    const struct lk_fiber_state *fiber = lk_port_fiber_by_id(id);
+    const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
     for (size_t i = 0; fiber && i + 1 < size && i < sizeof fiber->name; i++)
         name[i] = fiber->name[i];
     lk_guard_unlock(&lk_runtime.stacks_guard);

@@ -13,7 +13,7 @@ static void work(void)
     thread->busy = LK_IN_SCHEDULER;
     thread->worker = &lk_sched.workers[lk_hart_number()];
     thread->worker->home = &lk_this_hart()->home;
-    lk_port_worker_busy();
+    lk_host_worker_busy();
     lk_worker_run();
     lk_this_hart()->is_busy = false;
     thread->busy = 0;
@@ -64,22 +64,22 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
     return 0;
 }
 
-void lk_port_idle(struct lk_worker *worker)
+void lk_host_idle(struct lk_worker *worker)
 {
     lk_this_hart()->is_busy = false;
     lk_wait_for_change(&worker->asleep, true);
 }
 
-void lk_port_rouse(struct lk_worker *worker)
+void lk_host_wake(struct lk_worker *worker)
 {
     lk_interrupt_hart((unsigned)(worker - lk_sched.workers));
 }
 
-void lk_port_worker_busy(void)
+void lk_host_worker_busy(void)
 {
     lk_this_hart()->is_busy = true;
     lk_tick_start();
 }
 
 /* Nothing takes a worker from its hart. */
-void lk_port_regain_worker(void) {}
+void lk_host_regain_worker(void) {}

@@ -36,7 +36,7 @@ void lk_stacks_reset(void)
 }
 
 /* The most recently freed stack that is large enough, or a new one. */
-struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
+struct lk_fiber_state *lk_host_fiber_new(size_t stack_size)
 {
     if (stack_size > stacks.end - stacks.start)
         return NULL;
@@ -70,7 +70,7 @@ struct lk_fiber_state *lk_port_fiber_new(size_t stack_size)
     return fiber;
 }
 
-void lk_port_fiber_free(struct lk_fiber_state *fiber)
+void lk_host_fiber_free(struct lk_fiber_state *fiber)
 {
     lk_guard_lock(&stacks.guard);
     fiber->next = stacks.free;
@@ -78,7 +78,7 @@ void lk_port_fiber_free(struct lk_fiber_state *fiber)
     lk_guard_unlock(&stacks.guard);
 }
 
-struct lk_fiber_state *lk_port_fiber_by_id(uint32_t id)
+struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id)
 {
     struct lk_fiber_state *fiber = (void *)(LK_RAM + (uintptr_t)(id ^ LK_FIBER_ID) * GRAIN);
     bool plausible =
@@ -95,7 +95,7 @@ static void append(char **text, const char *end, const char *words)
 
 void lk_port_describe(uint32_t id, char *text, size_t size)
 {
-    const struct lk_fiber_state *fiber = lk_port_fiber_by_id(id);
+    const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
     const char *end = text + size;
     char digits[21];
     if (fiber && fiber->name[0]) {
@@ -114,7 +114,7 @@ static void begin(void *worker, void *fiber)
     lk_fiber_main(worker, fiber);
 }
 
-void lk_port_context_prepare(struct lk_fiber_state *fiber)
+void lk_host_context_prepare(struct lk_fiber_state *fiber)
 {
     struct lk_context *context = &fiber->context;
     char *locals = (char *)fiber - lk_locals_size();
@@ -127,13 +127,13 @@ void lk_port_context_prepare(struct lk_fiber_state *fiber)
     context->is_alive = true;
 }
 
-void lk_port_context_end(struct lk_context *context)
+void lk_host_context_end(struct lk_context *context)
 {
     context->is_alive = false;
 }
 
 /* Interrupts are off across the switch, and whoever runs next turns them on. */
-struct lk_worker *lk_port_switch(struct lk_context *from, struct lk_context *to,
+struct lk_worker *lk_host_switch(struct lk_context *from, struct lk_context *to,
                                  struct lk_worker *worker, bool ends)
 {
     (void)ends;

@@ -48,7 +48,7 @@ void lk_tick_start(void)
 }
 
 /* The hart that fires this timer sets its alarm for the next, so some hart always has the first. */
-void lk_port_timer_set(lk_time deadline)
+void lk_host_timer_set(lk_time deadline)
 {
     bring_alarm_forward(lk_this_hart(), deadline < 0 ? 0 : deadline);
 }
@@ -62,7 +62,7 @@ static int on_timer(struct lk_hart *hart)
     if (ticks) {
         hart->next_tick = LK_FOREVER;
         if (lk_this_thread()->fiber)
-            lk_turn_charge(lk_this_thread()->fiber, LK_TICK_NS);
+            lk_slice_charge(lk_this_thread()->fiber, LK_TICK_NS);
     }
     lk_unmask(true);
     lk_time next = lk_timers_fire(now);
@@ -90,10 +90,10 @@ static _Noreturn void on_exception(intptr_t cause, uintptr_t pc)
     lk_port_panic("\n");
 }
 
-void lk_port_preempt_self(bool turn_is_over)
+void lk_host_preempt_self(bool slice_is_over)
 {
     struct lk_thread *thread = lk_this_thread();
-    lk_sched_give_way(thread, turn_is_over || lk_turn_is_over(thread->fiber));
+    lk_sched_give_way(thread, slice_is_over || lk_slice_is_over(thread->fiber));
 }
 
 void lk_trap(intptr_t cause, uintptr_t pc)
@@ -124,14 +124,14 @@ void lk_trap(intptr_t cause, uintptr_t pc)
            thread->busy == 1 && !thread->level) {
         thread->trapped = thread->outranked = false;
         lk_unmask(true);
-        lk_port_preempt_self(false);
+        lk_host_preempt_self(false);
         lk_mask();
     }
     thread->busy--;
     lk_masking_ends();
 }
 
-void lk_port_request_preemption(void)
+void lk_host_request_preemption(void)
 {
     for (unsigned hart = 0; lk_sched.quantum && hart < lk_sched.worker_count; hart++)
         lk_interrupt_hart(hart);

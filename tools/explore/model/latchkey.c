@@ -36,16 +36,16 @@ static void guard_lock(uint32_t *guard)
 }
 
 /* Far above any owner. */
-enum { NOTE_LEFT = 1 << 16 };
+enum { DEFERRED = 1 << 16 };
 
-static bool guard_lock_or_leave_note(uint32_t *guard)
+static bool guard_lock_or_defer(uint32_t *guard)
 {
     struct op op = {.location = word_at(guard),
                     .kind = OP_SET_OR_FLAG,
                     .order = ACQ_REL,
                     .value = model_self(),
-                    .most = NOTE_LEFT,
-                    .what = "locks or leaves a note at"};
+                    .most = DEFERRED,
+                    .what = "locks or defers a wake at"};
     return memory_do(&op).found == 0;
 }
 
@@ -54,7 +54,7 @@ static bool guard_unlock(uint32_t *guard)
     struct op op = {
         .location = word_at(guard), .kind = OP_SWAP, .order = RELEASE, .what = "unlocks"};
     self->state_checked = true; /* no loop waits by unlocking */
-    return memory_do(&op).found & NOTE_LEFT;
+    return memory_do(&op).found & DEFERRED;
 }
 
 static bool block(uint32_t *word, uint32_t value, int64_t deadline)
@@ -129,7 +129,7 @@ const struct binding latchkey_bindings[] = {
     RETURNS_INT("lk_port_cpu", cpu),
     RETURNS_VOID("lk_port_guard_lock", guard_lock),
     RETURNS_BOOL("lk_port_guard_unlock", guard_unlock),
-    RETURNS_BOOL("lk_port_guard_lock_or_leave_note", guard_lock_or_leave_note),
+    RETURNS_BOOL("lk_port_guard_lock_or_defer", guard_lock_or_defer),
     RETURNS_BOOL("lk_port_block", block),
     RETURNS_VOID("lk_port_wake", wake),
     RETURNS_VOID("lk_port_yield", time_yield),
