@@ -78,7 +78,7 @@ portable_size() {
         total=$((total + size))
     done < <(sed -n '/^Linker script and memory map/,/^[.]rodata/p' "$map" |
         grep -E '0x[0-9a-f]+ .*liblatchkey[.]a[(]' |
-        grep -vE '[(](board|boot|guard|interrupts|memory|run|stacks|start|trap)[.]' |
+        grep -vE '[(](board|boot|guard|host|interrupts|memory|run|stacks|start|trap)[.]' |
         awk '{ print $(NF - 1) }')
     echo "of which locks and scheduler: $total bytes"
 }

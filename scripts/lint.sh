@@ -22,6 +22,7 @@ check() {
 }
 
 check clang-format '*.c' '*.h' '*.cpp' '*.hpp' -- clang-format --dry-run --Werror
+check layers 'src/*.[chS]' -- scripts/layers.sh
 check shellcheck '*.sh' .ci/run -- shellcheck --external-sources --source-path=SCRIPTDIR
 # gofmt succeeds even when it prints a difference.
 check gofmt '*.go' -- bash -o pipefail -c 'gofmt -d "$@" | diff /dev/null -' gofmt

@@ -3,23 +3,26 @@
 include(core.cmake)
 set(linux_sources
   lock/pi_mutex.c
-  runtime/linux/carriers.c
-  runtime/linux/context.c
   port/linux/fence.c
   port/linux/futex.c
   port/linux/guard.c
-  runtime/linux/io.c
-  runtime/linux/monitor.c
+  port/linux/locals.c
   port/linux/observe.c
   port/linux/pi.c
-  runtime/linux/poller.c
   port/linux/process.c
-  runtime/linux/run.c
   port/linux/services.c
   port/linux/signals.c
-  runtime/linux/stacks.c
   port/linux/state.c
-  runtime/linux/preempt.c)
+  runtime/run.c
+  runtime/linux/carriers.c
+  runtime/linux/context.c
+  runtime/linux/host.c
+  runtime/linux/io.c
+  runtime/linux/monitor.c
+  runtime/linux/poller.c
+  runtime/linux/preempt.c
+  runtime/linux/stacks.c
+  runtime/linux/state.c)
 
 set(arch ${CMAKE_SYSTEM_PROCESSOR})
 if(NOT IS_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/arch/${arch})
@@ -47,10 +50,13 @@ else()
 endif()
 
 # These mark symbols as unique in the process, which only the GNU assembler can do for C.
-set_source_files_properties(state.c port/linux/state.c PROPERTIES
+get_target_property(state_sources latchkey_objects SOURCES)
+list(FILTER state_sources INCLUDE REGEX "/state[.]c$")
+set_source_files_properties(${state_sources} PROPERTIES
   COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-gdwarf-4>")
 
-add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects>)
+add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects> port/linux/static_tls.c)
+target_include_directories(latchkey_shared PRIVATE $<TARGET_PROPERTY:latchkey_objects,INCLUDE_DIRECTORIES>)
 set_target_properties(latchkey_shared PROPERTIES
   VERSION ${PROJECT_VERSION}
   SOVERSION ${PROJECT_VERSION_MAJOR}

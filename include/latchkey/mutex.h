@@ -59,9 +59,8 @@ LK_INLINE bool lk_mutex_trylock(lk_mutex *mutex) LK_TRY_ACQUIRES(true, mutex) LK
 /* Releases with a plain store, which erases the mark of a waiter that arrives after the check. Such
  * a waiter advances the epoch and issues a heavy fence before it sleeps, so either it sees our
  * store or we see the epoch move. Nothing touches the mutex after the store. */
-LK_PRIVATE_INLINE bool lk_mutex_unlock_fast(lk_mutex *mutex)
+LK_PRIVATE_INLINE bool lk_mutex_unlock_as(lk_mutex *mutex, uint32_t id)
 {
-    uint32_t id = lk_self_id();
     /* Pairs with lk_fence_out_releases(): a mark made before this epoch is seen by the check. */
     uintptr_t epoch = lk_load(&lk_fence_epoch.count, LK_ACQUIRE);
     if (LK_UNLIKELY(lk_load(&mutex->word, LK_RELAXED) != id))
@@ -71,6 +70,11 @@ LK_PRIVATE_INLINE bool lk_mutex_unlock_fast(lk_mutex *mutex)
     if (LK_UNLIKELY(lk_load(&lk_fence_epoch.count, LK_RELAXED) != epoch))
         lk_mutex_unlock_raced(mutex);
     return true;
+}
+
+LK_PRIVATE_INLINE bool lk_mutex_unlock_fast(lk_mutex *mutex)
+{
+    return lk_mutex_unlock_as(mutex, lk_self_id());
 }
 
 LK_INLINE void lk_mutex_unlock(lk_mutex *mutex) LK_RELEASES(mutex) LK_NO_ANALYSIS

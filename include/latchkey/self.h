@@ -15,11 +15,10 @@ struct lk_self {
 };
 #define LK_SELF_SHUT UINT32_MAX
 
-#ifdef LK_PORTABLE_SELF /* under the explorer, and on bare metal */
 LK_API extern __thread struct lk_self lk_self;
-#else
-LK_API extern __thread struct lk_self lk_self __attribute__((tls_model("initial-exec")));
-#endif
+
+/* How far lk_self is from the thread pointer, or 0 unless that is the same in every thread. */
+LK_API extern uintptr_t lk_self_offset;
 
 /* Counts the heavy fences that waiters have issued; see lk_mutex_unlock_fast(). Alone on its lines.
  */
@@ -30,29 +29,53 @@ struct lk_fence_epoch {
 LK_API extern struct lk_fence_epoch lk_fence_epoch;
 
 /* Compilers keep the address of a thread-local across calls, which is wrong for code that a
- * scheduler moves between threads. These read the thread pointer afresh. Each x86 instruction is
- * given twice, the second time for -masm=intel. */
-#if defined(__x86_64__) && defined(__LP64__) && !defined(LK_PORTABLE_SELF)
-#define LK_SELF_READ(field, out)                                                                   \
-    do {                                                                                           \
-        uintptr_t lk_offset;                                                                       \
+ * scheduler moves between threads. So where there are fibers, these read the thread pointer afresh.
+ * Each x86 instruction is given twice, the second time for -masm=intel. The explorer and bare metal
+ * define LK_PORTABLE_SELF. */
+#if defined(__linux__) && defined(__LP64__) && !defined(LK_PORTABLE_SELF) &&                       \
+    (defined(__x86_64__) || defined(__aarch64__))
+
+/* Code that may be in a plug-in leaves the offset to the library. If the linker had to supply it,
+ * the plug-in might not load. */
+#if defined(__PIC__) && !defined(__PIE__) && !defined(LK_STATIC_TLS)
+#define LK_SELF_FIND(offset) LK_LIKELY((offset) = lk_load(&lk_self_offset, LK_RELAXED))
+#elif defined(__x86_64__)
+#define LK_INLINE_LEVELS
+#define LK_SELF_FIND(offset)                                                                       \
+    __extension__({                                                                                \
         __asm__("mov {lk_self@gottpoff(%%rip), %0|%0, QWORD PTR lk_self@gottpoff[rip]}"            \
-                : "=r"(lk_offset));                                                                \
-        __asm__ __volatile__("mov {%%fs:%c2(%1), %0|%0, DWORD PTR fs:[%1+%c2]}"                    \
-                             : "=r"(out)                                                           \
-                             : "r"(lk_offset), "i"(offsetof(struct lk_self, field))                \
-                             : "memory");                                                          \
-    } while (0)
-#elif defined(__aarch64__) && !defined(LK_PORTABLE_SELF)
+                : "=r"(offset));                                                                   \
+        true;                                                                                      \
+    })
+#else
+#define LK_SELF_FIND(offset)                                                                       \
+    __extension__({                                                                                \
+        __asm__("adrp %0, :gottprel:lk_self\n\tldr %0, [%0, #:gottprel_lo12:lk_self]"              \
+                : "=r"(offset));                                                                   \
+        true;                                                                                      \
+    })
+#endif
+
+#ifdef __x86_64__
+#define LK_SELF_LOAD(offset, field, out)                                                           \
+    __asm__ __volatile__("mov {%%fs:%c2(%1), %0|%0, DWORD PTR fs:[%1+%c2]}"                        \
+                         : "=r"(out)                                                               \
+                         : "r"(offset), "i"(offsetof(struct lk_self, field))                       \
+                         : "memory")
+#else
+#define LK_SELF_LOAD(offset, field, out)                                                           \
+    __asm__ __volatile__("mrs %x0, tpidr_el0\n\tldr %w0, [%x0, %1]"                                \
+                         : "=&r"(out)                                                              \
+                         : "r"(offsetof(struct lk_self, field) + (offset))                         \
+                         : "memory")
+#endif
+
+/* Leaves `out` alone if lk_self cannot be found inline. */
 #define LK_SELF_READ(field, out)                                                                   \
     do {                                                                                           \
         uintptr_t lk_offset;                                                                       \
-        __asm__("adrp %0, :gottprel:lk_self\n\tldr %0, [%0, #:gottprel_lo12:lk_self]"              \
-                : "=r"(lk_offset));                                                                \
-        __asm__ __volatile__("mrs %x0, tpidr_el0\n\tldr %w0, [%x0, %1]"                            \
-                             : "=&r"(out)                                                          \
-                             : "r"(lk_offset + offsetof(struct lk_self, field))                    \
-                             : "memory");                                                          \
+        if (LK_SELF_FIND(lk_offset))                                                               \
+            LK_SELF_LOAD(lk_offset, field, out);                                                   \
     } while (0)
 #else
 #define LK_SELF_READ(field, out) ((out) = lk_self.field)
@@ -60,8 +83,7 @@ LK_API extern struct lk_fence_epoch lk_fence_epoch;
 
 /* The library's thread-local lk_thread begins with the interrupt level, in a byte. The bytes from 2
  * to 7 are zero unless something is waiting for that to drop. */
-#if defined(__x86_64__) && defined(__LP64__) && !defined(LK_PORTABLE_SELF)
-#define LK_INLINE_LEVELS
+#ifdef LK_INLINE_LEVELS
 
 LK_PRIVATE_INLINE uintptr_t lk_level_offset(void)
 {
@@ -103,14 +125,14 @@ LK_PRIVATE_INLINE bool lk_level_is_awaited(void)
 
 LK_PRIVATE_INLINE uint32_t lk_self_tag(void)
 {
-    uint32_t tag;
+    uint32_t tag = 0;
     LK_SELF_READ(tag, tag);
     return tag;
 }
 
 LK_PRIVATE_INLINE uint32_t lk_self_id(void)
 {
-    uint32_t id;
+    uint32_t id = LK_SELF_SHUT;
     LK_SELF_READ(id, id);
     return id;
 }

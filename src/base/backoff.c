@@ -34,7 +34,7 @@ void lk_backoff_yield(void)
 {
     struct lk_thread *thread = lk_this_thread();
     if (thread->fiber && !thread->level && !thread->busy)
-        lk_sched_stand_aside(thread);
+        LK_HOOK(lk_sched_stand_aside)(thread);
     lk_port_yield();
 }
 

@@ -1,6 +1,5 @@
 #include "base/levels.h"
 #include "base/report.h"
-#include "base/task.h"
 
 static bool is_level(int level, const char *action)
 {
@@ -24,7 +23,7 @@ __attribute__((noinline)) static void serve_pending(struct lk_thread *thread)
         thread->level = floor;
     }
     if (thread->outranked | thread->trapped)
-        lk_sched_attend();
+        LK_HOOK(lk_sched_attend)();
     thread->pins--;
 }
 
@@ -68,66 +67,4 @@ void lk_splx_slow(int old_level)
 int lk_spl_level(void)
 {
     return lk_this_thread()->level;
-}
-
-bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action)
-{
-    if (thread->handlers)
-        lk_report_action(LK_MISUSE_BLOCKING, action, "inside a signal or interrupt handler");
-    else if (thread->spin_locks)
-        lk_report_action(LK_MISUSE_BLOCKING, action, "while it holds a spin lock");
-    return !thread->handlers && !thread->spin_locks;
-}
-
-int lk_spl_spin_init(lk_spl_spin *lock, int level)
-{
-    if (level < 1 || level > LK_SPL_MAX)
-        return EINVAL;
-    *lock = (lk_spl_spin){.level = (uint8_t)level};
-    return 0;
-}
-
-static bool is_ours(const lk_spl_spin *lock)
-{
-    return (lk_load(&lock->spin.owner, LK_RELAXED) & LK_ID_MASK) == lk_current()->id;
-}
-
-static bool acquire(lk_spl_spin *lock, bool waits) LK_NO_ANALYSIS
-{
-    int old = lk_spl_raise(lock->level ? lock->level : LK_SPL_MAX);
-    bool taken = lk_spin_trylock(&lock->spin);
-    if (!taken && waits) {
-        taken = !is_ours(lock);
-        /* Not the inline halves: in a handler that interrupts a switch, their id may be the last
-         * fiber's. */
-        lk_spin_lock_slow(&lock->spin); /* or reports the relock */
-    }
-    if (!taken) {
-        lk_splx(old);
-        return false;
-    }
-    lock->old_level = (uint8_t)old;
-    lk_this_thread()->spin_locks++;
-    return true;
-}
-
-void lk_spl_spin_lock(lk_spl_spin *lock)
-{
-    acquire(lock, true);
-}
-
-bool lk_spl_spin_trylock(lk_spl_spin *lock)
-{
-    return acquire(lock, false);
-}
-
-void lk_spl_spin_unlock(lk_spl_spin *lock) LK_NO_ANALYSIS
-{
-    bool ours = is_ours(lock);
-    int old = ours ? lock->old_level : 0;
-    lk_spin_unlock_slow(&lock->spin); /* or reports that it is not ours */
-    if (ours) {
-        lk_this_thread()->spin_locks--;
-        lk_splx(old);
-    }
 }

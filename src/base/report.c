@@ -51,7 +51,10 @@ static void put_number(struct text *text, uintptr_t number, unsigned base)
 static void put_thread(struct text *text, uint32_t id)
 {
     char label[LABEL_SIZE];
-    lk_port_describe(id >> LK_ID_SHIFT, label, sizeof label);
+    if (id >> LK_ID_SHIFT & LK_FIBER_ID && (LK_DIRECT_HOOKS || lk_hooks))
+        LK_HOOK(lk_host_describe)(id >> LK_ID_SHIFT, label, sizeof label);
+    else
+        lk_port_describe(id >> LK_ID_SHIFT, label, sizeof label);
     put_label(text, label);
 }
 
@@ -145,4 +148,13 @@ void lk_report_deadlock(const struct lk_cycle *cycle)
         put(&text, " more\n");
     }
     deliver(LK_MISUSE_DEADLOCK, cycle->members[0].lock, message);
+}
+
+bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action)
+{
+    if (thread->handlers)
+        lk_report_action(LK_MISUSE_BLOCKING, action, "inside a signal or interrupt handler");
+    else if (thread->spin_locks)
+        lk_report_action(LK_MISUSE_BLOCKING, action, "while it holds a spin lock");
+    return !thread->handlers && !thread->spin_locks;
 }

@@ -18,6 +18,11 @@ void lk_report_not_held(const void *lock, const char *action, const char *how);
 /* "THREAD <action> <circumstance>" */
 void lk_report_action(lk_misuse_kind kind, const char *action, const char *circumstance);
 
+struct lk_thread;
+
+/* Reports misuse, and returns false, if the thread is in a handler or holds an lk_spl_spin. */
+bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action);
+
 enum { LK_CYCLE_SHOWN = 12 };
 
 /* Each member waits for a lock that the next one holds. */

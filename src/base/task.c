@@ -1,4 +1,5 @@
 #include "base/task.h"
+#include "base/names.h"
 
 enum { ATOMIC_RELEASES = 128 };
 
@@ -24,7 +25,7 @@ void lk_task_begin_atomic_releases(struct lk_task *task)
 /* A signal handler that interrupts this does it all again, to the same effect. */
 __attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
 {
-    struct lk_task *task = &lk_task;
+    struct lk_task *task = LK_FRESH_ADDRESS(lk_task);
     if (!task->id) {
         task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
         task->observed = lk_port_observed();
@@ -36,4 +37,22 @@ __attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
     }
     lk_task_become(lk_this_thread(), task);
     return task;
+}
+
+void lk_tell_observers(enum lk_event event, const void *object)
+{
+    if (event >= LK_EVENT_SENDING) {
+        lk_port_observe(event, object, NULL);
+        return;
+    }
+    struct lk_task *task = lk_current();
+    struct lk_tool_task described = {.data = &task->tool_data, .find_name = lk_find_name};
+    const struct lk_fiber_state *fiber = lk_this_thread()->fiber;
+    if (fiber) {
+        described.fiber = (task->id >> LK_ID_SHIFT ^ LK_FIBER_ID) + 1;
+        described.name = LK_HOOK(lk_fiber_name)(fiber);
+    }
+    lk_busy_begin(); /* a tool may take locks of its own */
+    lk_port_observe(event, object, &described);
+    lk_busy_end();
 }

@@ -129,17 +129,19 @@ static inline void lk_task_count_atomic_release(struct lk_task *task)
         lk_task_end_atomic_releases(task);
 }
 
+void lk_tell_observers(enum lk_event event, const void *object);
+
 static inline void lk_observe(const struct lk_task *task, enum lk_event event, const void *object)
 {
-    if (LK_UNLIKELY(task->observed))
-        lk_port_observe(event, object);
+    if (LK_CAN_OBSERVE && LK_UNLIKELY(task->observed))
+        lk_tell_observers(event, object);
 }
 
 /* For calls that a signal handler may make, where lk_current() has no business setting up. */
 static inline void lk_observe_in_handler(enum lk_event event, const void *object)
 {
-    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT) && lk_port_observed())
-        lk_port_observe(event, object);
+    if (LK_CAN_OBSERVE && LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT) && lk_port_observed())
+        lk_tell_observers(event, object);
 }
 
 /* After LK_EVENT_CONTENDED, for a wait that has ended with this result. */

@@ -5,7 +5,7 @@
 
 #include "arch.h"
 #include "latchkey/self.h"
-#include "port/port.h"
+#include "port/hooks.h"
 
 /* As `static inline`, for a function that many files call. Optimising for size would leave a copy
  * in each of them, so then the linker keeps one. */
@@ -48,22 +48,21 @@ LK_API extern LK_THREAD_LOCAL struct lk_thread lk_thread;
 /* Both must be asked for again after anything that may have switched fibers. */
 static inline struct lk_thread *lk_this_thread(void)
 {
-    struct lk_thread *thread;
-    LK_FRESH_ADDRESS(lk_thread, thread);
-    return thread;
+    return LK_FRESH_ADDRESS(lk_thread);
 }
 
 static inline struct lk_self *lk_this_self(void)
 {
-    struct lk_self *self;
-    LK_FRESH_ADDRESS(lk_self, self);
-    return self;
+    return LK_FRESH_ADDRESS(lk_self);
 }
 
-/* The two calls upwards, into sched/. The first does what `outranked` and `trapped` ask, if it now
- * can. The second is for a fiber that spins, and lets the others run, even lower ones. */
-void lk_sched_attend(void);
-void lk_sched_stand_aside(struct lk_thread *thread);
+/* Atomic: not 0 once some fiber of this run has had a priority other than 0. */
+LK_API extern uint32_t lk_priorities;
+
+static inline bool lk_has_priorities(void)
+{
+    return lk_load(&lk_priorities, LK_RELAXED);
+}
 
 static inline void lk_busy_begin(void)
 {
@@ -77,7 +76,7 @@ LK_INLINE_OR_ONCE void lk_busy_end(void)
     struct lk_thread *thread = lk_this_thread();
     thread->busy--;
     if (LK_UNLIKELY(thread->outranked | thread->trapped))
-        lk_sched_attend();
+        LK_HOOK(lk_sched_attend)();
 }
 
 /* Brackets a call that a signal handler may make, where a fiber cannot be switched out. */

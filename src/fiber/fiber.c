@@ -4,7 +4,7 @@
  * and a joiner to JOINED, under the guard of the queue that it joins. Whoever comes second disposes
  * of the handle, so a joiner that has been woken touches nothing, and the run may end. */
 #include "fiber/fiber.h"
-#include "base/levels.h"
+#include "base/report.h"
 #include "sched/ready.h"
 #include "wait/donation.h"
 

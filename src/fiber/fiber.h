@@ -1,16 +1,8 @@
-/* What a port's lk_run() needs of the fiber calls. */
+/* What the fiber calls share with each other and with lk_run(). */
 #ifndef LK_FIBER_FIBER_H
 #define LK_FIBER_FIBER_H
 
 #include "sched/sched.h"
-
-static inline int64_t lk_quantum_of(const lk_sched_options *options)
-{
-    enum { DEFAULT_QUANTUM_NS = 5000000 };
-    if (options->no_preemption)
-        return 0;
-    return options->quantum_ns ? options->quantum_ns : DEFAULT_QUANTUM_NS;
-}
 
 /* Spawns the fiber that lk_sched_open() will count. */
 int lk_spawn_first(void (*fn)(void *), void *arg);

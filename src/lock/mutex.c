@@ -71,8 +71,8 @@ static void before_sleep(struct lk_line_waiter *line, lk_time deadline)
     if (lk_load(&stall->blocked, LK_RELAXED))
         lk_stall_begin(stall);
     if (line->has_competed && lk_has_priorities())
-        lk_donate(&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED,
-                  deadline);
+        LK_HOOK(lk_donate)
+        (&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, deadline);
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
@@ -96,7 +96,8 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
 
 static void finish_waiting(struct lk_mutex_waiter *waiter)
 {
-    lk_donation_withdraw(&waiter->donation);
+    if (waiter->donation.offered)
+        LK_HOOK(lk_donation_withdraw)(&waiter->donation);
     lk_stall_end(&waiter->stall);
 }
 
@@ -203,7 +204,7 @@ static void drop_donations(const void *address, bool wake_first)
     if (wake_first)
         lk_wake_first(address, LK_QUEUE_MUTEX);
     if (lk_has_priorities() && lk_this_thread()->fiber)
-        lk_donations_drop(lk_this_thread()->fiber, address);
+        LK_HOOK(lk_donations_drop)(lk_this_thread()->fiber, address);
 }
 
 static bool outranks_us(const struct lk_mutex_waiter *first)
@@ -266,6 +267,9 @@ static bool begin_unlock(lk_mutex *mutex, const struct lk_task *task)
 
 void lk_mutex_unlock_slow(lk_mutex *mutex)
 {
+    /* In a plug-in, the inline path may only have failed to find its thread-local. */
+    if (lk_self_id() == LK_SELF_SHUT && lk_mutex_unlock_as(mutex, lk_this_self()->id))
+        return;
     struct lk_task *task = lk_current();
     if (!begin_unlock(mutex, task))
         return;

@@ -1,5 +1,5 @@
 /* Adds misuse and deadlock reports to the port's priority-inheritance lock. */
-#include "base/levels.h"
+
 #include "base/report.h"
 #include "port/pi.h"
 #include "wait/deadlock.h"

@@ -6,8 +6,11 @@
  *   - LK_TABLE_BITS and LK_TABLE_ALIGN, for the wait table, and LK_MAX_CPUS, for the read slots;
  *   - LK_WORKER_ROOM, the most workers that a run can have, LK_DEFAULT_STACK, and
  *     LK_SPARE_FIBERS, how many ended ones a worker keeps for itself;
- *   - LK_CAN_FORK, as 1 or 0;
- *   - LK_THREAD_LOCAL, LK_AT_START and LK_PROCESS_WIDE(name), explained in the Linux one. */
+ *   - as 1 or 0: LK_CAN_FORK, LK_CAN_OBSERVE (there may be tools), and LK_DIRECT_HOOKS (the
+ *     scheduler is always linked);
+ *   - struct lk_context, a suspended fiber, for sched/host.h;
+ *   - LK_THREAD_LOCAL, LK_FRESH_ADDRESS(variable), LK_AT_START and LK_PROCESS_WIDE(name),
+ *     explained in the Linux one. */
 #ifndef LK_PORT_H
 #define LK_PORT_H
 
@@ -15,6 +18,9 @@
 #include "port_types.h"
 
 /* Identity */
+
+/* Fibers' ids have this bit, and threads' do not. */
+#define LK_FIBER_ID (UINT32_C(1) << 26)
 
 /* An id for the calling thread: from 1 to 2^26 - 1, and no other live thread's. Asked once. */
 uint32_t lk_port_new_id(void);
@@ -58,6 +64,10 @@ bool lk_port_is_due(lk_time time);
 
 /* Runs the handlers that are pending at this interrupt level; see base/levels.h. */
 void lk_port_serve_level(int level);
+
+/* The port calls this when something is to be served at a level. The call above follows, now or
+ * when the level drops. */
+void lk_spl_interrupt(int level);
 
 /* Fences */
 
@@ -110,8 +120,20 @@ enum lk_event {
     LK_EVENT_RECEIVED
 };
 
+/* The thread or fiber that an event happens in. */
+struct lk_tool_task {
+    void **data; /* the tool's own, at first NULL. A fiber's stays with its stack, for the next. */
+    uint32_t fiber;   /* its number, or 0 for an ordinary thread */
+    const char *name; /* a fiber's, perhaps empty; NULL for a thread */
+
+    /* The name given with lk_set_name(), if there is one. Takes a lock. */
+    bool (*find_name)(const void *lock, char *name, size_t size);
+};
+
 /* Whether a tool wants to hear of every operation. Never changes. */
 bool lk_port_observed(void);
-void lk_port_observe(enum lk_event event, const void *object);
+
+/* `task` is NULL from LK_EVENT_SENDING on, since those may come from a signal handler. */
+void lk_port_observe(enum lk_event event, const void *object, const struct lk_tool_task *task);
 
 #endif

@@ -1,18 +1,30 @@
-/* The part of the port that the scheduler needs. port_types.h also defines struct lk_context, a
- * suspended flow of control.
- *
- * The port gives each worker a thread that calls lk_worker_run(), fires the timers, and preempts.
- */
+/* What the scheduler asks of its host in src/runtime, which gives each worker a thread that calls
+ * lk_worker_run(), fires the timers, and preempts. port/hooks.h has lk_host_describe(). */
 #ifndef LK_SCHED_HOST_H
 #define LK_SCHED_HOST_H
 
-#include "port/port.h"
+#include "latchkey/fiber.h"
+#include "port/hooks.h"
 
 struct lk_fiber_state;
 struct lk_worker;
 
-/* Fibers' ids have this bit, and threads' do not. */
-#define LK_FIBER_ID (UINT32_C(1) << 26)
+/* The host's part in lk_run(), in this order. */
+
+/* How many workers a run may have. */
+uint32_t lk_host_most_workers(void);
+
+/* Makes ready to run lk_sched.worker_count workers, or returns an error. */
+int lk_host_start(const lk_sched_options *options);
+
+/* Runs them until every fiber has ended. Skipped after an error. */
+void lk_host_run(void);
+
+/* Ends the host's threads, if it has any. */
+void lk_host_stop(void);
+
+/* Frees the fibers' records and the rest, which no thread uses any more. */
+void lk_host_finish(void);
 
 /* A record with a stack of at least this size, or NULL. It is zeroed but for task.id and the
  * stack's fields when it is new, and as it was freed otherwise. It stays readable until the run

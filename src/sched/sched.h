@@ -100,7 +100,7 @@ struct lk_sched {
     uint32_t run_number;
     int64_t quantum; /* 0 if nothing is preempted */
 
-    uint32_t has_priorities; /* atomic: some fiber has had one other than 0 */
+    uint32_t in_use; /* atomic */
 
     /* Atomic. Both stacks are only ever emptied whole. */
     _Alignas(128) struct lk_fiber_state *inbox;
@@ -129,11 +129,6 @@ LK_API extern struct lk_sched lk_sched;
 static inline int lk_fiber_priority(const struct lk_fiber_state *fiber)
 {
     return lk_load(&fiber->task.priority, LK_RELAXED);
-}
-
-static inline bool lk_has_priorities(void)
-{
-    return lk_load(&lk_sched.has_priorities, LK_RELAXED);
 }
 
 /* A time slice lasts until the fiber waits, yields or has run for a quantum, however often higher
@@ -198,10 +193,8 @@ static inline void lk_sched_leave(struct lk_thread *thread)
 
 /* switch.c */
 
-/* Makes a suspended fiber ready, and gives way to it if it is higher. Safe anywhere. */
-void lk_sched_ready(struct lk_fiber_state *fiber);
-
-/* The same for a caller that has entered the scheduler. It may go in front of its equals. */
+/* As lk_sched_ready(), for a caller that has entered the scheduler. It may go in front of its
+ * equals. */
 void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first);
 
 /* For the running fiber. Once it is off its stack, changes the word from 0 to LK_FIBER_ASLEEP.

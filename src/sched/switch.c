@@ -221,3 +221,8 @@ struct lk_fiber_state *lk_worker_run(void)
         arrive(worker, NULL);
     }
 }
+
+const char *lk_fiber_name(const struct lk_fiber_state *fiber)
+{
+    return fiber->name;
+}

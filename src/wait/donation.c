@@ -15,18 +15,18 @@ static void unlock(void)
 
 void lk_priorities_begin(void)
 {
-    if (lk_load(&lk_sched.has_priorities, LK_ACQUIRE) == BEGUN)
+    if (lk_load(&lk_priorities, LK_ACQUIRE) == BEGUN)
         return;
-    lk_store(&lk_sched.has_priorities, BEGINNING, LK_RELAXED);
+    lk_store(&lk_priorities, BEGINNING, LK_RELAXED);
     lk_port_heavy_fence();
-    lk_store(&lk_sched.has_priorities, BEGUN, LK_RELEASE);
+    lk_store(&lk_priorities, BEGUN, LK_RELEASE);
     lk_wake_every_first(); /* those that are asleep have not donated */
 }
 
 void lk_priorities_end(void)
 {
     lock();
-    lk_store(&lk_sched.has_priorities, NOT_YET, LK_RELAXED);
+    lk_store(&lk_priorities, NOT_YET, LK_RELAXED);
     lk_sched.run_number++;
     unlock();
 }
@@ -34,7 +34,7 @@ void lk_priorities_end(void)
 void lk_priorities_open(void)
 {
     if (!lk_port_has_heavy_fence()) /* then they cannot begin later */
-        lk_store(&lk_sched.has_priorities, BEGUN, LK_RELAXED);
+        lk_store(&lk_priorities, BEGUN, LK_RELAXED);
 }
 
 static void move_entries(const struct lk_fiber_state *fiber)
@@ -137,8 +137,7 @@ void lk_donate(struct lk_donation *donation, const uint32_t *owner, uint32_t mar
 
 void lk_donation_withdraw(struct lk_donation *donation)
 {
-    if (!donation->offered)
-        return;
+
     lock();
     remove_donation(donation);
     lk_current()->donation = NULL;

@@ -39,16 +39,6 @@ void lk_priorities_open(void);
 /* At the end of a run, while the fibers' records are still there. */
 void lk_priorities_end(void);
 
-/* Donates the caller's priority to the fiber, if it is one, whose id is in this word. Only if the
- * word has the mark too, without which the owner would not drop it. Until the withdrawal, each call
- * must have the same arguments. */
-void lk_donate(struct lk_donation *donation, const uint32_t *owner, uint32_t mark,
-               lk_time deadline);
-void lk_donation_withdraw(struct lk_donation *donation);
-
-/* For a fiber that has just released the lock with this address. */
-void lk_donations_drop(struct lk_fiber_state *self, const void *address);
-
 /* The caller's, without donations. */
 static inline int lk_base_priority(void)
 {
@@ -59,14 +49,12 @@ static inline int lk_base_priority(void)
 /* For the calling fiber, or one that it is about to spawn. */
 void lk_set_base_priority(struct lk_fiber_state *fiber, int priority);
 
-void lk_priority_follow_slowly(struct lk_fiber_state *self);
-
 static inline void lk_priority_follow_for(struct lk_fiber_state *self, struct lk_parker *parker)
 {
     lk_store(&self->parked, parker, LK_RELEASE);
     lk_compiler_fence(); /* lk_priorities_begin() has the heavy fence */
     if (LK_UNLIKELY(lk_has_priorities()))
-        lk_priority_follow_slowly(self);
+        LK_HOOK(lk_priority_follow_slowly)(self);
 }
 
 /* From now until the next call, this parker's entries follow the priority of the calling fiber,

@@ -1,11 +1,10 @@
 #include "wait/parker.h"
 #include "base/backoff.h"
-#include "base/levels.h"
-#include "wait/donation.h"
+#include "base/report.h"
 
 enum { EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED };
 
-static void block_thread(struct lk_parker *parker, lk_time deadline)
+void lk_park_thread(struct lk_parker *parker, lk_time deadline)
 {
     uint32_t none = 0;
     if (lk_cas(&parker->word, &none, LK_THREAD_ASLEEP, LK_RELAXED)) {
@@ -15,26 +14,6 @@ static void block_thread(struct lk_parker *parker, lk_time deadline)
     }
 }
 
-static inline void block_fiber(struct lk_parker *parker, lk_time deadline)
-{
-    struct lk_fiber_state *self = parker->fiber = lk_this_thread()->fiber;
-    struct lk_parker *outer = lk_load(&self->parked, LK_RELAXED);
-    if (outer != parker)
-        lk_priority_follow_for(self, parker);
-    if (LK_UNLIKELY(lk_this_thread()->pins)) {
-        block_thread(parker, deadline);
-    } else if (deadline == LK_FOREVER) {
-        lk_sched_sleep(lk_this_thread(), &parker->word);
-    } else if (deadline > lk_port_now()) {
-        struct lk_timer timer = {.deadline = deadline, .word = &parker->word, .fiber = self};
-        lk_timer_start(&timer);
-        lk_sched_sleep(lk_this_thread(), &parker->word);
-        lk_timer_stop(&timer);
-    }
-    if (outer != parker)
-        lk_priority_follow_for(self, outer);
-}
-
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
 {
     const struct lk_thread *thread = lk_this_thread();
@@ -42,9 +21,9 @@ uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
         deadline = LK_FOREVER;
     bool allowed = LK_LIKELY(!thread->level) || lk_spl_check_may_block(thread, "blocks");
     if (!allowed || !thread->fiber)
-        block_thread(parker, deadline);
+        lk_park_thread(parker, deadline);
     else if (!lk_load(&parker->word, LK_RELAXED))
-        block_fiber(parker, deadline);
+        LK_HOOK(lk_park_fiber)(parker, deadline);
     /* Nothing waits again after a grant, so that needs no clearing. */
     uint32_t events = lk_load(&parker->word, LK_ACQUIRE);
     return events & LK_GRANTED ? events & EVENTS : lk_swap(&parker->word, 0, LK_ACQUIRE) & EVENTS;

@@ -54,10 +54,13 @@ static inline struct lk_wakeup lk_grant_alone(struct lk_parker *parker)
 static inline void lk_wake(struct lk_wakeup wakeup)
 {
     if (wakeup.fiber)
-        lk_sched_ready(wakeup.fiber);
+        LK_HOOK(lk_sched_ready)(wakeup.fiber);
     else if (wakeup.word)
         lk_port_wake(wakeup.word);
 }
+
+/* Blocks the calling thread until there are events, or the deadline has passed. */
+void lk_park_thread(struct lk_parker *parker, lk_time deadline);
 
 /* Sleeps until there are events, and takes them. Returns none once the deadline has passed. */
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline);

@@ -20,9 +20,9 @@ lk_time deadline_for(clockid_t clock, const struct timespec *time)
     lk_time deadline = nanoseconds(time);
     if (clock == CLOCK_MONOTONIC)
         return deadline;
-    lk_linux_thread.wall_deadline = deadline;
+    lk_linux_this()->wall_deadline = deadline;
     deadline -= lk_linux_clock(CLOCK_REALTIME);
-    return lk_linux_thread.stand_in_deadline = deadline + lk_port_now();
+    return lk_linux_this()->stand_in_deadline = deadline + lk_port_now();
 }
 
 bool has_passed(clockid_t clock, const struct timespec *time)

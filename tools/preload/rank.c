@@ -48,7 +48,7 @@ void end_waiting(void)
     if (!lk_this_thread()->fiber)
         lk_store(&task->priority, 0, LK_RELAXED);
     task->cancel = known.token;
-    lk_linux_thread.stand_in_deadline = 0;
+    lk_linux_this()->stand_in_deadline = 0;
     lk_unpin();
 }
 

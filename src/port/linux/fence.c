@@ -1,10 +1,16 @@
 /* The heavy fence: membarrier(2), which interrupts each processor that is running this process. */
 #include "linux.h"
 
+#include <fcntl.h>
 #include <linux/membarrier.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
+
+#if __has_include(<sys/single_threaded.h>)
+#include <sys/single_threaded.h>
+#endif
 
 /* Thousands of times longer than a store waits in a processor's buffer, and no shorter than a
  * timer tick, whose interrupt empties it. */
@@ -15,26 +21,42 @@ static bool membarrier(int command)
     return lk_linux_call(SYS_membarrier, command, 0, 0, 0, 0, 0) == 0;
 }
 
-static bool turned_off(void)
+static bool has_other_threads(void)
+{
+#if __has_include(<sys/single_threaded.h>)
+    return !__libc_single_threaded;
+#else
+    struct stat tasks; /* a directory has two links, and one for each directory in it */
+    long result =
+        lk_linux_call(SYS_newfstatat, AT_FDCWD, (long)"/proc/self/task", (long)&tasks, 0, 0, 0);
+    return result == 0 && tasks.st_nlink > 3;
+#endif
+}
+
+/* Registering takes some 10 ms in a process that has threads, so there it must be asked for. A
+ * fence fails at once unless someone else has registered. A child of fork inherits the
+ * registration. */
+static bool can_use_membarrier(void)
 {
     const char *setting = getenv("LATCHKEY_MEMBARRIER");
-    return setting && strcmp(setting, "0") == 0;
+    if (setting && strcmp(setting, "0") == 0)
+        return false;
+    bool registers = (setting && strcmp(setting, "1") == 0) || !has_other_threads();
+    return membarrier(registers ? MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED
+                                : MEMBARRIER_CMD_PRIVATE_EXPEDITED);
 }
 
 bool lk_port_has_heavy_fence(void)
 {
     uint32_t state = lk_load(&lk_linux_process.fence, LK_RELAXED);
     if (state == LK_FENCE_UNTRIED) {
-        bool works = !turned_off() && membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
-        uint32_t found = works ? LK_FENCE_WORKS : LK_FENCE_REFUSED;
+        uint32_t found = can_use_membarrier() ? LK_FENCE_WORKS : LK_FENCE_REFUSED;
         if (lk_cas(&lk_linux_process.fence, &state, found, LK_RELAXED))
             state = found;
     }
     return state == LK_FENCE_WORKS;
 }
 
-/* Registering takes milliseconds once a process has several threads, so do it early. A child of
- * fork inherits the registration. */
 LK_AT_START static void register_early(void)
 {
     lk_port_has_heavy_fence();

@@ -45,9 +45,9 @@ static bool is_crowded(void)
 __attribute__((noinline)) static long wait(uint32_t *word, uint32_t value, lk_time deadline)
 {
     int operation = FUTEX_WAIT_BITSET;
-    if (deadline > 0 && deadline == lk_linux_thread.stand_in_deadline) {
+    if (deadline > 0 && deadline == lk_linux_this()->stand_in_deadline) {
         operation |= FUTEX_CLOCK_REALTIME;
-        deadline = lk_linux_thread.wall_deadline;
+        deadline = lk_linux_this()->wall_deadline;
     }
     if (is_crowded())
         return lk_linux_futex(word, operation, value, deadline);
@@ -60,10 +60,10 @@ __attribute__((noinline)) static long wait(uint32_t *word, uint32_t value, lk_ti
 
 bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
 {
-    bool lent = lk_linux_lend_worker();
+    bool left = lk_linux_leave_worker();
     long result = wait(word, value, deadline);
-    if (lent)
-        lk_linux_reclaim_worker();
+    if (left)
+        LK_HOOK(lk_host_reclaim_worker)();
     if (result < 0 && result != -EAGAIN && result != -EINTR && result != -ETIMEDOUT)
         lk_port_panic("latchkey: cannot sleep, because the futex system call is refused\n");
     return result != -ETIMEDOUT;

@@ -2,7 +2,7 @@
 #ifndef LK_PORT_LINUX_H
 #define LK_PORT_LINUX_H
 
-#include "port/port.h"
+#include "port/hooks.h"
 
 #include <signal.h>
 #include <time.h>
@@ -11,6 +11,9 @@ enum { LK_NS_PER_SECOND = 1000000000 };
 
 /* Signals are numbered from 1 to 64. */
 enum { LK_SIGNALS = 65 };
+
+/* The scheduler preempts with this. */
+#define LK_TRAP_SIGNAL SIGURG
 
 struct lk_attachment {
     uint32_t level;  /* atomic: 0 unless it is attached, and publishes the rest */
@@ -46,7 +49,7 @@ struct lk_linux_thread {
     lk_time stand_in_deadline;
     lk_time wall_deadline;
 
-    /* See runtime.h. */
+    /* See runtime/linux/runtime.h. */
     struct lk_carrier *carrier;
     int *errno_address;
     bool is_monitor;
@@ -57,16 +60,26 @@ struct lk_linux_thread {
 LK_API extern struct lk_linux_process lk_linux_process;
 LK_API extern LK_THREAD_LOCAL struct lk_linux_thread lk_linux_thread;
 
+static inline struct lk_linux_thread *lk_linux_this(void)
+{
+    return LK_FRESH_ADDRESS(lk_linux_thread);
+}
+
+/* For locals.c. Whether the process uses this module's thread-locals, and not another copy's. */
+bool lk_linux_uses_own_locals(void);
+__attribute__((visibility("hidden"))) void *lk_linux_claim_static_tls(void);
+
 /* A system call that returns -errno, leaves errno alone and is not a cancellation point. */
 long lk_linux_call(long number, long a, long b, long c, long d, long e, long f);
 
 /* A futex operation with an absolute deadline. */
 long lk_linux_futex(uint32_t *word, int operation, uint32_t value, lk_time deadline);
 
-/* For a fiber that must sleep without leaving its thread: lets others have its worker. If this
- * returns true, the second must follow the sleep. Does nothing for any other caller. */
-bool lk_linux_lend_worker(void);
-void lk_linux_reclaim_worker(void);
+/* Before a sleep. If it returns true, lk_host_reclaim_worker() must follow that. */
+static inline bool lk_linux_leave_worker(void)
+{
+    return lk_linux_this()->carrier && LK_HOOK(lk_host_leave_worker)();
+}
 
 void lk_linux_sleep_until(lk_time deadline);
 lk_time lk_linux_clock(clockid_t clock);
@@ -74,11 +87,5 @@ uint32_t lk_linux_tid(void);
 
 /* The start of a file in /proc/self/task/TID, as a string. False if it cannot be read. */
 bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size);
-
-/* Copies a fiber's name into zeroed memory. False if the id is from an earlier run. */
-bool lk_linux_describe_fiber(uint32_t id, char *name, size_t size);
-
-/* What reports call a fiber. `name` is NULL if it has ended. */
-void lk_linux_label_fiber(uint32_t id, const char *name, char *text, size_t size);
 
 #endif

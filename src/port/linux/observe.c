@@ -1,9 +1,9 @@
 /* Describes lock operations to ThreadSanitizer or to a tool (see tool.h), if there is one. The
  * library is not instrumented, so the sanitizer sees these orderings and none from the wait table.
  */
-#include "base/names.h"
+
 #include "linux.h"
-#include "sched/sched.h"
+
 #include "tool.h"
 
 #pragma weak lk_tool_observe_v1
@@ -41,24 +41,14 @@ static void unlocking(const void *lock, unsigned flags)
     __tsan_mutex_post_unlock(lock, flags);
 }
 
-__attribute__((noinline)) static void tell_tool(enum lk_event event, const void *object)
+__attribute__((noinline)) void lk_port_observe(enum lk_event event, const void *object,
+                                               const struct lk_tool_task *task)
 {
-    int saved = errno;
-    struct lk_task *task = lk_current();
-    const struct lk_fiber_state *fiber = lk_this_thread()->fiber;
-    uint32_t number = fiber ? (task->id >> LK_ID_SHIFT ^ LK_FIBER_ID) + 1 : 0;
-    lk_busy_begin(); /* the tool may take locks of its own */
-    lk_tool_observe_v1(
-        event, object,
-        &(struct lk_tool_task){&task->tool_data, number, fiber ? fiber->name : NULL, lk_find_name});
-    errno = saved;
-    lk_busy_end();
-}
-
-void lk_port_observe(enum lk_event event, const void *object)
-{
-    if (lk_tool_observe_v1 && event < LK_EVENT_SENDING)
-        tell_tool(event, object);
+    if (lk_tool_observe_v1 && task) {
+        int saved = errno;
+        lk_tool_observe_v1(event, object, task);
+        errno = saved;
+    }
     if (!__tsan_mutex_pre_lock)
         return;
     switch (event) {

@@ -16,13 +16,13 @@ enum { CYCLE_RETRY_NS = 10000000 };
 
 static void remember(lk_pi_mutex *mutex)
 {
-    mutex->next_held = lk_linux_thread.held_pi;
-    lk_linux_thread.held_pi = mutex;
+    mutex->next_held = lk_linux_this()->held_pi;
+    lk_linux_this()->held_pi = mutex;
 }
 
 static void forget(lk_pi_mutex *mutex)
 {
-    lk_pi_mutex **link = &lk_linux_thread.held_pi;
+    lk_pi_mutex **link = &lk_linux_this()->held_pi;
     while (*link != mutex)
         link = &(*link)->next_held;
     *link = mutex->next_held;
@@ -30,8 +30,8 @@ static void forget(lk_pi_mutex *mutex)
 
 static void adopt_held(void)
 {
-    lk_linux_thread.tid = 0;
-    for (lk_pi_mutex *mutex = lk_linux_thread.held_pi; mutex; mutex = mutex->next_held)
+    lk_linux_this()->tid = 0;
+    for (lk_pi_mutex *mutex = lk_linux_this()->held_pi; mutex; mutex = mutex->next_held)
         lk_store(&mutex->futex, lk_linux_tid(), LK_RELAXED);
 }
 
@@ -66,10 +66,10 @@ static long lock_in_kernel(lk_pi_mutex *mutex, lk_time deadline)
 __attribute__((noinline)) int lk_port_pi_lock(lk_pi_mutex *mutex, lk_time deadline)
 {
     for (lk_time now = lk_port_now(); now < deadline; now = lk_port_now()) {
-        bool lent = lk_linux_lend_worker();
+        bool left = lk_linux_leave_worker();
         long result = lock_in_kernel(mutex, deadline);
-        if (lent)
-            lk_linux_reclaim_worker();
+        if (left)
+            LK_HOOK(lk_host_reclaim_worker)();
         if (result == 0) {
             /* The kernel has ordered us after the last owner. This says so in C11's terms. */
             (void)lk_load(&mutex->futex, LK_ACQUIRE);

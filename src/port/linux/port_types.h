@@ -2,6 +2,8 @@
 #ifndef LK_PORT_TYPES_H
 #define LK_PORT_TYPES_H
 
+#include "arch.h"
+
 #include <errno.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -27,10 +29,32 @@ struct lk_context {
 #define LK_SPARE_FIBERS 2048
 #define LK_DEFAULT_STACK (256 * 1024)
 
-/* The initial-exec model never allocates on first use, as the others may. */
-#define LK_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
-
 #define LK_CAN_FORK 1
+#define LK_CAN_OBSERVE 1
+#define LK_DIRECT_HOOKS 0
+
+#define LK_THREAD_LOCAL __thread
+
+/* The address of a thread-local, which the compiler must not keep from before a context switch. */
+#define LK_FRESH_ADDRESS(variable) lk_linux_local(LK_LOCAL_##variable)
+
+/* See locals.c. An offset from the thread pointer is 0 unless it is known to be fixed. */
+enum lk_local {
+    LK_LOCAL_lk_self,
+    LK_LOCAL_lk_thread,
+    LK_LOCAL_lk_task,
+    LK_LOCAL_lk_linux_thread,
+    LK_LOCALS
+};
+extern intptr_t lk_local_offsets[LK_LOCALS] __attribute__((visibility("hidden")));
+__attribute__((cold, returns_nonnull)) void *lk_linux_find_local(enum lk_local which);
+
+static inline void *lk_linux_local(enum lk_local which)
+{
+    intptr_t offset = __atomic_load_n(&lk_local_offsets[which], __ATOMIC_RELAXED);
+    return __builtin_expect(offset != 0, 1) ? lk_arch_thread_pointer() + offset
+                                            : lk_linux_find_local(which);
+}
 
 /* Runs a function before the program's own constructors. Locks must work before it has run. */
 #define LK_AT_START __attribute__((constructor(101)))

@@ -4,7 +4,6 @@
  * The kernel recycles it, so a thread needs no clean-up when it ends. The thread that forks keeps
  * its id, and the generation keeps the child's new threads from ever sharing it. */
 #include "linux.h"
-#include "sched/host.h"
 
 #include <fcntl.h>
 #include <pthread.h>
@@ -18,9 +17,9 @@ enum { TID_BITS = 22, TID_MASK = (1 << TID_BITS) - 1, GENERATIONS = 16 };
 
 uint32_t lk_linux_tid(void)
 {
-    if (!lk_linux_thread.tid)
-        lk_linux_thread.tid = (uint32_t)gettid();
-    return lk_linux_thread.tid;
+    if (!lk_linux_this()->tid)
+        lk_linux_this()->tid = (uint32_t)gettid();
+    return lk_linux_this()->tid;
 }
 
 uint32_t lk_port_generation(void)
@@ -30,15 +29,15 @@ uint32_t lk_port_generation(void)
 
 uint32_t lk_port_new_id(void)
 {
-    lk_linux_thread.id = (lk_port_generation() % GENERATIONS) << TID_BITS | lk_linux_tid();
-    return lk_linux_thread.id;
+    lk_linux_this()->id = (lk_port_generation() % GENERATIONS) << TID_BITS | lk_linux_tid();
+    return lk_linux_this()->id;
 }
 
 static void start_generation(void)
 {
-    uint32_t id = lk_linux_thread.id;
+    uint32_t id = lk_linux_this()->id;
     lk_linux_process.survivor_id = id;
-    lk_linux_thread.tid = 0;
+    lk_linux_this()->tid = 0;
     if (++lk_linux_process.generation % GENERATIONS == id >> TID_BITS)
         ++lk_linux_process.generation;
 }
@@ -81,25 +80,8 @@ bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
     return length > 0;
 }
 
-void lk_linux_label_fiber(uint32_t id, const char *name, char *text, size_t size)
-{
-    uint32_t number = (id ^ LK_FIBER_ID) + 1;
-    if (!name)
-        (void)snprintf(text, size, "fiber %u, which has ended", number);
-    else if (name[0])
-        (void)snprintf(text, size, "\"%s\" (fiber %u)", name, number);
-    else
-        (void)snprintf(text, size, "fiber %u", number);
-}
-
 __attribute__((noinline)) void lk_port_describe(uint32_t id, char *text, size_t size)
 {
-    if (id & LK_FIBER_ID) {
-        char name[32] = "";
-        lk_linux_label_fiber(id, lk_linux_describe_fiber(id, name, sizeof name) ? name : NULL, text,
-                             size);
-        return;
-    }
     int saved = errno;
     bool survivor = id == lk_linux_process.survivor_id;
     uint32_t tid = survivor ? (uint32_t)getpid() : id & TID_MASK;

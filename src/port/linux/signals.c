@@ -1,8 +1,7 @@
 /* Signal handlers at interrupt levels. A delivery is only counted, and served when its level
  * allows. */
-#include "base/levels.h"
+#include "latchkey/spl.h"
 #include "linux.h"
-#include "runtime/linux/runtime.h"
 
 /* A count of pending deliveries has, above it, the number of the attachment that they were for. */
 enum { COUNT_BITS = 24, COUNT_MASK = (1 << COUNT_BITS) - 1 };
@@ -17,7 +16,7 @@ static void on_signal(int number)
     int saved = errno;
     int level = (int)lk_load(&lk_linux_process.attachments[number].level, LK_ACQUIRE);
     if (level) {
-        uint32_t *pending = &lk_linux_thread.pending_signals[number];
+        uint32_t *pending = &lk_linux_this()->pending_signals[number];
         uint32_t seen = lk_load(pending, LK_RELAXED);
         uint32_t next;
         do {
@@ -40,7 +39,7 @@ __attribute__((noinline)) void lk_port_serve_level(int level)
 {
     int saved = errno;
     for (int number = 1; number < LK_SIGNALS; number++) {
-        uint32_t *pending = &lk_linux_thread.pending_signals[number];
+        uint32_t *pending = &lk_linux_this()->pending_signals[number];
         const struct lk_attachment *attachment = &lk_linux_process.attachments[number];
         if (!lk_load(pending, LK_RELAXED))
             continue;
@@ -77,13 +76,27 @@ __attribute__((noinline)) static bool set_action(int number, const struct sigact
     return done;
 }
 
+/* Returns the level to restore. A fiber is not preempted while it holds the guard. */
+static int lock_attachments(void)
+{
+    int level = lk_spl_raise(LK_SPL_PREEMPT);
+    lk_port_guard_lock(&lk_linux_process.attach_guard);
+    return level;
+}
+
+static void unlock_attachments(int level)
+{
+    lk_port_guard_unlock(&lk_linux_process.attach_guard);
+    lk_splx(level);
+}
+
 int lk_spl_attach(int signal, int level, void (*handler)(int signal, void *arg), void *arg)
 {
     if (!can_attach(signal) || level < 1 || level > LK_SPL_MAX || !handler)
         return EINVAL;
     struct lk_attachment *attachment = &lk_linux_process.attachments[signal];
     int error = EBUSY;
-    lk_guard_lock(&lk_linux_process.attach_guard);
+    int old_level = lock_attachments();
     if (!lk_load(&attachment->level, LK_RELAXED)) {
         lk_store(&attachment->handler, handler, LK_RELEASE);
         lk_store(&attachment->arg, arg, LK_RELEASE);
@@ -94,7 +107,7 @@ int lk_spl_attach(int signal, int level, void (*handler)(int signal, void *arg),
         if (error)
             lk_store(&attachment->level, 0, LK_RELAXED);
     }
-    lk_guard_unlock(&lk_linux_process.attach_guard);
+    unlock_attachments(old_level);
     return error;
 }
 
@@ -103,13 +116,13 @@ int lk_spl_detach(int signal)
     if (!can_attach(signal))
         return EINVAL;
     struct lk_attachment *attachment = &lk_linux_process.attachments[signal];
-    lk_guard_lock(&lk_linux_process.attach_guard);
+    int old_level = lock_attachments();
     bool attached = lk_load(&attachment->level, LK_RELAXED);
     if (attached) {
         set_action(signal, &attachment->earlier, NULL);
         lk_store(&attachment->level, 0, LK_RELAXED);
     }
-    lk_guard_unlock(&lk_linux_process.attach_guard);
+    unlock_attachments(old_level);
     return attached ? 0 : EINVAL;
 }
 
@@ -118,7 +131,7 @@ static void forget_pending(void)
 {
     lk_linux_process.attach_guard = (struct lk_guard){0};
     for (int number = 1; number < LK_SIGNALS; number++)
-        lk_linux_thread.pending_signals[number] = 0;
+        lk_linux_this()->pending_signals[number] = 0;
 }
 
 LK_AT_START static void start(void)

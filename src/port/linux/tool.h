@@ -5,16 +5,6 @@
 
 #include "port/port.h"
 
-/* The thread or fiber that an event happens in. */
-struct lk_tool_task {
-    void **data; /* the tool's own, at first NULL. A fiber's stays with its stack, for the next. */
-    uint32_t fiber;   /* its number, or 0 for an ordinary thread */
-    const char *name; /* a fiber's, perhaps empty; NULL for a thread */
-
-    /* The name given with lk_set_name(), if there is one. Takes a lock. */
-    bool (*find_name)(const void *lock, char *name, size_t size);
-};
-
 /* Called in the task itself, holding none of the library's guards. Only the events about locks and
  * fibers are passed on. A thread that reads a lock again is reported only the first time. */
 LK_API void lk_tool_observe_v1(enum lk_event event, const void *object,

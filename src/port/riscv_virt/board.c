@@ -81,12 +81,26 @@ uint32_t lk_port_new_id(void)
     return lk_hart_number() + 1;
 }
 
+char *lk_append(char *text, const char *end, const char *words)
+{
+    while (*words && text + 1 < end)
+        *text++ = *words++;
+    *text = '\0';
+    return text;
+}
+
+void lk_port_describe(uint32_t id, char *text, size_t size)
+{
+    char digits[21];
+    lk_append(lk_append(text, text + size, "hart "), text + size, lk_decimal(digits, id - 1));
+}
+
 void lk_port_set_errno(int error)
 {
     errno = error;
 }
 
-/* There is no heap, no fork, no descriptor and no tool. */
+/* There is no heap, no fork and no tool. */
 
 void *lk_port_alloc(size_t size)
 {
@@ -120,14 +134,12 @@ void lk_port_wipe_on_fork(void *start, size_t size)
     (void)start, (void)size;
 }
 
-void lk_host_poll(void) {}
-
 bool lk_port_observed(void)
 {
     return false;
 }
 
-void lk_port_observe(enum lk_event event, const void *object)
+void lk_port_observe(enum lk_event event, const void *object, const struct lk_tool_task *task)
 {
-    (void)event, (void)object;
+    (void)event, (void)object, (void)task;
 }

@@ -33,7 +33,13 @@ struct lk_context {
 #define LK_DEFAULT_STACK (16 * 1024)
 
 #define LK_THREAD_LOCAL __thread
+/* The context switch carries the thread pointer along, so a thread-local's address never changes.
+ */
+#define LK_FRESH_ADDRESS(variable) (&(variable))
+
 #define LK_CAN_FORK 0
+#define LK_CAN_OBSERVE 0
+#define LK_DIRECT_HOOKS 1
 #define LK_AT_START __attribute__((unused)) /* only fork needs them */
 #define LK_PROCESS_WIDE(name) struct lk_guard
 

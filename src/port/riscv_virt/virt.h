@@ -1,13 +1,10 @@
-/* What the files of the RISC-V port share.
- *
- * Every context (a fiber, or a hart's boot stack, on which its worker idles) has thread-locals of
- * its own, and a trap runs on the stack that it interrupts. So preempting is an ordinary context
- * switch inside the trap, and no fiber is ever pinned. */
+/* QEMU's RISC-V board: its devices, its harts, and masking interrupts. */
 #ifndef LK_PORT_VIRT_H
 #define LK_PORT_VIRT_H
 
+#include "arch.h"
 #include "latchkey/riscv_virt.h"
-#include "sched/sched.h"
+#include "port/port.h"
 
 #define LK_RAM UINT64_C(0x80000000)
 #define LK_DEVICE(type, address) (*(volatile type *)(uintptr_t)(address))
@@ -92,26 +89,10 @@ static inline void lk_interrupt_hart(unsigned hart)
 /* Sleeps until *word is no longer `value`. Whoever changes it interrupts this hart. */
 void lk_wait_for_change(const uint32_t *word, uint32_t value);
 
-/* boot.c: makes a context's thread-locals at this address, and returns its struct lk_thread. */
-size_t lk_locals_size(void);
-struct lk_thread *lk_locals_make(char *block);
-
-/* trap.c */
-void lk_traps_start(void);
-void lk_tick_start(void);
-
-/* run.c: what the other harts do. */
-_Noreturn void lk_serve_runs(void);
-
-/* stacks.c */
-void lk_stacks_reset(void);
-
-/* interrupts.c */
-int lk_device_claim(void); /* with interrupts masked: returns the level to serve, or 0 */
-int lk_tick_claim(void);
-bool lk_tick_is_attached(void);
-
 /* board.c: digits into a buffer of at least 21 bytes. Returns where they start. */
 char *lk_decimal(char *buffer, uint64_t number);
+
+/* Copies as much as fits before `end`, and returns where the terminator is. */
+char *lk_append(char *text, const char *end, const char *words);
 
 #endif

@@ -4,9 +4,6 @@
 
 #include <linux/futex.h>
 
-/* For the trap and for reporting an overflow. Most of it is never touched. */
-enum { SIGNAL_STACK = 256 * 1024 };
-
 /* How long a fiber that must give way waits for a spare to be made. Not long if some fiber has been
  * trapped, since that may hold a lock of libc's that the making needs. Only a new spare wakes it,
  * so it looks now and then for an old one. */
@@ -135,8 +132,8 @@ static void run_workers(struct lk_carrier *self)
 
 void *lk_carrier_main(void *carrier)
 {
-    struct lk_carrier *self = lk_linux_thread.carrier = carrier;
-    lk_linux_thread.errno_address = &errno;
+    struct lk_carrier *self = lk_linux_this()->carrier = carrier;
+    lk_linux_this()->errno_address = &errno;
     self->thread = lk_this_thread();
     self->thread->busy = LK_IN_SCHEDULER;
     self->thread->has_only_worker = lk_sched.worker_count == 1;
@@ -145,7 +142,7 @@ void *lk_carrier_main(void *carrier)
     lk_trap_open(self);
 
     /* A sanitizer may have given it a signal stack already, and will want that back. */
-    char signal_stack[SIGNAL_STACK];
+    char signal_stack[LK_SIGNAL_STACK];
     stack_t earlier;
     sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, &earlier);
     pthread_sigmask(SIG_SETMASK, &lk_runtime.carriers_mask, NULL);
@@ -173,7 +170,7 @@ static bool keep_worker(struct lk_thread *thread)
 
 void lk_host_regain_worker(void)
 {
-    struct lk_carrier *self = lk_linux_thread.carrier;
+    struct lk_carrier *self = lk_linux_this()->carrier;
     if (keep_worker(self->thread))
         return;
     self->thread->fiber->pinned_to = self;
@@ -219,7 +216,7 @@ static void wait_briefly_for_spare(void)
     }
 }
 
-bool lk_linux_lend_worker(void)
+bool lk_host_leave_worker(void)
 {
     struct lk_thread *thread = lk_this_thread();
     if (!thread->fiber || thread->busy || thread->handlers || thread->spin_locks)
@@ -234,7 +231,7 @@ bool lk_linux_lend_worker(void)
     return true;
 }
 
-void lk_linux_reclaim_worker(void)
+void lk_host_reclaim_worker(void)
 {
     struct lk_thread *thread = lk_this_thread();
     lk_sched_enter(thread);
@@ -243,7 +240,7 @@ void lk_linux_reclaim_worker(void)
 
 __attribute__((noinline)) void lk_host_preempt_self(bool slice_is_over)
 {
-    struct lk_carrier *self = lk_linux_thread.carrier;
+    struct lk_carrier *self = lk_linux_this()->carrier;
     struct lk_fiber_state *fiber = self->thread->fiber;
     struct lk_worker *worker = lk_sched_enter(self->thread);
     slice_is_over = slice_is_over || lk_slice_is_over(fiber);

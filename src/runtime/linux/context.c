@@ -109,7 +109,7 @@ switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk
     /* Taking turns on a worker orders the scheduler's own work, but must hide no race. */
     if (has_tsan()) {
         __tsan_switch_to_fiber(to->tsan_fiber, lk_port_observed() ? TSAN_NO_SYNC : 0);
-        __tsan_acquire(lk_linux_thread.errno_address);
+        __tsan_acquire(lk_linux_this()->errno_address);
     }
     worker = lk_arch_switch(&from->sp, to->sp, worker);
     if (has_asan())
@@ -121,7 +121,7 @@ switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk
 UNCHECKED __attribute__((noinline)) struct lk_worker *
 lk_host_switch(struct lk_context *from, struct lk_context *to, struct lk_worker *worker, bool ends)
 {
-    int *error = lk_linux_thread.errno_address;
+    int *error = lk_linux_this()->errno_address;
     from->saved_errno = *error;
     *error = to->saved_errno;
     if (LK_UNLIKELY((int)has_asan() | (int)has_tsan()))

@@ -19,7 +19,7 @@ void lk_alert_monitor(void)
 
 void lk_host_request_preemption(void)
 {
-    if (lk_runtime.preempts && !lk_linux_thread.is_monitor)
+    if (lk_runtime.preempts && !lk_linux_this()->is_monitor)
         lk_alert_monitor();
 }
 
@@ -194,7 +194,7 @@ static int64_t with_rest(int64_t gap, int64_t worked)
 
 void *lk_monitor_main(void *unused)
 {
-    lk_linux_thread.is_monitor = true;
+    lk_linux_this()->is_monitor = true;
     ask_for_short_slices();
     unsigned haste = 0;
     unsigned idle_ticks = 0;

@@ -3,7 +3,7 @@
  * Fibers queue in the wait table under their descriptor's number. Each wait arms a one-shot epoll
  * entry, so nothing outlives it that closing and reusing the descriptor could confuse. One idle
  * worker sleeps in epoll, and the others on a futex. */
-#include "base/levels.h"
+#include "base/report.h"
 #include "latchkey/io.h"
 #include "runtime.h"
 #include "wait/table.h"
@@ -145,7 +145,7 @@ void lk_host_poll(void)
 {
     if (!lk_load(&lk_runtime.fd_waiters, LK_ACQUIRE))
         return;
-    struct lk_worker *worker = lk_linux_thread.carrier ? lk_this_thread()->worker : NULL;
+    struct lk_worker *worker = lk_linux_this()->carrier ? lk_this_thread()->worker : NULL;
     if (worker && !lk_load(&lk_runtime.polled, LK_RELAXED))
         lk_store(&lk_runtime.polled, true, LK_RELAXED);
     struct epoll_event events[EVENTS_AT_ONCE];

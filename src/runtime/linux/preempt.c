@@ -14,6 +14,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#ifndef sigev_notify_thread_id /* glibc has it since 2.41 */
+#define sigev_notify_thread_id _sigev_un._tid
+#endif
+
 enum { PERF_PERIOD_NS = 10000 /* the least that the kernel allows */, NO_TIMER = -1 };
 
 void lk_trap_open(struct lk_carrier *self)
@@ -22,7 +26,7 @@ void lk_trap_open(struct lk_carrier *self)
     struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID,
                              .sigev_signo = LK_TRAP_SIGNAL,
                              .sigev_value.sival_ptr = self};
-    event._sigev_un._tid = (pid_t)self->tid;
+    event.sigev_notify_thread_id = (pid_t)self->tid;
     if (!lk_runtime.preempts || lk_linux_call(SYS_timer_create, self->cpu_clock, (long)&event,
                                               (long)&self->cpu_timer, 0, 0, 0) != 0)
         self->cpu_timer = NO_TIMER;
@@ -87,7 +91,7 @@ static bool pass_on(const struct sigaction *earlier, int number, siginfo_t *info
 
 static void on_trap(int number, siginfo_t *info, void *context)
 {
-    struct lk_carrier *self = lk_linux_thread.carrier;
+    struct lk_carrier *self = lk_linux_this()->carrier;
     bool from_timer = self && info->si_code == SI_TIMER && info->si_value.sival_ptr == self;
     bool from_perf = self && (info->si_code == POLL_HUP || info->si_code == POLL_IN) &&
                      info->si_fd == lk_load(&self->perf_file, LK_RELAXED) - 1;
@@ -108,7 +112,7 @@ static void on_trap(int number, siginfo_t *info, void *context)
 static void report_overflow(const struct lk_fiber_state *fiber)
 {
     char label[64];
-    lk_linux_label_fiber(fiber->task.id >> LK_ID_SHIFT, fiber->name, label, sizeof label);
+    lk_label_fiber(fiber->task.id >> LK_ID_SHIFT, fiber->name, label, sizeof label);
     for (char *at = label; *at; at++) {
         if ((unsigned char)*at < ' ' || *at == '\x7f')
             *at = '?';

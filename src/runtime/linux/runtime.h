@@ -19,7 +19,8 @@
 #include <pthread.h>
 #include <signal.h>
 
-#define LK_TRAP_SIGNAL SIGURG
+/* For the trap and for reporting an overflow. Most of it is never touched. */
+enum { LK_SIGNAL_STACK = 256 * 1024 };
 
 /* The values of lk_thread.worker_in_doubt. The monitor asks, and then it or the carrier decides. */
 enum { LK_WORKER_KEPT, LK_WORKER_ASKED_FOR, LK_WORKER_LOST };
@@ -65,7 +66,6 @@ struct lk_stack_pool {
 };
 
 struct lk_runtime {
-    uint32_t in_use; /* atomic */
 
     /* Fixed during a run. */
     bool preempts;
@@ -112,6 +112,7 @@ struct lk_runtime {
 };
 
 LK_API extern struct lk_runtime lk_runtime;
+LK_API extern const struct lk_hooks lk_runtime_hooks;
 
 /* carriers.c */
 void *lk_carrier_main(void *carrier);
@@ -141,6 +142,9 @@ void lk_traps_remove(void);
 enum { LK_STACK_GUARD = 64 * 1024 };
 char *lk_stack_bottom(const struct lk_fiber_state *fiber);
 void lk_stacks_free_all(void);
+
+/* What reports call a fiber. `name` is NULL if it has ended. */
+void lk_label_fiber(uint32_t id, const char *name, char *text, size_t size);
 
 /* poller.c */
 int lk_poller_wait(int fd, lk_fd_event event, lk_time deadline);

@@ -3,6 +3,8 @@
  * reuse until the run ends. */
 #include "runtime.h"
 
+#include <stdio.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -186,14 +188,26 @@ struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id)
     return number < lk_load(&lk_runtime.ids_used, LK_ACQUIRE) ? *id_entry(number) : NULL;
 }
 
-bool lk_linux_describe_fiber(uint32_t id, char *name, size_t size)
+void lk_label_fiber(uint32_t id, const char *name, char *text, size_t size)
+{
+    uint32_t number = (id ^ LK_FIBER_ID) + 1;
+    if (!name)
+        (void)snprintf(text, size, "fiber %u, which has ended", number);
+    else if (name[0])
+        (void)snprintf(text, size, "\"%s\" (fiber %u)", name, number);
+    else
+        (void)snprintf(text, size, "fiber %u", number);
+}
+
+void lk_host_describe(uint32_t id, char *text, size_t size)
 {
     lk_guard_lock(&lk_runtime.stacks_guard);
     const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
-    for (size_t i = 0; fiber && i + 1 < size && i < sizeof fiber->name; i++)
-        name[i] = fiber->name[i];
+    char name[sizeof fiber->name] = "";
+    if (fiber)
+        memcpy(name, fiber->name, sizeof name - 1);
     lk_guard_unlock(&lk_runtime.stacks_guard);
-    return fiber != NULL;
+    lk_label_fiber(id, fiber ? name : NULL, text, size);
 }
 
 void lk_stacks_free_all(void)

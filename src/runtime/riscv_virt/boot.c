@@ -1,5 +1,5 @@
 /* From start.S to main(). */
-#include "port/riscv_virt/virt.h"
+#include "runtime.h"
 
 /* From riscv_virt.ld. */
 extern const char lk_tdata_start[];

@@ -1,7 +1,7 @@
 /* Handlers at interrupt levels. A device's interrupt is claimed from the PLIC when it comes, and
  * completed once its level has allowed the handler to run. A context that puts one off stays on
  * hart 0 until then, since a raised level stops preemption and a sleep drops the level first. */
-#include "port/riscv_virt/virt.h"
+#include "runtime.h"
 
 #define PLIC_PRIORITY(source) LK_DEVICE(uint32_t, 0xc000000 + 4 * (source))
 #define PLIC_ENABLE(source) LK_DEVICE(uint32_t, 0xc002000 + (source) / 32 * 4)

@@ -2,7 +2,7 @@
  * a fiber has a canary, its stack, its thread-locals and its record. Its id is that record's
  * address. */
 #include "arch/switch.h"
-#include "port/riscv_virt/virt.h"
+#include "runtime.h"
 #include "wait/table.h"
 
 #define CANARY UINT64_C(0x6c617463686b6579)
@@ -86,26 +86,15 @@ struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id)
     return plausible && fiber->task.id == id << LK_ID_SHIFT ? fiber : NULL;
 }
 
-static void append(char **text, const char *end, const char *words)
-{
-    while (*words && *text + 1 < end)
-        *(*text)++ = *words++;
-    **text = '\0';
-}
-
-void lk_port_describe(uint32_t id, char *text, size_t size)
+void lk_host_describe(uint32_t id, char *text, size_t size)
 {
     const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
     const char *end = text + size;
     char digits[21];
-    if (fiber && fiber->name[0]) {
-        append(&text, end, "\"");
-        append(&text, end, fiber->name);
-        append(&text, end, "\"");
-    } else {
-        append(&text, end, id & LK_FIBER_ID ? "fiber " : "hart ");
-        append(&text, end, lk_decimal(digits, id & LK_FIBER_ID ? id ^ LK_FIBER_ID : id - 1));
-    }
+    if (fiber && fiber->name[0])
+        lk_append(lk_append(lk_append(text, end, "\""), end, fiber->name), end, "\"");
+    else
+        lk_append(lk_append(text, end, "fiber "), end, lk_decimal(digits, id ^ LK_FIBER_ID));
 }
 
 static void begin(void *worker, void *fiber)

@@ -1,7 +1,7 @@
 /* Traps: timers, wake-ups between harts, devices, and preemption. A trap quietens its source and
  * then turns interrupts back on for the real work. */
 #include "base/levels.h"
-#include "port/riscv_virt/virt.h"
+#include "runtime.h"
 
 enum { SOFTWARE = 3, TIMER = 7, EXTERNAL = 11 };
 

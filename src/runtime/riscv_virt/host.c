@@ -1,9 +1,7 @@
-/* lk_run(): worker n runs on hart n, and idles on that hart's boot stack. */
-#include "fiber/fiber.h"
-#include "port/riscv_virt/virt.h"
-#include "wait/donation.h"
+/* Worker n runs on hart n, and idles on that hart's boot stack. */
 
-static bool in_use;
+#include "runtime.h"
+
 static uint32_t runs_started;  /* atomic */
 static uint32_t harts_running; /* atomic: the others */
 
@@ -30,27 +28,24 @@ void lk_serve_runs(void)
     }
 }
 
-int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
+uint32_t lk_host_most_workers(void)
 {
-    static const lk_sched_options defaults;
-    options = options ? options : &defaults;
+    return lk_board.hart_count;
+}
+
+int lk_host_start(const lk_sched_options *options)
+{
+    (void)options;
 #ifdef LK_SINGLE_THREAD
     return EPERM; /* its locks would not exclude the fibers */
-#endif
-    if (!fn || options->workers > lk_board.hart_count || options->quantum_ns < 0)
-        return EINVAL;
-    if (in_use)
-        return EBUSY;
+#else
     lk_stacks_reset();
-    lk_sched_prepare(options->workers ? options->workers : lk_board.hart_count);
-    lk_priorities_open();
-    int error = lk_spawn_first(fn, arg);
-    if (error)
-        return error;
+    return 0;
+#endif
+}
 
-    in_use = true;
-    lk_sched.quantum = lk_quantum_of(options);
-    lk_sched_open();
+void lk_host_run(void)
+{
     lk_store(&harts_running, lk_board.hart_count - 1, LK_RELAXED);
     lk_fetch_add(&runs_started, 1, LK_RELEASE);
     for (unsigned hart = 1; hart < lk_board.hart_count; hart++)
@@ -58,11 +53,12 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
     work();
     for (uint32_t running; (running = lk_load(&harts_running, LK_ACQUIRE)) != 0;)
         lk_wait_for_change(&harts_running, running);
-    lk_priorities_end();
-    lk_sched.quantum = 0;
-    in_use = false;
-    return 0;
 }
+
+/* There are no threads to end, no memory to give back and no descriptors. */
+void lk_host_stop(void) {}
+void lk_host_finish(void) {}
+void lk_host_poll(void) {}
 
 void lk_host_idle(struct lk_worker *worker)
 {

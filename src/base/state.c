@@ -1,20 +1,17 @@
-/* The portable layers' variables, gathered because a process must have one copy of each however
- * many of its modules link the library, and that takes special compiler options. */
+/* A layer's variables are gathered in its state.c, because a process must have one copy of each
+ * however many of its modules link the library, and that takes special compiler options. */
 #include "base/names.h"
 #include "base/report.h"
 #include "base/task.h"
-#include "lock/read_slots.h"
-#include "sched/sched.h"
-#include "wait/table.h"
 
 LK_PROCESS_WIDE(lk_self);
 LK_THREAD_LOCAL struct lk_self lk_self = {.id = LK_SELF_SHUT};
 
+LK_PROCESS_WIDE(lk_self_offset);
+uintptr_t lk_self_offset;
+
 LK_PROCESS_WIDE(lk_thread);
 LK_THREAD_LOCAL struct lk_thread lk_thread;
-
-LK_PROCESS_WIDE(lk_sched);
-struct lk_sched lk_sched;
 
 LK_PROCESS_WIDE(lk_task);
 LK_THREAD_LOCAL struct lk_task lk_task;
@@ -22,14 +19,14 @@ LK_THREAD_LOCAL struct lk_task lk_task;
 LK_PROCESS_WIDE(lk_fence_epoch);
 struct lk_fence_epoch lk_fence_epoch;
 
+LK_PROCESS_WIDE(lk_hooks);
+const struct lk_hooks *lk_hooks;
+
+LK_PROCESS_WIDE(lk_priorities);
+uint32_t lk_priorities;
+
 LK_PROCESS_WIDE(lk_current_handler);
 lk_misuse_handler lk_current_handler;
 
 LK_PROCESS_WIDE(lk_names);
 struct lk_names lk_names;
-
-LK_PROCESS_WIDE(lk_wait_table);
-struct lk_wait_table lk_wait_table;
-
-LK_PROCESS_WIDE(lk_read_slots);
-struct lk_read_slots lk_read_slots;
