@@ -9,7 +9,8 @@ add_executable(pipeline pipeline/pipeline.c)
 # The demo holds count.c twice, once for each kind of lock.
 add_library(wordcount_pthread OBJECT wordcount/count.c)
 target_compile_definitions(wordcount_pthread PRIVATE USE_PTHREAD)
-add_executable(wordcount wordcount/main.c wordcount/count.c wordcount/table.c wordcount/text.c)
+add_executable(wordcount
+  wordcount/main.c wordcount/count.c wordcount/table.c wordcount/text.c wordcount/verdict.c)
 target_link_libraries(wordcount PRIVATE wordcount_pthread)
 
 foreach(example bank_locked bank_cas bounded_buffer echo_server pipeline wordcount)
@@ -25,12 +26,29 @@ foreach(example bank_locked bank_cas bounded_buffer)
   set_tests_properties(example.${example} PROPERTIES TIMEOUT 60)
 endforeach()
 
-foreach(case counts_are_right real_files_match_grep bad_input_is_explained)
-  add_test(NAME example.wordcount.${case}
-    COMMAND ${PROJECT_SOURCE_DIR}/tests/package/wordcount.sh ${case}
-      ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:wordcount>)
-  set_tests_properties(example.wordcount.${case} PROPERTIES TIMEOUT 60)
-endforeach()
+# add_wordcount_cases(TARGET CASE...)
+function(add_wordcount_cases program)
+  foreach(case ${ARGN})
+    add_test(NAME example.wordcount.${case}
+      COMMAND ${PROJECT_SOURCE_DIR}/tests/package/wordcount.sh ${case}
+        ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:${program}>)
+    set_tests_properties(example.wordcount.${case} PROPERTIES TIMEOUT 60)
+  endforeach()
+endfunction()
+
+add_wordcount_cases(wordcount
+  counts_are_right
+  real_files_match_grep
+  large_input_is_counted_in_pieces
+  bad_input_is_explained
+  each_row_has_a_verdict)
+add_executable(wordcount_verdict
+  ${PROJECT_SOURCE_DIR}/tests/package/wordcount_verdict.c wordcount/verdict.c)
+add_wordcount_cases(wordcount_verdict
+  steady_difference_wins_despite_outliers
+  interval_that_includes_one_is_a_tie
+  small_difference_is_a_tie
+  interval_is_that_of_the_sign_test)
 
 # add_cases(TARGET DIRECTORY CASE...): the cases are in the directory's test.sh.
 function(add_cases example directory)

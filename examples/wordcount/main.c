@@ -1,6 +1,7 @@
 /* Counts the words of files with several threads that share one table, on pthread mutexes and on
- * Latchkey's. Checks each result against a count by one thread, and prints the times. */
+ * Latchkey's. Checks the results against a count by one thread, and says which was faster. */
 #include "count.h"
+#include "verdict.h"
 
 #include <latchkey.h>
 
@@ -10,7 +11,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { DEFAULT_THREADS = 8, WORDS_TO_TIME = 4000000, BYTES_TO_TIME = 100000000, RUNS = 3 };
+enum { DEFAULT_THREADS = 8, MILLISECONDS_A_ROW = 2500 };
+
+/* The size of one run. A smaller input is passed over again, and a larger one is cut up. */
+enum { WORDS_TO_TIME = 150000, BYTES_TO_TIME = 4000000 };
 
 static const char usage[] = "usage: wordcount [--threads N] [--passes N] [FILE...]";
 
@@ -72,43 +76,57 @@ static struct table count_alone(struct span text)
     return table;
 }
 
-static double time_count(const char *name, void (*count)(const struct job *, struct table *),
-                         const struct job *job, const struct table *expected)
+/* One kind of lock, with the table that its runs add to. */
+struct side {
+    const char *name;
+    void (*count)(const struct job *, struct table *);
+    struct table table;
+    double milliseconds[MOST_PAIRS];
+};
+
+static void time_run(struct side *side, const struct job *job, size_t pair)
 {
-    struct table table = table_new(job->text.length);
     lk_time start = lk_now();
-    count(job, &table);
-    double milliseconds = (double)(lk_now() - start) / 1e6;
-    if (!table_is_multiple(&table, expected, job->passes))
-        errx(1, "the counts made on %s locks are wrong", name);
-    table_free(&table);
-    return milliseconds;
+    side->count(job, &side->table);
+    side->milliseconds[pair] = (double)(lk_now() - start) / 1e6;
 }
 
-static int compare_times(const void *a, const void *b)
+static void check_and_free(struct side *side, const struct table *expected, size_t times)
 {
-    double first = *(const double *)a;
-    double second = *(const double *)b;
-    return (first > second) - (first < second);
+    if (!table_is_multiple(&side->table, expected, times))
+        errx(1, "the counts made on %s locks are wrong", side->name);
+    table_free(&side->table);
 }
 
-static double median(double times[RUNS])
+/* A machine's speed drifts, but little between two short runs. So a pair of runs counts just one
+ * piece of the text, and gives a ratio of its own. `pieces` is odd, so that in a round of twice as
+ * many pairs each kind of lock goes first once on each piece. */
+static void compare_locks(struct job job, size_t locks, size_t pieces, const struct table *expected)
 {
-    qsort(times, RUNS, sizeof *times, compare_times);
-    return times[RUNS / 2];
-}
-
-static void compare_locks(struct job job, size_t locks, const struct table *expected)
-{
-    double theirs[RUNS];
-    double ours[RUNS];
+    struct span text = job.text;
+    struct side theirs = {"pthread", count_with_pthread, table_new(text.length), {0}};
+    struct side ours = {"Latchkey", count_with_latchkey, table_new(text.length), {0}};
+    double ratios[MOST_PAIRS];
+    size_t round = 2 * pieces;
+    size_t pairs = 0;
     job.locks = locks;
-    for (int run = 0; run < RUNS; run++) {
-        theirs[run] = time_count("pthread", count_with_pthread, &job, expected);
-        ours[run] = time_count("Latchkey", count_with_latchkey, &job, expected);
-    }
-    printf("%18zu %9.1f ms %9.1f ms %8.2fx\n", locks, median(theirs), median(ours),
-           median(theirs) / median(ours));
+    lk_time end = lk_now() + (lk_time)MILLISECONDS_A_ROW * 1000000;
+    do {
+        job.text = slice(text, pairs % pieces, pieces);
+        time_run(pairs % 2 ? &ours : &theirs, &job, pairs);
+        time_run(pairs % 2 ? &theirs : &ours, &job, pairs);
+        ratios[pairs] = theirs.milliseconds[pairs] / ours.milliseconds[pairs];
+        pairs++;
+    } while (pairs % round || pairs < FEWEST_PAIRS ||
+             (pairs + round <= MOST_PAIRS && lk_now() < end));
+    check_and_free(&theirs, expected, pairs / pieces * job.passes);
+    check_and_free(&ours, expected, pairs / pieces * job.passes);
+
+    struct estimate speed_up = estimate_median(ratios, pairs);
+    printf("%5zu %6zu %8.1f ms %8.1f ms %8.2fx %6.2fx to %.2fx   %s\n", locks, pairs,
+           estimate_median(theirs.milliseconds, pairs).median,
+           estimate_median(ours.milliseconds, pairs).median, speed_up.median, speed_up.low,
+           speed_up.high, verdict(speed_up));
 }
 
 static size_t passes_to_time(size_t words, size_t bytes)
@@ -116,6 +134,14 @@ static size_t passes_to_time(size_t words, size_t bytes)
     size_t by_words = WORDS_TO_TIME / words;
     size_t by_bytes = BYTES_TO_TIME / bytes;
     return 1 + (by_words < by_bytes ? by_words : by_bytes);
+}
+
+/* Odd, and few enough for one round of compare_locks(). */
+static size_t pieces_to_time(size_t words)
+{
+    size_t pieces = words / WORDS_TO_TIME;
+    size_t most = MOST_PAIRS / 2 - 2;
+    return (pieces < most ? pieces : most) | 1;
 }
 
 static void report(struct job job, const struct table *expected)
@@ -133,15 +159,20 @@ static void report(struct job job, const struct table *expected)
     if (job.passes == 0)
         job.passes = passes_to_time(summary.words, job.text.length);
     if (job.passes > 1)
-        printf("Each run makes %zu passes over the input, to last long enough to time.\n",
-               job.passes);
-    printf("Threads sharing the table: %zu. Each time is the median of %d runs.\n\n", job.threads,
-           RUNS);
+        printf("Each run makes %zu passes, to last long enough to time.\n", job.passes);
+    size_t pieces = pieces_to_time(summary.words);
+    if (pieces > 1)
+        printf("Each run counts one of %zu pieces of the input, to be short.\n", pieces);
+    printf("Threads sharing the table: %zu. Each figure is a median over pairs of runs.\n\n",
+           job.threads);
 
-    printf("%18s %12s %12s %9s\n", "locks on the table", "pthread", "Latchkey", "speed-up");
-    compare_locks(job, 1, expected);
-    compare_locks(job, MOST_LOCKS, expected);
-    puts("\nThe counts agree, word for word.");
+    printf("%5s %6s %11s %11s %9s %16s   %s\n", "locks", "pairs", "pthread", "Latchkey", "speed-up",
+           "95% interval", "verdict");
+    compare_locks(job, 1, pieces, expected);
+    compare_locks(job, MOST_LOCKS, pieces, expected);
+    printf("\nA tie is a speed-up within %d%% of 1x, or one whose interval includes 1x.\n",
+           TIE_PERCENT);
+    puts("The counts agree, word for word.");
 }
 
 int main(int argc, char **argv)
