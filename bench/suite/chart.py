@@ -11,9 +11,14 @@ from .results import BenchError, Results
 from .rows import GRID_NS, PEERS, ROWS, THREADS, Faster, Row, grid_name
 from .tables import times
 
-CHARTED = [row for row in ROWS if isinstance(row.target, Faster) and row.group not in TOOLS]
+# The bar of fiber/level would be so long that no loss could be seen beside it.
+CHARTED = [
+    row
+    for row in ROWS
+    if isinstance(row.target, Faster) and row.group not in TOOLS and row.name != "fiber/level"
+]
 
-MET, MISSED, INK, FAINT = "#2b6cb0", "#d9730d", "#1f2328", "#6e7781"
+AHEAD, BEHIND, INK, FAINT = "#2b6cb0", "#d9730d", "#1f2328", "#6e7781"
 STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "latchkey",  # the same results give the same file
@@ -38,11 +43,9 @@ def _bars(axes: Any, results: Results, ratios: list[tuple[Row, float]]) -> None:
     """On a scale of doublings from 1x, so that half as fast is as long as twice as fast."""
     reach = [0.0]
     for place, (row, ratio) in enumerate(ratios):
-        assert isinstance(row.target, Faster)
-        length, target = math.log2(ratio), math.log2(row.target.ratio)
-        reach += [length, target]
-        axes.barh(place, length, height=0.62, color=MET if results.met(row) else MISSED)
-        axes.plot([target] * 2, [place - 0.42, place + 0.42], color=INK, linewidth=1.4)
+        length = math.log2(ratio)
+        reach.append(length)
+        axes.barh(place, length, height=0.62, color=AHEAD if ratio >= 1 else BEHIND)
         beside = {"transform": axes.get_yaxis_transform(), "va": "center"}
         axes.text(1.13, place, times(ratio), ha="right", fontweight="bold", **beside)
         axes.text(1.16, place, PEERS[results.best_peer(row) or ""].title, color=FAINT, **beside)
@@ -62,7 +65,7 @@ def _cells(axes: Any, ratios: dict[str, float], threads: int) -> None:
         for x, outside in enumerate(GRID_NS):
             if ratio := ratios.get(grid_name(threads, inside, outside)):
                 depth = 0.12 + 0.5 * min(abs(math.log2(ratio)), 1)
-                colour = MET if ratio >= 1 else MISSED
+                colour = AHEAD if ratio >= 1 else BEHIND
                 axes.bar(x, 0.94, 0.96, y - 0.47, color=colour, alpha=depth, linewidth=0)
                 axes.text(x, y, times(ratio), ha="center", va="center", fontsize=8.5)
     places, labels = range(len(GRID_NS)), [f"{ns:,}" for ns in GRID_NS]
@@ -91,9 +94,9 @@ def draw(results: Results, paths: list[Path]) -> bool:
     height = TITLE_HEIGHT + BAR_HEIGHT * len(bars) + below
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(WIDTH, height), facecolor="white")
-        title = "Latchkey's throughput over that of the fastest peer"
+        title = "Latchkey's throughput over that of the fastest other library"
         figure.text(0.02, 1 - 0.32 / height, title, fontsize=12, fontweight="bold")
-        key = "Black marks are targets (1x in the grids); orange is a miss."
+        key = "Orange is where Latchkey is slower."
         where = f"{results.machine['cpu']}, {results.machine['cores']} cores."
         figure.text(0.02, 1 - 0.56 / height, f"{where} {key}", color=FAINT)
         if bars:

@@ -3,7 +3,8 @@
     <!-- bench:mutex -->
     <!-- /bench:mutex -->
 
-A marker names a group of rows, or `machine` for the paragraph on how they were measured.
+A marker names a group of rows, one of the summaries, or `machine` for the paragraph on how the
+rows were measured.
 """
 
 from __future__ import annotations
@@ -14,6 +15,10 @@ from pathlib import Path
 from . import chart, tables
 from .results import BenchError, Results
 from .rows import GROUPS
+from .summaries import SUMMARIES, Published
+
+TABLES = "docs/generated/benchmarks.md"
+NAMES = ("machine", *GROUPS, *SUMMARIES)
 
 OPENING = re.compile(r"<!-- bench:(\S+) -->")
 # Stops at the next marker of either kind, so that a missing one cannot swallow a page's prose.
@@ -25,8 +30,8 @@ def _rewrite(page: Path, blocks: dict[str, str]) -> str:
     for name in OPENING.findall(BLOCK.sub("", text)):
         raise BenchError(f"{page}: <!-- bench:{name} --> has no closing marker")
     for name in OPENING.findall(text):
-        if name not in (*GROUPS, "machine"):
-            raise BenchError(f"{page}: no group '{name}'; there are machine, {', '.join(GROUPS)}")
+        if name not in NAMES:
+            raise BenchError(f"{page}: no table '{name}'; there are {', '.join(NAMES)}")
 
     def replace(match: re.Match[str]) -> str:
         name = match[1]
@@ -35,6 +40,13 @@ def _rewrite(page: Path, blocks: dict[str, str]) -> str:
         return f"<!-- bench:{name} -->\n\n{blocks[name]}\n\n<!-- /bench:{name} -->"
 
     return BLOCK.sub(replace, text)
+
+
+def summaries(root: Path, fresh: dict[str, str]) -> dict[str, str]:
+    """Of the published tables, with the fresh ones in place of theirs."""
+    text = (root / TABLES).read_text(encoding="utf-8")
+    shown = Published({match[1]: match[0] for match in BLOCK.finditer(text)} | fresh)
+    return {name: summary(shown).markdown() for name, summary in SUMMARIES.items()}
 
 
 def publish(results: Results, root: Path) -> list[str]:
@@ -46,6 +58,7 @@ def publish(results: Results, root: Path) -> list[str]:
         raise BenchError("only the results of a Release build can be published")
     blocks = {group: tables.markdown(results, group) for group in whole}
     blocks["machine"] = tables.setting(results)
+    blocks |= summaries(root, blocks)
 
     pages = [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]
     rewritten = {page: _rewrite(page, blocks) for page in pages}
@@ -62,7 +75,6 @@ def publish(results: Results, root: Path) -> list[str]:
         done.append(f"Left alone, as not run in full: {', '.join(left)}.")
 
     if all(map(results.complete, chart.CHARTED)):
-        (root / "docs").mkdir(exist_ok=True)
         chart.draw(results, [root / "docs/bench.svg"])
         done.append("Wrote docs/bench.svg.")
     else:

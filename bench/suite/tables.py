@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import Callable
 
 from .programs import TOOLS
@@ -24,7 +25,6 @@ from .rows import (
     grid_name,
 )
 
-MISSED = "MISSED"
 LEGEND = "A pair is Latchkey / best peer. CPU time and calls are for one operation."
 STARVED = (
     "Starved: one wait lasted over a quarter of the run. The hog stops when the run ends, "
@@ -47,8 +47,11 @@ class Table:
         )
 
     def markdown(self) -> str:
+        """For the manual, which has no targets."""
         rule = ["---"] + ["--:"] * (len(self.head) - 1)
-        return "\n".join(f"| {' | '.join(line)} |" for line in (self.head, rule, *self.lines))
+        kept = [title != "target" for title in self.head]
+        lines = (self.head, rule, *self.lines)
+        return "\n".join(f"| {' | '.join(compress(line, kept))} |" for line in lines)
 
 
 def _scaled(value: float | None, units: tuple[str, ...]) -> str:
@@ -92,7 +95,7 @@ def _target(row: Row) -> str:
 
 
 def _verdict(results: Results, row: Row) -> str:
-    return _target(row) + {True: " met", False: f" {MISSED}", None: ""}[results.met(row)]
+    return _target(row) + {True: " met", False: " MISSED", None: ""}[results.met(row)]
 
 
 Column = Callable[[Figures], str]
@@ -144,16 +147,14 @@ def _ratios(results: Results, rows: list[Row], extras: list[str]) -> Table:
 
 
 def _grid(results: Results) -> Table:
-    """The ratios alone, with misses in bold."""
+    """The ratios alone."""
     rows = {row.name: row for row in GROUPS["grid"]}
     table = Table(["threads", "inside", *(f"outside {_time(ns)}" for ns in GRID_NS)], [])
     for threads in THREADS:
         for inside in GRID_NS:
             line = [str(threads), _time(inside)]
             for outside in GRID_NS:
-                row = rows[grid_name(threads, inside, outside)]
-                cell = times(results.ratio(row))
-                line.append(f"**{cell}**" if results.met(row) is False else cell)
+                line.append(times(results.ratio(rows[grid_name(threads, inside, outside)])))
             table.lines.append(line)
     return table
 
@@ -328,7 +329,7 @@ def markdown(results: Results, group: str) -> str:
     rows = GROUPS[group]
     extras = ["CPU", "syscalls", "p99.9 wait"] if group != "fiber" else ["CPU", "syscalls"]
     tables = [_grid(results)] if group == "grid" else _tables(results, rows, extras, [])
-    text = "\n\n".join(table.markdown() for table in tables).replace(MISSED, "**missed**")
+    text = "\n\n".join(table.markdown() for table in tables)
     gaps = [note for note in results.notes if f" in {group}/" in note]
     return "\n\n".join([text, *_notes(results, rows), *gaps])
 
