@@ -49,6 +49,13 @@ else()
   target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
 endif()
 
+# Every program with a mutex links these, and their time goes in cache misses and system calls.
+get_target_property(small_sources latchkey_objects SOURCES)
+list(FILTER small_sources INCLUDE REGEX
+  "^(port/|base/(names|report|task)|wait/(cancel|deadlock|line|table))")
+set_source_files_properties(${small_sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-Os>)
+set_source_files_properties(lock/mutex.c wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+
 # These mark symbols as unique in the process, which only the GNU assembler can do for C.
 get_target_property(state_sources latchkey_objects SOURCES)
 list(FILTER state_sources INCLUDE REGEX "/state[.]c$")

@@ -3,7 +3,7 @@
 #include "lock/mutex.h"
 
 struct awaiter {
-    struct lk_waiter entry;
+    struct lk_await_entry listed;
     struct lk_mutex_waiter waiter;
     bool (*ready)(void *);
     void *arg;
@@ -27,23 +27,6 @@ static void requeue_first_ready(struct lk_waiter *entry, const struct lk_task *t
             return;
         }
     }
-}
-
-static void unmark(lk_mutex *mutex)
-{
-    /* A waiter that saw the hint counts on an atomic release, and its mark will bring one. */
-    lk_fetch_and(&mutex->word, ~LK_MUTEX_AWAITED, LK_RELAXED);
-}
-
-void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task)
-{
-    struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_AWAIT);
-    struct lk_waiter *first = lk_queue_first(&queue);
-    lk_queue_unlock(&queue);
-    if (first)
-        requeue_first_ready(first, task);
-    else
-        unmark(mutex);
 }
 
 /* Gives up the mutex, and takes it back once the predicate has been true or the deadline passes. */
@@ -74,15 +57,16 @@ static int await(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time dead
     if (ready(arg))
         return 0;
 
-    struct awaiter self = {.entry = lk_waiter_for(mutex, LK_QUEUE_AWAIT, NULL),
-                           .ready = ready,
-                           .arg = arg,
-                           .claimed = true};
+    struct awaiter self = {
+        .listed = {lk_waiter_for(mutex, LK_QUEUE_AWAIT, NULL), requeue_first_ready},
+        .ready = ready,
+        .arg = arg,
+        .claimed = true};
     /* This place cannot follow a change of priority, and the release ends the likeliest donation.
      */
-    self.entry.priority = lk_base_priority();
-    struct lk_queue queue = lk_queue_lock_for(&self.entry);
-    lk_queue_push(&queue, &self.entry);
+    self.listed.entry.priority = lk_base_priority();
+    struct lk_queue queue = lk_queue_lock_for(&self.listed.entry);
+    lk_queue_push(&queue, &self.listed.entry);
     lk_queue_unlock(&queue);
     lk_fetch_or(&mutex->word, LK_MUTEX_AWAITED, LK_RELAXED);
 
@@ -92,12 +76,12 @@ static int await(lk_mutex *mutex, bool (*ready)(void *), void *arg, lk_time dead
         is_ready = ready(arg);
     }
 
-    queue = lk_queue_lock_for(&self.entry);
-    lk_queue_remove(&queue, &self.entry);
+    queue = lk_queue_lock_for(&self.listed.entry);
+    lk_queue_remove(&queue, &self.listed.entry);
     bool last = !lk_queue_first(&queue);
     lk_queue_unlock(&queue);
     if (last)
-        unmark(mutex);
+        lk_await_unmark(mutex);
     return is_ready ? 0 : lk_limit_error(deadline);
 }
 

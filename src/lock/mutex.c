@@ -72,7 +72,7 @@ static void before_sleep(struct lk_line_waiter *line, lk_time deadline)
         lk_stall_begin(stall);
     if (line->has_competed && lk_has_priorities())
         LK_HOOK(lk_donate)
-        (&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, deadline);
+    (&waiter_of(line)->donation, &((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, deadline);
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
@@ -254,6 +254,17 @@ bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, cons
     if (LK_UNLIKELY(owner != task->id))
         lk_report_not_owner(mutex, action, owner);
     return owner == task->id;
+}
+
+void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task)
+{
+    struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_AWAIT);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    lk_queue_unlock(&queue);
+    if (first)
+        ((struct lk_await_entry *)first)->requeue_first_ready(first, task);
+    else
+        lk_await_unmark(mutex);
 }
 
 static bool begin_unlock(lk_mutex *mutex, const struct lk_task *task)

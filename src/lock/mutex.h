@@ -61,7 +61,20 @@ bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);
  * the lk_priority_follow() that came before it gave the mutex up. */
 void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events);
 
+/* A place in the queue of those that await a predicate. It brings the code that serves the queue,
+ * so a program that never awaits does not link that. */
+struct lk_await_entry {
+    struct lk_waiter entry;
+    void (*requeue_first_ready)(struct lk_waiter *first, const struct lk_task *task);
+};
+
 /* For an owner that is about to release: requeues the first awaiter whose predicate is true. */
 void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task);
+
+static inline void lk_await_unmark(lk_mutex *mutex)
+{
+    /* A waiter that saw the hint counts on an atomic release, and its mark will bring one. */
+    lk_fetch_and(&mutex->word, ~LK_MUTEX_AWAITED, LK_RELAXED);
+}
 
 #endif

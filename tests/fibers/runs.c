@@ -1,5 +1,6 @@
 /* What a run leaves behind, and fork. */
 #include <malloc.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -199,4 +200,24 @@ TEST(child_of_a_thread_beside_a_run_can_start_its_own)
     struct test_thread *forker = test_spawn(fork_beside_the_run, NULL);
     CHECK_EQ(lk_run(NULL, wait_on_sem, &sem), 0);
     test_join(forker);
+}
+
+static void compute_beside_a_sleeper(void *unused)
+{
+    (void)unused;
+    lk_fiber *spinner = spawn_at(0, spin_until_set, &flag);
+    CHECK_EQ(lk_sleep_until(lk_after(MS)), 0);
+    flag = true;
+    CHECK_EQ(lk_join(spinner), 0);
+}
+
+TEST(small_default_thread_stack_is_enough)
+{
+    if (!owns_its_process())
+        test_skip("a sanitizer or an emulator chooses the stacks");
+    pthread_attr_t small;
+    CHECK_EQ(pthread_attr_init(&small), 0);
+    CHECK_EQ(pthread_attr_setstacksize(&small, (size_t)128 * 1024), 0);
+    CHECK_EQ(pthread_setattr_default_np(&small), 0);
+    RUN(compute_beside_a_sleeper, .workers = 1);
 }

@@ -55,12 +55,17 @@ foreach(case installs pkg_config_shared pkg_config_static find_package fetch_con
   add_package_test(consume.sh ${case})
 endforeach()
 set_property(TEST package.fetch_content package.deb APPEND PROPERTY LABELS rebuild)
-foreach(case exports_only_our_names is_versioned needs_only_libc)
+foreach(case exports_only_our_names is_versioned needs_only_libc
+    one_mutex_links_nothing_of_the_runtime layer_check_refuses_an_upward_include)
   add_package_test(binary.sh ${case})
 endforeach()
-foreach(case plugins_share_one_table static_program_shares_its_table)
+foreach(case plugins_share_one_table static_program_shares_its_table
+    plugin_with_many_thread_locals_loads program_without_fibers_wakes_a_plugins
+    late_load_registers_only_if_asked)
   add_package_test(plugins.sh ${case})
 endforeach()
+add_package_test(released.sh released_symbols_are_exported)
+add_package_test(released.sh released_headers_work ae68075)
 add_package_test(compile.sh thread_safety_analysis_finds_only_the_mistakes)
 foreach(compiler gcc clang)
   add_package_test(compile.sh headers_compile_alone ${compiler})

@@ -29,4 +29,31 @@ needs_only_libc() {
     expect_same "what it needs" "$(dynamic_entries "$shared" NEEDED | grep -v '^ld-linux')" libc.so.6
 }
 
+one_mutex_links_nothing_of_the_runtime() {
+    local code
+    cat >one.c <<'END'
+#include <latchkey.h>
+static lk_mutex mutex;
+int main(void) { lk_mutex_lock(&mutex); lk_mutex_unlock(&mutex); }
+END
+    link_with static cc -O2 one.c -o one
+    ./one
+    nm --defined-only --just-symbols one >linked
+    expect_in linked lk_mutex_lock_slow
+    if grep -E '^lk_(sched|host|runtime|ready|timer|donat|arch_switch|run$|spawn|chan)' linked; then
+        fail "a mutex has no need of those"
+    fi
+    code=$(size --format=berkeley one | awk 'NR == 2 { print $1 }')
+    ((code <= 32768)) || fail "it has $code bytes of code and constants"
+}
+
+layer_check_refuses_an_upward_include() {
+    mkdir -p src/lock
+    echo '#include "wait/table.h"' >src/lock/right.c
+    echo '#include "chan/ring.h"' >src/lock/wrong.c
+    "$root/scripts/layers.sh" src/lock/right.c
+    if "$root/scripts/layers.sh" src/lock/*.c >report; then fail "the include passes"; fi
+    expect_in report "src/lock/wrong.c:1: includes chan/ring.h, but chan is above lock"
+}
+
 "$@"

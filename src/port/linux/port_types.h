@@ -47,7 +47,7 @@ enum lk_local {
     LK_LOCALS
 };
 extern intptr_t lk_local_offsets[LK_LOCALS] __attribute__((visibility("hidden")));
-__attribute__((cold, returns_nonnull)) void *lk_linux_find_local(enum lk_local which);
+__attribute__((returns_nonnull)) void *lk_linux_find_local(enum lk_local which);
 
 static inline void *lk_linux_local(enum lk_local which)
 {
