@@ -3,15 +3,16 @@
 include(core.cmake)
 set(linux_sources
   lock/pi_mutex.c
+  port/common/fork.c
   port/linux/fence.c
   port/linux/futex.c
-  port/linux/guard.c
+  port/common/guard.c
   port/linux/locals.c
-  port/linux/observe.c
+  port/common/observe.c
   port/linux/pi.c
   port/linux/process.c
-  port/linux/services.c
-  port/linux/signals.c
+  port/common/services.c
+  port/common/signals.c
   port/linux/state.c
   runtime/run.c
   runtime/linux/carriers.c
@@ -62,7 +63,7 @@ list(FILTER state_sources INCLUDE REGEX "/state[.]c$")
 set_source_files_properties(${state_sources} PROPERTIES
   COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-gdwarf-4>")
 
-add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects> port/linux/static_tls.c)
+add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects> port/common/static_tls.c)
 target_include_directories(latchkey_shared PRIVATE $<TARGET_PROPERTY:latchkey_objects,INCLUDE_DIRECTORIES>)
 set_target_properties(latchkey_shared PROPERTIES
   VERSION ${PROJECT_VERSION}

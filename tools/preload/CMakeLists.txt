@@ -8,7 +8,7 @@ add_library(latchkey_preload MODULE
   mutex.c
   rank.c
   rwlock.c
-  ${PROJECT_SOURCE_DIR}/src/port/linux/static_tls.c
+  ${PROJECT_SOURCE_DIR}/src/port/common/static_tls.c
   $<TARGET_OBJECTS:latchkey_objects>)
 set_target_properties(latchkey_preload PROPERTIES
   OUTPUT_NAME latchkey-preload

@@ -1,5 +1,5 @@
 /* Programs that are written against Latchkey, which tells us what they do. */
-#include "port/linux/tool.h"
+#include "port/common/tool.h"
 #include "watch/inside.h"
 
 #include <string.h>

@@ -205,7 +205,7 @@ PROGRAMS = (
     ),
     Program(
         "guard",
-        ("src/port/linux/guard.c",),
+        ("src/port/common/guard.c",),
         (
             Row("guard_excludes", quick=True),
             Row("guard_excludes", cpus=2),
@@ -215,7 +215,7 @@ PROGRAMS = (
             Row("mutex_works_over_it", quick=True),
             Row("semaphore_works_over_it", reaches=BOTH, quick=True),
         ),
-        sources=("src/port/linux/guard.c",),
+        sources=("src/port/common/guard.c",),
     ),
     *channels.PROGRAMS,
     *fibers.PROGRAMS,

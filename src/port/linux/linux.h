@@ -2,26 +2,10 @@
 #ifndef LK_PORT_LINUX_H
 #define LK_PORT_LINUX_H
 
+#include "port/common/common.h"
 #include "port/hooks.h"
 
-#include <signal.h>
 #include <time.h>
-
-enum { LK_NS_PER_SECOND = 1000000000 };
-
-/* Signals are numbered from 1 to 64. */
-enum { LK_SIGNALS = 65 };
-
-/* The scheduler preempts with this. */
-#define LK_TRAP_SIGNAL SIGURG
-
-struct lk_attachment {
-    uint32_t level;  /* atomic: 0 unless it is attached, and publishes the rest */
-    uint32_t serial; /* atomic: how often it has been attached */
-    void (*handler)(int signal, void *arg); /* atomic */
-    void *arg;                              /* atomic */
-    struct sigaction earlier;
-};
 
 enum lk_linux_fence { LK_FENCE_UNTRIED, LK_FENCE_WORKS, LK_FENCE_REFUSED };
 
@@ -67,7 +51,6 @@ static inline struct lk_linux_thread *lk_linux_this(void)
 
 /* For locals.c. Whether the process uses this module's thread-locals, and not another copy's. */
 bool lk_linux_uses_own_locals(void);
-__attribute__((visibility("hidden"))) void *lk_linux_claim_static_tls(void);
 
 /* A system call that returns -errno, leaves errno alone and is not a cancellation point. */
 long lk_linux_call(long number, long a, long b, long c, long d, long e, long f);

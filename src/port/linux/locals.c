@@ -17,14 +17,13 @@ LK_API extern LK_THREAD_LOCAL struct lk_task lk_task;
 /* The ELF header of this module. */
 extern const ElfW(Ehdr) own_header __asm__("__ehdr_start") __attribute__((visibility("hidden")));
 
-#pragma weak lk_linux_claim_static_tls
+#pragma weak lk_claim_static_tls
 
 intptr_t lk_local_offsets[LK_LOCALS];
 
 static bool own_block_is_fixed(void)
 {
-    return lk_linux_claim_static_tls ||
-           getauxval(AT_PHDR) == (uintptr_t)&own_header + own_header.e_phoff;
+    return lk_claim_static_tls || getauxval(AT_PHDR) == (uintptr_t)&own_header + own_header.e_phoff;
 }
 
 static intptr_t offset_of(const void *local)

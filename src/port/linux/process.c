@@ -1,19 +1,15 @@
 /* Thread ids, processors and fork.
  *
- * An id is the kernel's thread id, which is below 2^22, under the low bits of the fork generation.
- * The kernel recycles it, so a thread needs no clean-up when it ends. The thread that forks keeps
- * its id, and the generation keeps the child's new threads from ever sharing it. */
+ * A thread's number is the kernel's thread id, which is below 2^22. The kernel recycles it, so a
+ * thread needs no clean-up when it ends. */
 #include "linux.h"
 
 #include <fcntl.h>
-#include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-
-enum { TID_BITS = 22, TID_MASK = (1 << TID_BITS) - 1, GENERATIONS = 16 };
 
 uint32_t lk_linux_tid(void)
 {
@@ -22,36 +18,16 @@ uint32_t lk_linux_tid(void)
     return lk_linux_this()->tid;
 }
 
-uint32_t lk_port_generation(void)
-{
-    return lk_linux_process.generation;
-}
-
 uint32_t lk_port_new_id(void)
 {
-    lk_linux_this()->id = (lk_port_generation() % GENERATIONS) << TID_BITS | lk_linux_tid();
+    lk_linux_this()->id = lk_id_of_thread(lk_linux_tid());
     return lk_linux_this()->id;
 }
 
 static void start_generation(void)
 {
-    uint32_t id = lk_linux_this()->id;
-    lk_linux_process.survivor_id = id;
     lk_linux_this()->tid = 0;
-    if (++lk_linux_process.generation % GENERATIONS == id >> TID_BITS)
-        ++lk_linux_process.generation;
-}
-
-bool lk_port_left_behind(uint32_t id)
-{
-    return !(id & LK_FIBER_ID) && id != lk_linux_process.survivor_id &&
-           id >> TID_BITS != lk_port_generation() % GENERATIONS;
-}
-
-void lk_port_at_fork(void (*in_child)(void))
-{
-    if (pthread_atfork(NULL, NULL, in_child) != 0)
-        lk_port_panic("latchkey: no memory to register a fork handler\n");
+    lk_start_generation();
 }
 
 void lk_port_wipe_on_fork(void *start, size_t size)
@@ -84,7 +60,7 @@ __attribute__((noinline)) void lk_port_describe(uint32_t id, char *text, size_t 
 {
     int saved = errno;
     bool survivor = id == lk_linux_process.survivor_id;
-    uint32_t tid = survivor ? (uint32_t)getpid() : id & TID_MASK;
+    uint32_t tid = survivor ? (uint32_t)getpid() : id & LK_THREAD_NUMBER_MASK;
     char name[32] = "";
     lk_linux_read_proc(tid, "comm", name, sizeof name);
     if (name[0])

@@ -2,8 +2,6 @@
  * library is not instrumented, so the sanitizer sees these orderings and none from the wait table.
  */
 
-#include "linux.h"
-
 #include "tool.h"
 
 #pragma weak lk_tool_observe_v1

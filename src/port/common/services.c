@@ -1,12 +1,13 @@
 /* Memory, and the last word of a program that must stop. */
-#include "linux.h"
+#include "port_state.h"
 
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
-/* Like lk_linux_call(), those that use errno are not inlined. */
+/* Not inlined, so that no caller keeps the address of errno across a fiber switch. */
 __attribute__((noinline)) void *lk_port_alloc(size_t size)
 {
     int saved = errno;
@@ -29,20 +30,22 @@ __attribute__((noinline)) void lk_port_set_errno(int error)
 
 void lk_port_panic(const char *message)
 {
+    int earlier;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &earlier);
     /* If another thread is already stopping the program, let its message be the only one. */
-    if (lk_swap(&lk_linux_process.panicking, 1, LK_RELAXED)) {
+    if (lk_swap(&lk_process_state()->panicking, 1, LK_RELAXED)) {
         struct timespec second = {1, 0};
-        lk_linux_call(SYS_nanosleep, (long)&second, 0, 0, 0, 0, 0);
+        nanosleep(&second, NULL);
     }
     /* Not stdio: one of the stuck threads may hold its lock. */
-    for (long left = (long)strlen(message); left > 0;) {
-        long written = lk_linux_call(SYS_write, STDERR_FILENO, (long)message, left, 0, 0, 0);
-        if (written == -EINTR)
+    for (size_t left = strlen(message); left > 0;) {
+        ssize_t written = write(STDERR_FILENO, message, left);
+        if (written < 0 && errno == EINTR)
             continue;
         if (written <= 0)
             break;
         message += written;
-        left -= written;
+        left -= (size_t)written;
     }
     abort();
 }

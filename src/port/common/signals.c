@@ -1,22 +1,22 @@
 /* Signal handlers at interrupt levels. A delivery is only counted, and served when its level
  * allows. */
 #include "latchkey/spl.h"
-#include "linux.h"
+#include "port_state.h"
 
 /* A count of pending deliveries has, above it, the number of the attachment that they were for. */
 enum { COUNT_BITS = 24, COUNT_MASK = (1 << COUNT_BITS) - 1 };
 
 static uint32_t none_pending(int number)
 {
-    return lk_load(&lk_linux_process.attachments[number].serial, LK_ACQUIRE) << COUNT_BITS;
+    return lk_load(&lk_process_state()->attachments[number].serial, LK_ACQUIRE) << COUNT_BITS;
 }
 
 static void on_signal(int number)
 {
     int saved = errno;
-    int level = (int)lk_load(&lk_linux_process.attachments[number].level, LK_ACQUIRE);
+    int level = (int)lk_load(&lk_process_state()->attachments[number].level, LK_ACQUIRE);
     if (level) {
-        uint32_t *pending = &lk_linux_this()->pending_signals[number];
+        uint32_t *pending = &lk_thread_state()->pending_signals[number];
         uint32_t seen = lk_load(pending, LK_RELAXED);
         uint32_t next;
         do {
@@ -30,7 +30,7 @@ static void on_signal(int number)
 
 static bool is_still_attached(int number, uint32_t none)
 {
-    return lk_load(&lk_linux_process.attachments[number].level, LK_ACQUIRE) &&
+    return lk_load(&lk_process_state()->attachments[number].level, LK_ACQUIRE) &&
            none_pending(number) == none;
 }
 
@@ -39,8 +39,8 @@ __attribute__((noinline)) void lk_port_serve_level(int level)
 {
     int saved = errno;
     for (int number = 1; number < LK_SIGNALS; number++) {
-        uint32_t *pending = &lk_linux_this()->pending_signals[number];
-        const struct lk_attachment *attachment = &lk_linux_process.attachments[number];
+        uint32_t *pending = &lk_thread_state()->pending_signals[number];
+        const struct lk_attachment *attachment = &lk_process_state()->attachments[number];
         if (!lk_load(pending, LK_RELAXED))
             continue;
         uint32_t attached_at = lk_load(&attachment->level, LK_ACQUIRE);
@@ -80,13 +80,13 @@ __attribute__((noinline)) static bool set_action(int number, const struct sigact
 static int lock_attachments(void)
 {
     int level = lk_spl_raise(LK_SPL_PREEMPT);
-    lk_port_guard_lock(&lk_linux_process.attach_guard);
+    lk_port_guard_lock(&lk_process_state()->attach_guard);
     return level;
 }
 
 static void unlock_attachments(int level)
 {
-    lk_port_guard_unlock(&lk_linux_process.attach_guard);
+    lk_port_guard_unlock(&lk_process_state()->attach_guard);
     lk_splx(level);
 }
 
@@ -94,7 +94,7 @@ int lk_spl_attach(int signal, int level, void (*handler)(int signal, void *arg),
 {
     if (!can_attach(signal) || level < 1 || level > LK_SPL_MAX || !handler)
         return EINVAL;
-    struct lk_attachment *attachment = &lk_linux_process.attachments[signal];
+    struct lk_attachment *attachment = &lk_process_state()->attachments[signal];
     int error = EBUSY;
     int old_level = lock_attachments();
     if (!lk_load(&attachment->level, LK_RELAXED)) {
@@ -115,7 +115,7 @@ int lk_spl_detach(int signal)
 {
     if (!can_attach(signal))
         return EINVAL;
-    struct lk_attachment *attachment = &lk_linux_process.attachments[signal];
+    struct lk_attachment *attachment = &lk_process_state()->attachments[signal];
     int old_level = lock_attachments();
     bool attached = lk_load(&attachment->level, LK_RELAXED);
     if (attached) {
@@ -129,9 +129,9 @@ int lk_spl_detach(int signal)
 /* As the kernel's pending signals do, ours stay with the parent. */
 static void forget_pending(void)
 {
-    lk_linux_process.attach_guard = (struct lk_guard){0};
+    lk_process_state()->attach_guard = (struct lk_guard){0};
     for (int number = 1; number < LK_SIGNALS; number++)
-        lk_linux_this()->pending_signals[number] = 0;
+        lk_thread_state()->pending_signals[number] = 0;
 }
 
 LK_AT_START static void start(void)
