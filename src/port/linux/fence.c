@@ -1,8 +1,8 @@
 /* The heavy fence: membarrier(2), which interrupts each processor that is running this process. */
+#include "kernel_abi.h"
 #include "linux.h"
 
 #include <fcntl.h>
-#include <linux/membarrier.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>

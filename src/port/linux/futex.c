@@ -3,9 +3,9 @@
  * Since Linux 6.17 private futexes go in a hash of the process's own, with as few as 16 slots, so
  * each sleeper makes every wake dearer. A process that has had a crowd asleep therefore changes for
  * good to futexes without the private flag, which use the kernel's large global hash. */
+#include "kernel_abi.h"
 #include "linux.h"
 
-#include <linux/futex.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 

@@ -2,13 +2,8 @@
  * changes, so each thread keeps a list of those it holds and the child rewrites them. The calls are
  * not inlined, so that a fiber finds that list afresh. */
 #include "port/pi.h"
+#include "kernel_abi.h"
 #include "linux.h"
-
-#include <linux/futex.h>
-
-#ifndef FUTEX_LOCK_PI2
-#define FUTEX_LOCK_PI2 13
-#endif
 
 /* The kernel refuses to queue a thread that would close a cycle. A member with a deadline can still
  * break it, and nothing announces that, so this is how often we ask again. */

@@ -1,8 +1,7 @@
 /* Passing workers between kernel threads. */
+#include "port/linux/kernel_abi.h"
 #include "runtime.h"
 #include "sched/ready.h"
-
-#include <linux/futex.h>
 
 /* How long a fiber that must give way waits for a spare to be made. Not long if some fiber has been
  * trapped, since that may hold a lock of libc's that the making needs. Only a new spare wakes it,

@@ -6,10 +6,10 @@
  * kernel fires within microseconds, but may be forbidden. A timer on the thread's processor time
  * fires at the next scheduler tick, and since Linux 5.10 on the way back to user mode. */
 #include "base/levels.h"
+#include "port/linux/kernel_abi.h"
 #include "runtime.h"
 
 #include <fcntl.h>
-#include <linux/perf_event.h>
 #include <stdio.h>
 #include <sys/syscall.h>
 #include <unistd.h>
