@@ -1,18 +1,21 @@
 # The library: one set of position-independent objects, packed as a shared and a static library.
 
 include(core.cmake)
-set(linux_sources
-  lock/pi_mutex.c
+set(common_sources
   port/common/fork.c
+  port/common/guard.c
+  port/common/observe.c
+  port/common/services.c
+  port/common/signals.c)
+set(linux_sources
+  ${core_sources}
+  arch/${arch}/switch.S
+  lock/pi_mutex.c
   port/linux/fence.c
   port/linux/futex.c
-  port/common/guard.c
   port/linux/locals.c
-  port/common/observe.c
   port/linux/pi.c
   port/linux/process.c
-  port/common/services.c
-  port/common/signals.c
   port/linux/state.c
   runtime/run.c
   runtime/linux/carriers.c
@@ -24,18 +27,25 @@ set(linux_sources
   runtime/linux/preempt.c
   runtime/linux/stacks.c
   runtime/linux/state.c)
+set(posix_sources
+  ${lock_sources}
+  fiber/sleep.c
+  lock/pi_mutex_plain.c
+  port/posix/block.c
+  port/posix/clock.c
+  port/posix/ids.c
+  port/posix/process.c
+  port/posix/state.c
+  runtime/posix/no_fibers.c
+  runtime/posix/no_io.c)
 
-set(arch ${CMAKE_SYSTEM_PROCESSOR})
-if(NOT IS_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/arch/${arch})
-  message(FATAL_ERROR "Latchkey has no context switch for ${arch}, only for x86_64 and aarch64")
-endif()
-
-add_library(latchkey_objects OBJECT ${core_sources} ${linux_sources} arch/${arch}/switch.S)
+add_library(latchkey_objects OBJECT ${${port}_sources} ${common_sources})
 set_target_properties(latchkey_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   C_VISIBILITY_PRESET hidden)
 target_include_directories(latchkey_objects PRIVATE
-  ${PROJECT_SOURCE_DIR}/include . port/linux arch/${arch})
+  ${PROJECT_SOURCE_DIR}/include . port/${port} arch/${arch})
+target_compile_definitions(latchkey_objects PRIVATE ${port_definitions})
 set(portable_sources ${core_sources} lock/pi_mutex.c)
 list(TRANSFORM portable_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PORTABLE_SOURCES "${portable_sources}")

@@ -48,6 +48,7 @@ set(fiber_sources
   wait/donation.c
   wait/park_fiber.c
   fiber/fiber.c
-  fiber/fls.c)
+  fiber/fls.c
+  fiber/sleep.c)
 
 set(core_sources ${lock_sources} ${fiber_sources})

@@ -5,14 +5,35 @@ set(skip_status 77)
 set(time_limit 60)
 set(membarrier_modes refused revoked off)
 
+if(port STREQUAL "posix")
+  set(membarrier_modes "") # it never calls membarrier
+endif()
+
 # Processes are slow to start under these, so only the torture program goes through every mode.
-if(CMAKE_CROSSCOMPILING_EMULATOR)
+if(NOT membarrier_modes)
+  set(case_modes "")
+elseif(CMAKE_CROSSCOMPILING_EMULATOR)
   set(case_modes off) # the one that needs no seccomp
 elseif(LATCHKEY_SANITIZE)
   set(case_modes revoked)
 else()
   set(case_modes ${membarrier_modes})
 endif()
+
+# The cases that filter system calls need the kernel's headers, which musl-gcc does not see.
+include(CheckIncludeFile)
+check_include_file(linux/seccomp.h LATCHKEY_HAVE_KERNEL_HEADERS)
+if(NOT LATCHKEY_HAVE_KERNEL_HEADERS)
+  set(kernel_headers ${CMAKE_CURRENT_BINARY_DIR}/kernel_headers)
+  file(MAKE_DIRECTORY ${kernel_headers})
+  foreach(part linux asm asm-generic)
+    find_path(LATCHKEY_KERNEL_${part} ${part}/types.h REQUIRED
+      PATH_SUFFIXES ${CMAKE_SYSTEM_PROCESSOR}-linux-gnu)
+    file(CREATE_LINK ${LATCHKEY_KERNEL_${part}}/${part} ${kernel_headers}/${part} SYMBOLIC)
+  endforeach()
+  include_directories(SYSTEM ${kernel_headers})
+endif()
+add_compile_definitions(ON_POSIX_PORT=$<STREQUAL:${port},posix>)
 
 # These two use no libc, and reach the platform only through support/test.h.
 add_library(test_support OBJECT
@@ -99,6 +120,8 @@ foreach(mode IN LISTS membarrier_modes)
   set_tests_properties(membarrier_${mode}.torture PROPERTIES
     TIMEOUT ${time_limit} SKIP_RETURN_CODE ${skip_status})
 endforeach()
-set_tests_properties(membarrier_off.torture PROPERTIES ENVIRONMENT LATCHKEY_MEMBARRIER=0)
 
-add_subdirectory(fibers)
+if(port STREQUAL "linux")
+  set_tests_properties(membarrier_off.torture PROPERTIES ENVIRONMENT LATCHKEY_MEMBARRIER=0)
+  add_subdirectory(fibers)
+endif()

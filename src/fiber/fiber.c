@@ -1,4 +1,4 @@
-/* A fiber's life: spawning, joining, yielding, sleeping and priorities.
+/* A fiber's life: spawning, joining, yielding and priorities.
  *
  * A handle's state starts as RUNNING. The fiber's end changes it to ENDED, lk_detach() to DETACHED,
  * and a joiner to JOINED, under the guard of the queue that it joins. Whoever comes second disposes
@@ -258,15 +258,6 @@ void lk_yield(void)
         lk_sched_yield(thread);
     else
         lk_port_yield();
-}
-
-int lk_sleep_until(lk_time deadline)
-{
-    struct lk_parker parker = {0};
-    deadline = lk_limit(deadline);
-    if (!lk_limit_reached(deadline))
-        lk_park(&parker, deadline);
-    return lk_limit_error(deadline) == ECANCELED ? ECANCELED : 0;
 }
 
 bool lk_in_fiber(void)

@@ -1,0 +1,13 @@
+/* For any processor, in a port without fibers. */
+#ifndef LK_ARCH_H
+#define LK_ARCH_H
+
+/* Tells the processor that this is a spin loop, if the compiler has a way to. */
+static inline void lk_arch_relax(void)
+{
+#if defined(__i386__) || defined(__x86_64__)
+    __builtin_ia32_pause();
+#endif
+}
+
+#endif
