@@ -28,9 +28,10 @@ static inline uint64_t lk_lone_stamp(void)
 static inline uint64_t lk_lone_encode(const struct lk_offer *offer, enum lk_side side)
 {
     uint64_t stamp = lk_lone_stamp();
-    if (!stamp || (uintptr_t)offer > UINT64_MAX / LK_RING_STEP)
+    uint64_t address = (uintptr_t)offer;
+    if (!stamp || address > UINT64_MAX / LK_RING_STEP)
         return 0;
-    return (uintptr_t)offer * LK_RING_STEP | stamp | (side == LK_SEND ? LK_LONE_SENDS : 0);
+    return address * LK_RING_STEP | stamp | (side == LK_SEND ? LK_LONE_SENDS : 0);
 }
 
 /* The offer in this word, or NULL. It may be touched only once the word has been changed. */

@@ -18,7 +18,8 @@ static struct lk_ring *fail(int error)
 struct lk_ring *lk_ring_make(void *memory, size_t size, size_t stride, size_t capacity)
 {
     size_t needed;
-    if (capacity > MOST_CAPACITY || __builtin_mul_overflow(stride, capacity, &needed) ||
+    uint64_t cells = capacity; /* a size_t may be too narrow to compare */
+    if (cells > MOST_CAPACITY || __builtin_mul_overflow(stride, capacity, &needed) ||
         needed > PTRDIFF_MAX - OVERHEAD)
         return fail(ENOMEM);
     needed += OVERHEAD;

@@ -81,7 +81,7 @@ static inline uint64_t lk_ring_start(const struct lk_ring *ring)
 
 static inline size_t lk_ring_index(const struct lk_ring *ring, uint64_t cursor)
 {
-    return (cursor & (ring->lap - 1)) / LK_RING_STEP;
+    return (size_t)((cursor & (ring->lap - 1)) / LK_RING_STEP);
 }
 
 static inline uint64_t lk_ring_lap(const struct lk_ring *ring, uint64_t cursor)

@@ -89,8 +89,8 @@ static bool try_cases(struct select *select)
         place_of(&select->cases[turn])->shuffled = (uint32_t)turn;
     for (size_t left = select->count; left; left--) {
         uint64_t mixed = lk_hash(++lk_current()->selects);
-        uint32_t *picked =
-            &place_of(&select->cases[(lk_hash(mixed ^ mixed >> 32) >> 32) * left >> 32])->shuffled;
+        mixed = lk_hash((uintptr_t)(mixed ^ mixed >> 32));
+        uint32_t *picked = &place_of(&select->cases[(mixed >> 32) * left >> 32])->shuffled;
         size_t index = *picked;
         *picked = place_of(&select->cases[left - 1])->shuffled;
         select->result = try_case(select, &select->cases[index]);
