@@ -36,7 +36,7 @@ struct estimate estimate_median(double *samples, size_t count)
 
 const char *verdict(struct estimate speed_up)
 {
-    double margin = 1 + TIE_PERCENT / 100.0;
+    double margin = 1 + (double)TIE_PERCENT / 100;
     if (speed_up.low > 1 && speed_up.median > margin)
         return "faster";
     if (speed_up.high < 1 && speed_up.median < 1 / margin)

@@ -66,7 +66,7 @@ __attribute__((noinline)) static union function look_up(unsigned call)
     looking = true;
     int saved = errno;
     for (unsigned i = 0; i < CALLS; i++) {
-        bool has_older = i == COND_WAIT + PLAIN || i == COND_WAIT + TIMED;
+        bool has_older = i == COND_WAIT + (unsigned)PLAIN || i == COND_WAIT + (unsigned)TIMED;
         void *address = has_older ? dlvsym(RTLD_NEXT, names[i], "GLIBC_2.3.2") : NULL;
         __atomic_store_n(&addresses[i], address ? address : dlsym(RTLD_NEXT, names[i]),
                          __ATOMIC_RELAXED);
@@ -174,7 +174,7 @@ static void taken_back(void *op)
 static int wait_on(const void *cond, struct watch_op *op, enum manner manner, clockid_t clock,
                    const struct timespec *time)
 {
-    union function function = real(COND_WAIT + manner);
+    union function function = real(COND_WAIT + (unsigned)manner);
     op->in_wait = true;
     if (!is_valid(clock, time))
         return EINVAL;
