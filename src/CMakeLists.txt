@@ -60,6 +60,21 @@ else()
   target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
 endif()
 
+# The linker marks a program for control-flow protection only if every object in it is marked. A
+# choice in CMAKE_C_FLAGS stands.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|i686)$")
+  set(protection -fcf-protection=full)
+elseif(CMAKE_SYSTEM_PROCESSOR STREQUAL "aarch64")
+  set(protection -mbranch-protection=standard)
+else()
+  set(protection "")
+endif()
+if(CMAKE_C_FLAGS MATCHES "-fcf-protection|-mbranch-protection")
+  set(protection "")
+endif()
+target_compile_options(latchkey_objects PRIVATE ${protection})
+set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PROTECTION "${protection}")
+
 # Every program with a mutex links these, and their time goes in cache misses and system calls.
 get_target_property(small_sources latchkey_objects SOURCES)
 list(FILTER small_sources INCLUDE REGEX
@@ -75,6 +90,7 @@ set_source_files_properties(${state_sources} PROPERTIES
 
 add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects> port/common/static_tls.c)
 target_include_directories(latchkey_shared PRIVATE $<TARGET_PROPERTY:latchkey_objects,INCLUDE_DIRECTORIES>)
+target_compile_options(latchkey_shared PRIVATE ${protection})
 set_target_properties(latchkey_shared PROPERTIES
   VERSION ${PROJECT_VERSION}
   SOVERSION ${PROJECT_VERSION_MAJOR}

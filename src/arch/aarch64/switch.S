@@ -1,6 +1,7 @@
 /* A saved stack holds, upwards: x19 to x28, x29 and x30, d8 to d15, and FPCR. */
 
 #define FRAME 176
+#define BTI_C hint 34 /* a landing pad for calls, in the form that every assembler takes */
 
     .text
 
@@ -10,6 +11,7 @@
     .balign 16
 lk_arch_switch:
     .cfi_startproc
+    BTI_C
     sub sp, sp, #FRAME
     .cfi_def_cfa_offset FRAME
     stp x19, x20, [sp, #0]
@@ -70,6 +72,7 @@ lk_arch_begin:
     .type lk_arch_prepare, %function
 lk_arch_prepare:
     .cfi_startproc
+    BTI_C
     sub x0, x0, #FRAME
     stp x1, x2, [x0, #0]
     adr x9, 1b
@@ -79,5 +82,13 @@ lk_arch_prepare:
     ret
     .cfi_endproc
     .size lk_arch_prepare, . - lk_arch_prepare
+
+/* Fit for BTI: lk_arch_begin is only ever returned to. Not marked for PAC, since a switch saves its
+ * return address unsigned, nor for a guarded control stack. */
+    .section .note.gnu.property, "a", %note
+    .balign 8
+    .long 4, 16, 5              /* the sizes of the name and the rest; NT_GNU_PROPERTY_TYPE_0 */
+    .asciz "GNU"
+    .long 0xc0000000, 4, 1, 0   /* GNU_PROPERTY_AARCH64_FEATURE_1_AND, its size, BTI, padding */
 
     .section .note.GNU-stack, "", %progbits

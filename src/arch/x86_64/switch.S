@@ -1,5 +1,5 @@
 /* A saved stack holds, upwards: MXCSR and the x87 control word, r15, r14, r13, r12, rbx, rbp, and the
- * return address. No note marks this file as fit for a shadow stack, because it is not. */
+ * return address. */
 
 #define MXCSR_CONTROL 0xffc0
 
@@ -11,6 +11,7 @@
     .balign 16
 lk_arch_switch:
     .cfi_startproc
+    endbr64
     .irp reg, rbp, rbx, r12, r13, r14, r15
     push %\reg
     .cfi_adjust_cfa_offset 8
@@ -62,6 +63,7 @@ lk_arch_begin:
     .type lk_arch_prepare, @function
 lk_arch_prepare:
     .cfi_startproc
+    endbr64
     lea -64(%rdi), %rax
     stmxcsr (%rax)
     fnstcw 4(%rax)
@@ -73,5 +75,13 @@ lk_arch_prepare:
     ret
     .cfi_endproc
     .size lk_arch_prepare, . - lk_arch_prepare
+
+/* Fit for indirect-branch tracking: lk_arch_begin is only ever returned to. Not fit for a shadow
+ * stack, which a switch would have to change too. */
+    .section .note.gnu.property, "a", @note
+    .balign 8
+    .long 4, 16, 5              /* the sizes of the name and the rest; NT_GNU_PROPERTY_TYPE_0 */
+    .asciz "GNU"
+    .long 0xc0000002, 4, 1, 0   /* GNU_PROPERTY_X86_FEATURE_1_AND, its size, IBT, padding */
 
     .section .note.GNU-stack, "", @progbits

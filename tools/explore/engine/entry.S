@@ -2,7 +2,10 @@
  *
  * The explorer runs on stacks of its own and leaves nothing of itself in the program's stack or
  * registers. So a thread's stack, with the registers pushed here, is exactly its state, and
- * spin.c can tell when that repeats. */
+ * spin.c can tell when that repeats.
+ *
+ * Only lkey links this, and no note marks it for IBT or a shadow stack: it switches stacks, and
+ * calls into programs that need have no landing pads. */
 
 #define USER_SP 0
 #define RUNTIME_SP 8
