@@ -1,5 +1,7 @@
 # Each example checks its own result, so each is also a test.
 
+add_compile_definitions(_FILE_OFFSET_BITS=64) # for large files on 32 bits
+
 add_executable(bank_locked bank.c bank_locked.c)
 add_executable(bank_cas bank.c bank_cas.c)
 add_executable(bounded_buffer bounded_buffer.c)
@@ -71,6 +73,8 @@ if(NOT LATCHKEY_SANITIZE MATCHES thread)
   add_cases(pipeline pipeline
     interrupt_stops_a_busy_hasher_and_the_walker
     interrupt_leaves_only_whole_and_right_lines)
+endif()
+if(NOT LATCHKEY_SANITIZE MATCHES thread AND port STREQUAL "linux") # it needs fibers
   add_cases(echo_server echo
     each_connection_gets_its_own_bytes
     interrupt_ends_waiting_readers_and_writers

@@ -34,8 +34,12 @@ done
 # Configuring is enough to tell clang-tidy each file's flags. For those that a test compiles, it guesses.
 cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null
 bare_metal=(src/{port,runtime}/riscv_virt examples/kernel tests/kernel)
-check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" -- -n 1 -P "$(nproc)" \
+posix=(src/{port,runtime}/posix/'*.c' src/lock/pi_mutex_plain.c tests/ports/posix_port.c)
+check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" "${posix[@]/#/:!}" -- -n 1 -P "$(nproc)" \
     clang-tidy --quiet -p "$build" --extra-arg="-I$PWD/include"
+
+cmake -S . -B "$build/posix" --log-level=WARNING -DLATCHKEY_PORT=posix >/dev/null
+check "clang-tidy, POSIX port" "${posix[@]}" -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build/posix"
 
 # This is also clang's check of the bare-metal source, which only gcc builds.
 riscv=(--target=riscv64-unknown-elf -march=rv64imac -ffreestanding -std=c11 -DLK_PORTABLE_SELF

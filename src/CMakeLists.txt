@@ -60,6 +60,12 @@ else()
   target_compile_options(latchkey_objects PRIVATE -fno-sanitize=thread)
 endif()
 
+# Told that a uint64_t has only the 4-byte alignment of this ABI, clang calls libatomic. Every atomic
+# one is aligned to 8, and this moves no field that a program or the C library shares with us.
+if(CMAKE_SIZEOF_VOID_P EQUAL 4 AND CMAKE_SYSTEM_PROCESSOR MATCHES "86")
+  target_compile_options(latchkey_objects PRIVATE $<$<C_COMPILER_ID:Clang>:-malign-double>)
+endif()
+
 # The linker marks a program for control-flow protection only if every object in it is marked. A
 # choice in CMAKE_C_FLAGS stands.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|i686)$")

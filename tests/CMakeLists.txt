@@ -121,6 +121,7 @@ foreach(mode IN LISTS membarrier_modes)
     TIMEOUT ${time_limit} SKIP_RETURN_CODE ${skip_status})
 endforeach()
 
+add_subdirectory(ports)
 if(port STREQUAL "linux")
   set_tests_properties(membarrier_off.torture PROPERTIES ENVIRONMENT LATCHKEY_MEMBARRIER=0)
   add_subdirectory(fibers)

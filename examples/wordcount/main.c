@@ -55,7 +55,9 @@ static char *read_input(char *const *paths, size_t count, size_t *length)
 {
     glob_t found = {0};
     if (count == 0) {
-        if (glob(default_files, GLOB_BRACE, NULL, &found) != 0)
+        glob("/usr/include/*.h", 0, NULL, &found); /* braces are not POSIX */
+        glob("/usr/include/linux/*.h", GLOB_APPEND, NULL, &found);
+        if (found.gl_pathc == 0)
             errx(1, "nothing matches %s: name some files", default_files);
         printf("No files named, so reading %s\n", default_files);
         paths = found.gl_pathv;

@@ -288,7 +288,7 @@ static void step(lk_chan *chan, struct model *model, uint64_t *random)
     enum form form = (enum form)random_below(random, FORMS);
     bool sends = random_below(random, 2);
     size_t count = form < MANY ? 1 : random_below(random, BATCH);
-    size_t held = model->tail - model->head;
+    size_t held = (size_t)(model->tail - model->head);
     size_t room = model->closed ? 0 : model->capacity - held;
     size_t possible = sends ? room : held;
     size_t expected = count < possible ? count : possible;
@@ -314,7 +314,7 @@ TEST(random_calls_match_a_reference_queue_across_wrap_around)
     struct rig rig;
     for (uint64_t seed = 0; seed < 27; seed++) {
         uint64_t random = seed;
-        struct model model = {.capacity = seed % (CAPACITY_MAX + 1)};
+        struct model model = {.capacity = (size_t)(seed % (CAPACITY_MAX + 1))};
         lk_chan *chan = prepare(&rig, sizeof(uint64_t), model.capacity);
         for (int i = 0; i < 340; i++) {
             if (i >= 300 && random_below(&random, 4) == 0) {

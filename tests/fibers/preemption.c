@@ -141,7 +141,7 @@ TEST_TRAPS(is_safe_inside_malloc_and_printf, QUICK)
     CHECK(column > 0 && column % 8 == 0);
 }
 
-static pthread_mutex_t checked_mutex = PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP;
+static pthread_mutex_t checked_mutex;
 static lk_pi_mutex pi_mutex;
 static atomic_int arrivals;
 static atomic_int inside;
@@ -166,6 +166,10 @@ static void hold_pthread_mutex(void *unused)
 
 TEST_TRAPS(is_safe_holding_a_pthread_mutex, QUICK)
 {
+    pthread_mutexattr_t attributes;
+    CHECK_EQ(pthread_mutexattr_init(&attributes), 0);
+    CHECK_EQ(pthread_mutexattr_settype(&attributes, PTHREAD_MUTEX_ERRORCHECK), 0);
+    CHECK_EQ(pthread_mutex_init(&checked_mutex, &attributes), 0);
     run_three(hold_pthread_mutex);
 }
 

@@ -58,23 +58,43 @@ static void run_crowded(void)
     RUN(do_nothing, .workers = 3, .no_preemption = true);
 }
 
+#if ON_GLIBC
+static void use_one_arena(void)
+{
+    mallopt(M_ARENA_MAX, 1);
+}
+
+static size_t heap_in_use(void)
+{
+    return mallinfo2().uordblks;
+}
+#else
+static void use_one_arena(void) {}
+
+/* musl keeps no count, so a leak shows only in the size of the process. */
+static size_t heap_in_use(void)
+{
+    return 0;
+}
+#endif
+
 TEST(repeated_runs_leak_nothing)
 {
     /* libc keeps arenas and stacks for later threads, so let it first make all that it will. */
-    mallopt(M_ARENA_MAX, 1);
+    use_one_arena();
     run_often(2);
     run_crowded();
     int descriptors = count_entries("/proc/self/fd");
     int timers = count_lines("/proc/self/timers");
     int mappings = count_lines("/proc/self/maps");
     int64_t size = process_status("VmSize:");
-    size_t heap = mallinfo2().uordblks;
+    size_t heap = heap_in_use();
     run_often(10);
     CHECK_EQ(count_entries("/proc/self/fd"), descriptors);
     CHECK_EQ(count_lines("/proc/self/timers"), timers);
     if (!owns_its_process())
         return;
-    CHECK_LE(mallinfo2().uordblks, heap + 1024);
+    CHECK_LE(heap_in_use(), heap + 1024);
     CHECK_LE(count_lines("/proc/self/maps"), mappings);
     CHECK_LE(process_status("VmSize:"), size);
     YIELD_UNTIL(count_entries("/proc/self/task") ==

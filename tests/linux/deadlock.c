@@ -91,7 +91,8 @@ static void check_reported_once(int64_t quiet)
         (void)snprintf(line, sizeof(line),
                        "  \"worker-%zu\" (thread %d) holds lock-%zu and waits for lock-%zu\n", i,
                        members[i].thread_id, i, (i + 1) % ring_size);
-        lines += occurrences(report, line);
+        /* The POSIX port knows neither a thread's name nor the kernel's number for it. */
+        lines += occurrences(report, ON_POSIX_PORT ? strstr(line, " holds") : line);
     }
     CHECK_EQ(lines, occurrences(report, " waits for "));
     CHECK_LE(ring_size < 3 ? ring_size : 3, lines);

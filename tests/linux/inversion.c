@@ -94,11 +94,13 @@ static bool inverts(const struct lock_kind *kind, lk_time deadline)
 
 TEST(pi_mutex_bounds_it)
 {
+    NEED_LINUX_PORT("priority inheritance");
     CHECK(!inverts(&pi_lock_kind, LK_FOREVER));
 }
 
 TEST(pi_mutex_bounds_it_for_a_waiter_with_a_deadline)
 {
+    NEED_LINUX_PORT("priority inheritance");
     CHECK(!inverts(&pi_lock_kind, lk_after(1000 * SECOND)));
 }
 

@@ -5,6 +5,9 @@
 
 #include "host.h"
 
+/* How a report starts to speak of a thread. POSIX has no names for them. */
+#define CALLED(name) (ON_POSIX_PORT ? "thread " : "\"" name "\" (thread ")
+
 /* At the same address in the child that aborts. */
 static struct lock lock;
 
@@ -20,7 +23,7 @@ static void lock_twice(const void *name)
 static void check_names_the_culprit(const char *message)
 {
     CHECK(strstr(message, "accounts"));
-    CHECK(strstr(message, "\"culprit\" (thread "));
+    CHECK(strstr(message, CALLED("culprit")));
 }
 
 TEST_LOCKS(relock_aborts_naming_lock_and_thread, OWNED)
@@ -51,7 +54,7 @@ TEST_LOCKS(wrong_unlock_aborts_naming_lock_and_both_threads, OWNED)
     lock_init(&lock, kind);
     const char *message = message_of_abort(unlock_for_another, "accounts");
     check_names_the_culprit(message);
-    CHECK(strstr(message, "\"holder\" (thread "));
+    CHECK(strstr(message, CALLED("holder")));
     CHECK(strstr(message, "unlock"));
 }
 
@@ -110,7 +113,7 @@ TEST(handler_replaces_the_output_and_gets_the_message)
     close(ends[1]);
     CHECK_EQ(read(ends[0], expected, 1), 0);
     (void)snprintf(expected, sizeof(expected), "\"culprit\" (thread %d)", gettid());
-    CHECK(strstr(message, expected));
+    CHECK(strstr(message, ON_POSIX_PORT ? "thread 1 " : expected));
 }
 
 TEST(name_is_copied_replaced_and_removed)
@@ -148,7 +151,7 @@ TEST(huge_name_does_not_crowd_out_the_rest)
     CHECK_EQ(lk_set_name(&lock.object, name), 0);
     const char *message = relock_message();
     CHECK(strstr(message, "nnnnnnnn"));
-    CHECK(strstr(message, "\"culprit\""));
+    CHECK(strstr(message, CALLED("culprit")));
 }
 
 TEST(name_cannot_forge_a_line_or_drive_the_terminal)

@@ -2,6 +2,7 @@
  * replaces malloc and runs code before main. */
 #include <limits.h>
 #include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -43,33 +44,50 @@ static void watch_allocator(void)
     CHECK(install_malloc_hooks(on_malloc, on_free));
 }
 #else
-void *libc_malloc(size_t size) __asm__("__libc_malloc");
-void *libc_calloc(size_t nmemb, size_t size) __asm__("__libc_calloc");
-void *libc_realloc(void *ptr, size_t size) __asm__("__libc_realloc");
-void *libc_memalign(size_t alignment, size_t size) __asm__("__libc_memalign");
+/* Never uses memory twice, so it is always zero. A block's size is just before it. */
+static void *allocate(size_t alignment, size_t size)
+{
+    static char arena[64 << 20];
+    static atomic_size_t used;
+    note_allocation();
+    size_t room = sizeof(size) + alignment + size;
+    size_t start = atomic_fetch_add(&used, room);
+    CHECK_LE(start + room, sizeof(arena));
+    char *block = arena + start + sizeof(size);
+    block += (0 - (uintptr_t)block) % alignment;
+    memcpy(block - sizeof(size), &size, sizeof(size));
+    return block;
+}
 
 void *malloc(size_t size)
 {
-    note_allocation();
-    return libc_malloc(size);
+    return allocate(_Alignof(max_align_t), size);
 }
 
 void *calloc(size_t nmemb, size_t size)
 {
-    note_allocation();
-    return libc_calloc(nmemb, size);
+    return allocate(_Alignof(max_align_t), nmemb * size);
 }
 
 void *realloc(void *ptr, size_t size)
 {
-    note_allocation();
-    return libc_realloc(ptr, size);
+    void *block = allocate(_Alignof(max_align_t), size);
+    if (ptr) {
+        size_t before;
+        memcpy(&before, (char *)ptr - sizeof(before), sizeof(before));
+        memcpy(block, ptr, before < size ? before : size);
+    }
+    return block;
+}
+
+void free(void *ptr)
+{
+    (void)ptr;
 }
 
 void *aligned_alloc(size_t alignment, size_t size)
 {
-    note_allocation();
-    return libc_memalign(alignment, size);
+    return allocate(alignment, size);
 }
 
 int posix_memalign(void **memptr, size_t alignment, size_t size)
@@ -167,7 +185,7 @@ static bool case_mentions(int argc, char **argv, const char *word)
     return argc > 1 && strstr(argv[1], word);
 }
 
-/* glibc gives these two functions the arguments of main. */
+/* glibc gives this the arguments of main. musl never calls it. */
 static void before_all_constructors(int argc, char **argv)
 {
     if (case_mentions(argc, argv, "before_any_constructor")) {
@@ -179,9 +197,20 @@ static void before_all_constructors(int argc, char **argv)
 TEST_IN_SECTION(".preinit_array")
 static void (*const preinit_entry)(int, char **) = before_all_constructors;
 
-__attribute__((constructor(101))) static void constructor(int argc, char **argv)
+/* musl gives a constructor no arguments. */
+static bool command_line_mentions(const char *word)
 {
-    if (case_mentions(argc, argv, "in_a_constructor")) {
+    char line[PATH_MAX + 256];
+    FILE *file = fopen("/proc/self/cmdline", "r");
+    CHECK(file != NULL);
+    size_t length = fread(line, 1, sizeof(line), file);
+    CHECK_EQ(fclose(file), 0);
+    return memmem(line, length, word, strlen(word));
+}
+
+__attribute__((constructor(101))) static void constructor(void)
+{
+    if (command_line_mentions("in_a_constructor")) {
         lk_mutex_lock(&held_since_startup);
         use_everything_alone();
         use_everything_with_waiters();
@@ -204,6 +233,8 @@ static void check_startup_mutex_is_still_ours(void)
 
 TEST(locks_work_before_any_constructor)
 {
+    if (!ON_GLIBC)
+        test_skip("only glibc is known to run .preinit_array");
     check_startup_mutex_is_still_ours();
 }
 

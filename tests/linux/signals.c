@@ -1,4 +1,5 @@
 /* Signals neither end nor stretch a wait (promise 6), leave errno alone, and may post. */
+#include <pthread.h>
 #include <signal.h>
 #include <time.h>
 
@@ -63,6 +64,27 @@ TEST_WAITS(signals_do_not_stretch_a_wait, 0)
         interrupt(gate.visitor);
     }
     CHECK_EQ(gate_result(&gate), ETIMEDOUT);
+    gate_open(&gate);
+}
+
+static void wait_with_cancellation_pending(void *arg)
+{
+    struct gate *gate = arg;
+    int state;
+    CHECK_EQ(pthread_cancel(pthread_self()), 0);
+    CHECK_EQ(gate_pass(gate, lk_after(2 * MS)), ETIMEDOUT);
+    CHECK_EQ(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state), 0);
+    CHECK_EQ(state, PTHREAD_CANCEL_ENABLE);
+    gate->returned = true;
+}
+
+TEST(wait_is_no_cancellation_point)
+{
+    struct gate gate;
+    gate_init(&gate, &mutex_wait_kind, NULL);
+    gate_close(&gate);
+    run_threads(1, wait_with_cancellation_pending, &gate);
+    CHECK(gate.returned);
     gate_open(&gate);
 }
 

@@ -24,11 +24,20 @@
 #define UNDER_ASAN 0
 #endif
 
+#ifdef __GLIBC__
+#define ON_GLIBC 1
+#else
+#define ON_GLIBC 0
+#endif
+
 extern const struct lock_kind pi_lock_kind;
 extern const struct wait_kind pi_wait_kind;
 
 /* Ends the case, which the runner then reports as skipped. */
 _Noreturn void test_skip(const char *reason);
+
+/* Skips the case on the POSIX port. */
+#define NEED_LINUX_PORT(feature) (ON_POSIX_PORT ? test_skip("the POSIX port has no " feature) : (void)0)
 
 /* True under qemu-user. */
 bool is_emulated(void);

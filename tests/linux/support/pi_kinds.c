@@ -23,9 +23,11 @@ static void pi_unlock(union object *object)
     lk_pi_mutex_unlock(&object->pi_mutex);
 }
 
-/* The kernel sets this bit as it queues a thread. */
+/* The kernel sets this bit as it queues a thread. The POSIX port queues in the wait table. */
 static size_t pi_waiters(union object *object)
 {
+    if (ON_POSIX_PORT)
+        return lk_waiter_count(object);
     return (lk_load(&object->pi_mutex.futex, LK_RELAXED) & FUTEX_WAITERS) != 0;
 }
 

@@ -55,7 +55,7 @@ void test_yield(void)
 
 void test_sleep(int64_t nanoseconds)
 {
-    struct timespec left = {nanoseconds / SECOND, nanoseconds % SECOND};
+    struct timespec left = {(time_t)(nanoseconds / SECOND), (long)(nanoseconds % SECOND)};
     while (clock_nanosleep(CLOCK_MONOTONIC, 0, &left, &left) == EINTR)
         continue;
 }
