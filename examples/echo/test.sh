@@ -58,7 +58,9 @@ interrupt_ends_waiting_readers_and_writers() {
 
 bad_input_is_explained() {
     start
-    fails_with 1 "cannot listen on 127.0.0.1:$port: Address already in use" --port "$port"
+    local in_use="Address already in use"
+    if grep -q ld-musl "${example[-1]}"; then in_use="Address in use"; fi
+    fails_with 1 "cannot listen on 127.0.0.1:$port: $in_use" --port "$port"
     fails_with 2 "to 65535, not '65536'" --port 65536
     fails_with 2 "--address takes an IPv4 address, not '127.0.0.256'" --address 127.0.0.256
     fails_with 2 "usage:" extra
