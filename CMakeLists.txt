@@ -49,15 +49,22 @@ if(LATCHKEY_INSTALL)
   include(cmake/install.cmake)
 endif()
 
+# Stands for tests that cannot apply on this platform.
+function(add_skipped_test name reason)
+  add_test(NAME ${name} COMMAND ${CMAKE_COMMAND} -E echo "skipped: ${reason}")
+  set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION skipped)
+endfunction()
+
 if(LATCHKEY_TESTS)
   enable_language(CXX)
   enable_testing()
   add_subdirectory(tests)
-  # Beside musl-gcc, the C++ compiler and the system's other tools are for another C library.
   include(CheckCXXSymbolExists)
   check_cxx_symbol_exists(__GLIBC__ errno.h LATCHKEY_CXX_HAS_GLIBC)
   if(LATCHKEY_HAVE_GLIBC OR NOT LATCHKEY_CXX_HAS_GLIBC)
     add_subdirectory(tests/package)
+  else()
+    add_skipped_test(package "the C++ compiler is for another C library, as beside musl-gcc")
   endif()
   if(TARGET lkey)
     add_subdirectory(tests/check)

@@ -56,6 +56,9 @@ target_link_libraries(fiber_tests PRIVATE m)
 
 if(CMAKE_CROSSCOMPILING OR LATCHKEY_SANITIZE)
   return()
+elseif(NOT LATCHKEY_HAVE_GLIBC)
+  add_skipped_test(fiber_builds "gcc's sanitizers need glibc")
+  return()
 endif()
 
 get_target_property(library_sources latchkey_objects SOURCES)

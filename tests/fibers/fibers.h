@@ -5,7 +5,8 @@
 #include "host.h"
 
 /* Runs fn(NULL) as the first fiber, with options such as `.workers = 1`. */
-#define RUN(fn, ...) (NEED_LINUX_PORT("fibers"), CHECK_EQ(lk_run(&(lk_sched_options){__VA_ARGS__}, fn, NULL), 0))
+#define RUN(fn, ...)                                                                               \
+    (NEED_LINUX_PORT("fibers"), CHECK_EQ(lk_run(&(lk_sched_options){__VA_ARGS__}, fn, NULL), 0))
 
 /* A case whose body is the first fiber. */
 #define TEST_FIBER(id, ...)                                                                        \

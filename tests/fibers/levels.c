@@ -262,8 +262,10 @@ TEST_BOTH(blocking_with_a_spin_lock_held_is_reported)
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
     lk_yield();
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
-    CHECK_EQ(lk_fd_wait_until(ends[0], LK_READABLE, lk_after(LONG_ENOUGH_TO_BLOCK)), ETIMEDOUT);
-    CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
+    if (!ON_POSIX_PORT) { /* which does not wait for descriptors */
+        CHECK_EQ(lk_fd_wait_until(ends[0], LK_READABLE, lk_after(LONG_ENOUGH_TO_BLOCK)), ETIMEDOUT);
+        CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
+    }
     CHECK_EQ(lk_pi_mutex_lock_until(&pi_mutex, lk_after(LONG_ENOUGH_TO_BLOCK)), ETIMEDOUT);
     CHECK(misuse_was(LK_MISUSE_BLOCKING, NULL));
     lk_spl_spin_unlock(&shared.lock);

@@ -1,5 +1,6 @@
 /* Promise 1 with luck taken away. On one processor under SCHED_BATCH a woken thread does not
  * preempt its waker, so it loses every race with a thread that relocks at once. */
+#include <pthread.h>
 #include <sched.h>
 
 #include "host.h"
@@ -8,7 +9,7 @@ TEST_WAITS(waiter_that_loses_every_race_still_gets_in, BOUNDED)
 {
     struct gate gate;
     take_one_processor();
-    CHECK_EQ(sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0}), 0);
+    CHECK_EQ(pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0}), 0);
     gate_init(&gate, kind, NULL);
     for (int round = 0; round < 3; round++) {
         gate_close(&gate);

@@ -4,7 +4,10 @@ if(LATCHKEY_INSTALL)
   install(FILES latchkey_gdb.py DESTINATION ${CMAKE_INSTALL_DATADIR}/latchkey)
 endif()
 
-if(NOT LATCHKEY_TESTS OR CMAKE_CROSSCOMPILING OR LATCHKEY_SANITIZE OR port STREQUAL "posix")
+if(NOT LATCHKEY_TESTS OR CMAKE_CROSSCOMPILING OR LATCHKEY_SANITIZE)
+  return()
+elseif(port STREQUAL "posix" OR NOT LATCHKEY_HAVE_GLIBC)
+  add_skipped_test(gdb "the script needs fibers, and gdb finds thread-locals only on glibc")
   return()
 endif()
 

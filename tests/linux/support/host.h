@@ -37,7 +37,8 @@ extern const struct wait_kind pi_wait_kind;
 _Noreturn void test_skip(const char *reason);
 
 /* Skips the case on the POSIX port. */
-#define NEED_LINUX_PORT(feature) (ON_POSIX_PORT ? test_skip("the POSIX port has no " feature) : (void)0)
+#define NEED_LINUX_PORT(feature)                                                                   \
+    (ON_POSIX_PORT ? test_skip("the POSIX port has no " feature) : (void)0)
 
 /* True under qemu-user. */
 bool is_emulated(void);

@@ -73,15 +73,16 @@ static void opt_out(char **argv)
 {
     if (getenv(filtered))
         return;
-    if (filter_membarrier(SECCOMP_RET_KILL_PROCESS)) {
+    if (ON_GLIBC && filter_membarrier(SECCOMP_RET_KILL_PROCESS)) {
         CHECK_EQ(setenv("LATCHKEY_MEMBARRIER", "0", 1), 0);
         execute_again(argv);
     }
-    /* An emulator has neither seccomp nor exec, but can still run the fenced paths. */
+    /* An emulator has neither seccomp nor exec. It and musl can still run the fenced paths. */
+    const char *reason = ON_GLIBC ? no_seccomp : "musl's pthread_create calls membarrier";
     const char *setting = getenv("LATCHKEY_MEMBARRIER");
     if (!setting || strcmp(setting, "0") != 0)
-        test_skip(no_seccomp);
-    dprintf(STDOUT_FILENO, "%s, so a call to membarrier would go unnoticed\n", no_seccomp);
+        test_skip(reason);
+    dprintf(STDOUT_FILENO, "%s, so a call to membarrier would go unnoticed\n", reason);
 }
 
 enum membarrier_mode enter_membarrier_mode(const char *name, char **argv)
