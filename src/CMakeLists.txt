@@ -88,11 +88,12 @@ list(FILTER small_sources INCLUDE REGEX
 set_source_files_properties(${small_sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-Os>)
 set_source_files_properties(lock/mutex.c wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
-# These mark symbols as unique in the process, which only the GNU assembler can do for C.
+# These mark symbols as unique in the process, which only the GNU assembler can do for C. It
+# warns, harmlessly, of how clang spells the prefixes in a look-up of a thread-local.
 get_target_property(state_sources latchkey_objects SOURCES)
 list(FILTER state_sources INCLUDE REGEX "/state[.]c$")
 set_source_files_properties(${state_sources} PROPERTIES
-  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-gdwarf-4>")
+  COMPILE_OPTIONS "-fno-lto;$<$<C_COMPILER_ID:Clang>:-fno-integrated-as>;$<$<C_COMPILER_ID:Clang>:-Wa$<COMMA>--no-warn>;$<$<C_COMPILER_ID:Clang>:-gdwarf-4>")
 
 add_library(latchkey_shared SHARED $<TARGET_OBJECTS:latchkey_objects> port/common/static_tls.c)
 target_include_directories(latchkey_shared PRIVATE $<TARGET_PROPERTY:latchkey_objects,INCLUDE_DIRECTORIES>)
