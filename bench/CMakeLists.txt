@@ -5,7 +5,11 @@ find_package(Boost CONFIG REQUIRED COMPONENTS fiber context)
 find_package(TBB CONFIG REQUIRED)
 find_library(NSYNC_LIBRARY nsync_cpp REQUIRED)
 find_path(CK_INCLUDE_DIR ck_backoff.h REQUIRED)
+find_path(CONCURRENTQUEUE_INCLUDE_DIR concurrentqueue/blockingconcurrentqueue.h REQUIRED)
+find_path(READERWRITERQUEUE_INCLUDE_DIR readerwriterqueue/readerwritercircularbuffer.h REQUIRED)
+find_library(URCU_LIBRARY urcu-memb REQUIRED)
 add_subdirectory(go)
+add_subdirectory(preload)
 add_subdirectory(programs)
 add_subdirectory(rust)
 
@@ -15,6 +19,7 @@ add_executable(measure
   harness/histogram.cpp
   harness/main.cpp
   harness/request.cpp
+  harness/setting.cpp
   harness/syscalls.cpp
   harness/team.cpp
   harness/threads.cpp
@@ -28,18 +33,22 @@ add_executable(measure
   impls/latchkey.cpp
   impls/latchkey_fibers.cpp
   impls/linux.cpp
+  impls/moodycamel.cpp
   impls/nsync.cpp
   impls/parking_lot.cpp
+  impls/readerwriterqueue.cpp
   impls/tbb.cpp
+  impls/urcu.cpp
   $<TARGET_OBJECTS:measure_cxx20>)
 target_include_directories(measure PRIVATE .)
-target_include_directories(measure SYSTEM PRIVATE ${CK_INCLUDE_DIR})
+target_include_directories(measure SYSTEM PRIVATE
+  ${CK_INCLUDE_DIR} ${CONCURRENTQUEUE_INCLUDE_DIR} ${READERWRITERQUEUE_INCLUDE_DIR})
 target_link_libraries(measure PRIVATE
   latchkey::latchkey absl::synchronization Boost::fiber Boost::context TBB::tbb
-  ${NSYNC_LIBRARY} rust_peers)
-add_dependencies(measure rust_peers_build)
+  ${NSYNC_LIBRARY} ${URCU_LIBRARY} rust_peers)
+add_dependencies(measure rust_peers_build bench_count_membarriers bench_feign_processors)
 
-# std::counting_semaphore is the one peer that needs C++20.
+# std::counting_semaphore and std::barrier are the only peers that need C++20.
 add_library(measure_cxx20 OBJECT impls/libstdcxx.cpp)
 target_include_directories(measure_cxx20 PRIVATE .)
 set_target_properties(measure_cxx20 PROPERTIES CXX_STANDARD 20)

@@ -1,8 +1,10 @@
 // Measures one workload on one implementation and prints one JSON object.
+#include "preload/probes.hpp"
 #include "request.hpp"
 
 #include <cinttypes>
 #include <cstdio>
+#include <cstdlib>
 #include <unistd.h>
 
 namespace bench
@@ -19,10 +21,12 @@ std::map<std::string, std::map<std::string, Workload>> &catalogue()
 
 [[noreturn]] void usage(const std::string &problem)
 {
-    std::string text = problem + "\n"
-                                 "usage: measure WORKLOAD IMPLEMENTATION [ms=200] "
-                                 "[pass=speed|waits|syscalls] [NAME=NUMBER]...\n"
-                                 "       measure calibrate";
+    std::string text = problem +
+                       "\n"
+                       "usage: measure WORKLOAD IMPLEMENTATION [ms=200] "
+                       "[pass=speed|waits|syscalls]\n"
+                       "               [setting=spread|one|busy|nice|background] [NAME=NUMBER]...\n"
+                       "       measure calibrate";
     for (const auto &[workload, implementations] : catalogue()) {
         text += "\n  " + workload + ":";
         for (const auto &[name, run] : implementations)
@@ -38,6 +42,8 @@ void print(const Result &result)
     if (result.syscalls)
         std::printf(R"(, "syscalls": %)" PRIu64 R"(, "membarriers": %)" PRIu64,
                     result.syscalls->all, result.syscalls->membarriers);
+    if (result.membarriers_seen)
+        std::printf(R"(, "membarriers_seen": %)" PRIu64, *result.membarriers_seen);
     if (!result.why_no_syscalls.empty())
         std::printf(R"(, "why_no_syscalls": "%s")", result.why_no_syscalls.c_str());
     if (result.resident != 0)
@@ -77,7 +83,11 @@ int main(int argc, char **argv)
         usage(std::string("there is no workload '") + argv[1] + "' for '" + argv[2] + "'");
 
     Request request(argv + 3, argv + argc);
-    print(workload->second[argv[2]](request));
+    Result result = workload->second[argv[2]](request);
+    if (std::getenv(feigned_processors) && !(bench_feigned_answers && bench_feigned_answers() != 0))
+        quit(Exit::failed,
+             "no processors were feigned: feign_processors.so was not asked for them");
+    print(result);
     // A crowd's threads are still there, so no destructors.
     _exit(std::fflush(stdout) == 0 ? 0 : 1);
 }

@@ -42,6 +42,14 @@ Request::Request(char **first, char **last)
 
     duration_ = int64_t{number("ms", 200, 1)} * 1'000'000;
     rounds_per_ms_ = number("rounds_per_ms", 0);
+    auto setting = values_.find("setting");
+    setting_.emplace(setting == values_.end() ? "spread" : setting->second);
+}
+
+Setting &Request::setting()
+{
+    read_.insert("setting");
+    return *setting_;
 }
 
 uint32_t Request::number(const std::string &name, uint32_t fallback, uint32_t least)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "histogram.hpp"
+#include "setting.hpp"
 #include "syscalls.hpp"
 
 #include <cerrno>
@@ -44,6 +45,9 @@ public:
     Pass pass() const { return pass_; }
     int64_t duration() const { return duration_; }
 
+    // Only a workload that asks for this accepts the parameter.
+    Setting &setting();
+
     uint32_t number(const std::string &name, uint32_t fallback, uint32_t least = 0);
     // A parameter in nanoseconds, as rounds of bench_work().
     uint32_t rounds(const std::string &name, uint32_t fallback = 0);
@@ -55,6 +59,7 @@ public:
 private:
     std::map<std::string, std::string> values_;
     std::set<std::string> read_;
+    std::optional<Setting> setting_;
     Pass pass_ = Pass::speed;
     int64_t duration_ = 0;
     uint32_t rounds_per_ms_ = 0;
@@ -65,6 +70,7 @@ struct Result {
     int64_t elapsed = 0; // nanoseconds, as is cpu
     int64_t cpu = 0;
     std::optional<Syscalls> syscalls;
+    std::optional<uint64_t> membarriers_seen; // by the preloaded counter
     std::string why_no_syscalls;
     Histogram waits;
     uint64_t resident = 0; // bytes, for all the operations

@@ -1,5 +1,6 @@
 #include "team.hpp"
 
+#include "preload/probes.hpp"
 #include "threads.hpp"
 
 #include <sched.h>
@@ -16,28 +17,18 @@ struct alignas(apart) Flags {
     std::atomic<bool> stop{false};
 };
 
-// Deals the threads out over the processors and holds them until all have run. A short run could
-// otherwise end before the kernel had spread them, and show no contention. They leave unpinned.
+// Holds the threads until all have run, so that a short run has them all from its start.
 class alignas(apart) StartingLine
 {
 public:
     explicit StartingLine(uint32_t threads) : threads_(threads)
     {
-        if (sched_getaffinity(0, sizeof allowed_, &allowed_) != 0)
-            quit(Exit::failed, "cannot read the set of processors");
-        for (size_t cpu = 0; cpu < CPU_SETSIZE; cpu++)
-            if (CPU_ISSET(cpu, &allowed_))
-                cpus_.push_back(cpu);
         pthread_barrier_init(&created_, nullptr, threads);
     }
 
-    void cross(uint32_t index)
+    void cross()
     {
-        cpu_set_t one{};
-        CPU_SET(cpus_[index % cpus_.size()], &one);
-        sched_setaffinity(0, sizeof one, &one);
         pthread_barrier_wait(&created_);
-        sched_setaffinity(0, sizeof allowed_, &allowed_);
         if (++ready_ == threads_)
             all_ready_.raise();
         while (ready_ != threads_)
@@ -48,8 +39,6 @@ public:
 
 private:
     uint32_t threads_;
-    cpu_set_t allowed_{};
-    std::vector<size_t> cpus_;
     pthread_barrier_t created_{};
     std::atomic<uint32_t> ready_{0};
     Event all_ready_;
@@ -58,6 +47,7 @@ private:
 struct Snapshot {
     uint64_t ops = 0;
     uint64_t own_syscalls = 0;
+    uint64_t membarriers = bench_membarrier_calls ? bench_membarrier_calls() : 0;
     int64_t time = bench_now();
 
     explicit Snapshot(const std::vector<Worker> &workers)
@@ -68,6 +58,14 @@ struct Snapshot {
         }
     }
 };
+
+std::vector<int64_t> cpu_times(const Threads &team, uint32_t threads)
+{
+    std::vector<int64_t> times(threads);
+    for (uint32_t index = 0; index < threads; index++)
+        times[index] = team.cpu_time(index);
+    return times;
+}
 
 // Lets the timekeeper wake on time among many busy threads. Without the privilege it wakes late,
 // and the window is longer than asked but measured all the same.
@@ -80,10 +78,11 @@ void set_urgent(bool urgent)
 
 } // namespace
 
-TeamRun run_team(const Request &request, uint32_t threads,
-                 const std::function<void(Worker &)> &body)
+TeamRun run_team(Request &request, uint32_t threads, const std::function<void(Worker &)> &body)
 {
+    Setting &setting = request.setting();
     request.reject_unread();
+    setting.admit(threads);
     Flags flags;
     std::vector<Worker> workers(threads);
     std::vector<Histogram> waits(threads);
@@ -100,22 +99,26 @@ TeamRun run_team(const Request &request, uint32_t threads,
     SyscallCounter syscalls(request.pass() == Pass::syscalls);
     StartingLine line(threads);
     Threads team(threads, [&](uint32_t index) {
-        line.cross(index);
+        setting.take_processor(index);
+        line.cross();
+        setting.take_priority(index, threads);
         body(workers[index]);
     });
     set_urgent(true);
     line.await_all();
+    setting.start_busy_processes();
     sleep_for(request.duration() / 8);
 
     flags.warm = true;
-    int64_t cpu_before = team.cpu_time();
+    std::vector<int64_t> cpu_before = cpu_times(team, threads);
     syscalls.start();
     Snapshot first(workers);
     sleep_for(request.duration());
     Snapshot last(workers);
     syscalls.stop();
-    int64_t cpu_after = team.cpu_time();
+    std::vector<int64_t> cpu_after = cpu_times(team, threads);
     flags.stop = true;
+    setting.end_busy_processes();
     set_urgent(false);
     team.await_finish(patience_seconds);
 
@@ -123,7 +126,11 @@ TeamRun run_team(const Request &request, uint32_t threads,
     run.total_ops = Snapshot(workers).ops;
     run.result.ops = last.ops - first.ops;
     run.result.elapsed = last.time - first.time;
-    run.result.cpu = cpu_after - cpu_before;
+    for (const Worker &worker : workers)
+        if (worker.charged)
+            run.result.cpu += cpu_after[worker.index] - cpu_before[worker.index];
+    if (bench_membarrier_calls)
+        run.result.membarriers_seen = last.membarriers - first.membarriers;
     syscalls.report(run.result, 1 /* our sleep */ + last.own_syscalls - first.own_syscalls);
     for (const Histogram &histogram : waits)
         run.result.waits.merge(histogram);

@@ -15,7 +15,6 @@ struct TeamRun {
 
 // Each thread calls body(), which must publish its count of operations after each one and return
 // once the worker is no longer running. Read every parameter of the request before calling this.
-TeamRun run_team(const Request &request, uint32_t threads,
-                 const std::function<void(Worker &)> &body);
+TeamRun run_team(Request &request, uint32_t threads, const std::function<void(Worker &)> &body);
 
 } // namespace bench

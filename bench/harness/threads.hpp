@@ -37,6 +37,7 @@ public:
     // Nanoseconds of CPU that they have used. Unlike the process's clock, this is exact while they
     // run.
     int64_t cpu_time() const;
+    int64_t cpu_time(uint32_t index) const { return read_clock(clocks_[index]); }
     uint32_t finished() const;
     // Waits for every body to return, and says when the last one did.
     int64_t await_finish(int seconds);

@@ -23,6 +23,7 @@ struct alignas(apart) Worker {
 
     // Rust does not see the rest.
     std::atomic<uint64_t> own_syscalls{0}; // made by the workload, and so not charged to the lock
+    std::atomic<bool> charged{true};       // whether its CPU time is part of the result
     const std::atomic<bool> *warm = nullptr;
     Histogram *waits = nullptr;
 

@@ -1,6 +1,8 @@
 // Abseil, with deadlock detection off. Its mutex is also its read-write lock.
 #include "workloads/cond.hpp"
+#include "workloads/pool.hpp"
 #include "workloads/rwlock.hpp"
+#include "workloads/shards.hpp"
 
 #include <absl/synchronization/mutex.h>
 
@@ -26,8 +28,8 @@ struct Cond {
 };
 
 const Implementation offered[] = {
-    mutex_workloads<Mutex>("abseil"),
-    cond_workloads<Mutex, Cond>("abseil"),
+    mutex_workloads<Mutex>("abseil"),      cond_workloads<Mutex, Cond>("abseil"),
+    pool_workloads<Mutex, Cond>("abseil"), shard_workloads<Mutex, Mutex>("abseil"),
     rwlock_workloads<Mutex>("abseil"),
 };
 

@@ -1,7 +1,14 @@
-// glibc, with default attributes.
+// glibc, with default attributes. Its channel and its pipe are plain queues on its mutex and
+// conditions.
+#include "workloads/barrier.hpp"
+#include "workloads/batch.hpp"
 #include "workloads/cond.hpp"
+#include "workloads/pipe.hpp"
+#include "workloads/pool.hpp"
+#include "workloads/read_side.hpp"
 #include "workloads/rwlock.hpp"
 #include "workloads/sem.hpp"
+#include "workloads/shards.hpp"
 
 #include <pthread.h>
 #include <semaphore.h>
@@ -47,10 +54,27 @@ struct Spin {
     void unlock() { pthread_spin_unlock(&raw); }
 };
 
+struct Barrier {
+    pthread_barrier_t raw{};
+    explicit Barrier(uint32_t count) { pthread_barrier_init(&raw, nullptr, count); }
+    void arrive_and_wait() { pthread_barrier_wait(&raw); }
+};
+
+using Chan = PlainQueue<Mutex, Cond>;
+
+struct Pipe : PlainQueue<Mutex, Cond, uint8_t> {
+    using PlainQueue::PlainQueue;
+    void write(const uint8_t *bytes, size_t size) { send_many(bytes, size); }
+    size_t read(uint8_t *bytes, size_t size) { return recv_many(bytes, size); }
+};
+
 const Implementation offered[] = {
-    mutex_workloads<Mutex>("glibc"),   cond_workloads<Mutex, Cond>("glibc"),
-    rwlock_workloads<RwLock>("glibc"), sem_workloads<Sem>("glibc"),
-    spin_workloads<Spin>("glibc"),
+    mutex_workloads<Mutex>("glibc"),         cond_workloads<Mutex, Cond>("glibc"),
+    rwlock_workloads<RwLock>("glibc"),       sem_workloads<Sem>("glibc"),
+    spin_workloads<Spin>("glibc"),           chan_workloads<Chan>("glibc"),
+    pipe_workloads<Pipe>("glibc"),           pool_workloads<Mutex, Cond>("glibc"),
+    shard_workloads<Mutex, RwLock>("glibc"), read_side_workloads<RwLock>("glibc"),
+    barrier_workloads<Barrier>("glibc"),     batch_workloads<Chan>("glibc"),
 };
 
 } // namespace

@@ -1,10 +1,15 @@
 // Latchkey, from its shared library and with its default settings.
 #include "ours.hpp"
+#include "workloads/barrier.hpp"
+#include "workloads/batch.hpp"
 #include "workloads/cond.hpp"
 #include "workloads/level.hpp"
 #include "workloads/pipe.hpp"
+#include "workloads/pool.hpp"
+#include "workloads/read_side.hpp"
 #include "workloads/rwlock.hpp"
 #include "workloads/sem.hpp"
+#include "workloads/shards.hpp"
 
 namespace bench
 {
@@ -47,6 +52,12 @@ struct QueueSpin {
     void unlock() LK_NO_ANALYSIS { lk_queue_spin_unlock(&raw); }
 };
 
+struct Barrier {
+    lk_barrier raw{};
+    explicit Barrier(uint32_t count) { lk_barrier_init(&raw, count); }
+    void arrive_and_wait() { lk_barrier_wait(&raw); }
+};
+
 struct Pipe {
     lk_pipe *raw;
     explicit Pipe(uint32_t capacity) : raw(made(lk_pipe_new(capacity))) {}
@@ -64,11 +75,13 @@ struct Level {
 };
 
 const Implementation offered[] = {
-    mutex_workloads<Mutex>("latchkey"),   cond_workloads<Mutex, Cond>("latchkey"),
-    rwlock_workloads<RwLock>("latchkey"), sem_workloads<Sem>("latchkey"),
-    spin_workloads<Spin>("latchkey"),     queue_spin_workloads<QueueSpin>("latchkey"),
-    chan_workloads<Chan>("latchkey"),     pipe_workloads<Pipe>("latchkey"),
-    level_workloads<Level>("latchkey"),
+    mutex_workloads<Mutex>("latchkey"),         cond_workloads<Mutex, Cond>("latchkey"),
+    rwlock_workloads<RwLock>("latchkey"),       sem_workloads<Sem>("latchkey"),
+    spin_workloads<Spin>("latchkey"),           queue_spin_workloads<QueueSpin>("latchkey"),
+    chan_workloads<Chan>("latchkey"),           pipe_workloads<Pipe>("latchkey"),
+    level_workloads<Level>("latchkey"),         pool_workloads<Mutex, Cond>("latchkey"),
+    shard_workloads<Mutex, RwLock>("latchkey"), read_side_workloads<RwLock>("latchkey"),
+    barrier_workloads<Barrier>("latchkey"),     batch_workloads<Chan>("latchkey"),
 };
 
 } // namespace

@@ -1,6 +1,8 @@
-// C++20's semaphore.
+// C++20's semaphore and barrier.
+#include "workloads/barrier.hpp"
 #include "workloads/sem.hpp"
 
+#include <barrier>
 #include <semaphore>
 
 namespace bench
@@ -12,7 +14,8 @@ struct Sem : std::counting_semaphore<> {
     Sem() : std::counting_semaphore<>(0) {}
 };
 
-const Implementation offered = sem_workloads<Sem>("libstdc++");
+const Implementation offered[] = {sem_workloads<Sem>("libstdc++"),
+                                  barrier_workloads<std::barrier<>>("libstdc++")};
 
 } // namespace
 

@@ -1,6 +1,8 @@
 // nsync. Its mutex is also its read-write lock.
 #include "workloads/cond.hpp"
+#include "workloads/pool.hpp"
 #include "workloads/rwlock.hpp"
+#include "workloads/shards.hpp"
 
 #include <nsync.h>
 
@@ -25,8 +27,8 @@ struct Cond {
 };
 
 const Implementation offered[] = {
-    mutex_workloads<Mutex>("nsync"),
-    cond_workloads<Mutex, Cond>("nsync"),
+    mutex_workloads<Mutex>("nsync"),      cond_workloads<Mutex, Cond>("nsync"),
+    pool_workloads<Mutex, Cond>("nsync"), shard_workloads<Mutex, Mutex>("nsync"),
     rwlock_workloads<Mutex>("nsync"),
 };
 

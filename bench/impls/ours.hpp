@@ -36,6 +36,18 @@ struct Chan {
         lk_chan_recv(raw, &item);
         return item;
     }
+
+    void send_many(const uint64_t *items, size_t count)
+    {
+        lk_chan_send_many(raw, items, count, nullptr);
+    }
+
+    size_t recv_many(uint64_t *items, size_t most)
+    {
+        size_t count = 0;
+        lk_chan_recv_many(raw, items, most, &count);
+        return count;
+    }
 };
 
 } // namespace bench::ours

@@ -2,6 +2,7 @@
 #include "workloads/chan.hpp"
 #include "workloads/mutex.hpp"
 #include "workloads/rwlock.hpp"
+#include "workloads/shards.hpp"
 
 #include <algorithm>
 #include <oneapi/tbb/concurrent_queue.h>
@@ -41,6 +42,7 @@ struct Chan {
 const Implementation offered[] = {
     mutex_workloads<tbb::mutex>("tbb"),
     rwlock_workloads<tbb::rw_mutex>("tbb"),
+    shard_workloads<tbb::mutex, tbb::rw_mutex>("tbb"),
     spin_workloads<tbb::spin_mutex>("tbb"),
     queue_spin_workloads<tbb::queuing_mutex>("tbb"),
     chan_workloads<Chan>("tbb"),

@@ -2,9 +2,10 @@
 //! and each struct mirrors the C++ one. The C++ side owns the memory and passes valid pointers.
 
 use crate::harness::{waiting, work, Random, Worker};
-use parking_lot::{Condvar, Mutex, RwLock};
+use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use std::cell::UnsafeCell;
-use std::mem::forget;
+use std::ffi::c_void;
+use std::mem::{forget, transmute};
 
 #[repr(C, align(8))]
 struct Word<T>(T);
@@ -39,6 +40,16 @@ pub struct Pace {
 pub struct Visits {
     writes: u64,
     torn_reads: u64,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Shards {
+    section: unsafe extern "C" fn(*mut c_void, *const Worker, u32, u32, bool) -> bool,
+    context: *mut c_void,
+    count: u32,
+    writes_per_million: u32,
+    outside: u32,
 }
 
 #[inline(never)]
@@ -90,6 +101,48 @@ unsafe fn read_mostly<const TIMED: bool>(
             visits.torn_reads += u64::from(first.read_volatile() != second.read_volatile());
             drop(guard);
         }
+        ops += 1;
+        (*worker).publish(ops);
+    }
+    visits
+}
+
+#[inline(never)]
+unsafe fn visit_shards<'a, const TIMED: bool, Lock: 'a, Writing, Reading>(
+    worker: *const Worker,
+    slots: *const Slot<Lock, u64>,
+    shards: Shards,
+    write: impl Fn(&'a Lock) -> Writing,
+    read: impl Fn(&'a Lock) -> Reading,
+) -> Visits {
+    let mut random = Random((*worker).seed);
+    let mut visits = Visits {
+        writes: 0,
+        torn_reads: 0,
+    };
+    let mut ops = 0;
+    while (*worker).running() {
+        let shard = random.below(shards.count);
+        let draw = random.below(u32::MAX);
+        let slot = &*slots.add(shard as usize);
+        let data = slot.data.get();
+        let right;
+        if random.below(1_000_000) < shards.writes_per_million {
+            let guard = waiting::<TIMED, _>(worker, || write(&slot.lock.0));
+            let count = data.read_volatile();
+            right = (shards.section)(shards.context, worker, shard, draw, true);
+            data.write_volatile(count + 1);
+            drop(guard);
+            visits.writes += 1;
+        } else {
+            let guard = waiting::<TIMED, _>(worker, || read(&slot.lock.0));
+            let count = data.read_volatile();
+            right = (shards.section)(shards.context, worker, shard, draw, false)
+                && data.read_volatile() == count;
+            drop(guard);
+        }
+        visits.torn_reads += u64::from(!right);
+        work(ops, shards.outside);
         ops += 1;
         (*worker).publish(ops);
     }
@@ -151,6 +204,34 @@ pub unsafe extern "C" fn parking_lot_read_mostly(
 }
 
 #[no_mangle]
+pub unsafe extern "C" fn parking_lot_visit_mutexes(
+    worker: *const Worker,
+    slots: *const Slot<Mutex<()>, u64>,
+    shards: &Shards,
+) -> Visits {
+    let (write, read) = (Mutex::lock, Mutex::lock);
+    if (*worker).timed {
+        visit_shards::<true, _, _, _>(worker, slots, *shards, write, read)
+    } else {
+        visit_shards::<false, _, _, _>(worker, slots, *shards, write, read)
+    }
+}
+
+#[no_mangle]
+pub unsafe extern "C" fn parking_lot_visit_rwlocks(
+    worker: *const Worker,
+    slots: *const Slot<RwLock<()>, u64>,
+    shards: &Shards,
+) -> Visits {
+    let (write, read) = (RwLock::write, RwLock::read);
+    if (*worker).timed {
+        visit_shards::<true, _, _, _>(worker, slots, *shards, write, read)
+    } else {
+        visit_shards::<false, _, _, _>(worker, slots, *shards, write, read)
+    }
+}
+
+#[no_mangle]
 pub unsafe extern "C" fn parking_lot_take_turns(worker: *const Worker, monitor: &Monitor) {
     if (*worker).timed {
         take_turns::<true>(worker, monitor)
@@ -194,6 +275,20 @@ pub extern "C" fn parking_lot_lock(mutex: &Mutex<()>) {
 #[no_mangle]
 pub unsafe extern "C" fn parking_lot_unlock(mutex: &Mutex<()>) {
     mutex.force_unlock();
+}
+
+/// The caller holds the mutex. A guard is only a reference to it, and this version of the crate has
+/// no way to make one without locking.
+#[no_mangle]
+pub unsafe extern "C" fn parking_lot_wait(cond: &Condvar, mutex: &Mutex<()>) {
+    let mut guard: MutexGuard<()> = transmute(mutex);
+    cond.wait(&mut guard);
+    forget(guard);
+}
+
+#[no_mangle]
+pub extern "C" fn parking_lot_signal(cond: &Condvar) {
+    cond.notify_one();
 }
 
 #[no_mangle]

@@ -65,22 +65,19 @@ Tally enter_receive_items(Worker &worker, Chan &chan)
     return (worker.timed ? receive_items<true, Chan> : receive_items<false, Chan>)(worker, chan);
 }
 
-// senders=1 receivers=1 capacity=1024: an operation is one 8-byte item, sent and received singly.
-template <class Chan>
-Result pass_items(Request &request)
+// Runs the senders' and the receivers' loops, which return their tallies, and compares those.
+template <class Chan, class Send, class Receive>
+Result run_flow(Request &request, Chan &chan, uint32_t senders, uint32_t receivers, Send send,
+                Receive receive)
 {
-    uint32_t senders = request.number("senders", 1, 1);
-    uint32_t receivers = request.number("receivers", 1, 1);
     if (senders > most_senders || receivers > most_senders)
         quit(Exit::usage, "senders and receivers must be at most " + std::to_string(most_senders));
-    alignas(apart) Chan chan(request.number("capacity", 1024));
     std::vector<Tally> tallies(senders + receivers);
     std::atomic<uint32_t> sending{senders};
 
     TeamRun run = run_team(request, senders + receivers, [&](Worker &worker) {
         bool sends = worker.index < senders;
-        tallies[worker.index] =
-            sends ? enter_send_items(worker, chan) : enter_receive_items(worker, chan);
+        tallies[worker.index] = sends ? send(worker) : receive(worker);
         if (sends && --sending == 0)
             for (uint32_t receiver = 0; receiver < receivers; receiver++)
                 chan.send(no_more);
@@ -98,6 +95,17 @@ Result pass_items(Request &request)
     expect_equal("the number of items received", received.items, sent.items);
     expect_equal("the sum of the items received", received.sum, sent.sum);
     return run.result;
+}
+
+// senders=1 receivers=1 capacity=1024: an operation is one 8-byte item, sent and received singly.
+template <class Chan>
+Result pass_items(Request &request)
+{
+    alignas(apart) Chan chan(request.number("capacity", 1024));
+    return run_flow(
+        request, chan, request.number("senders", 1, 1), request.number("receivers", 1, 1),
+        [&](Worker &worker) { return enter_send_items(worker, chan); },
+        [&](Worker &worker) { return enter_receive_items(worker, chan); });
 }
 
 template <class Chan>

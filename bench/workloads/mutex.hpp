@@ -108,6 +108,27 @@ Result hog(Request &request)
     return run.result;
 }
 
+// inside=1500000 outside=100000 gap=200000: one thread works at that pace, and its sections alone
+// are the operations. A second takes the mutex for a moment after each gap of work.
+template <class Mutex>
+Result with_visitor(Request &request)
+{
+    Pace pace{request.rounds("inside", 1'500'000), request.rounds("outside", 100'000)};
+    uint32_t gap = request.rounds("gap", 200'000);
+    Slot<Mutex> slot;
+    uint64_t visits = 0;
+    TeamRun run = run_team(request, 2, [&](Worker &worker) {
+        if (worker.index == 0)
+            return enter_count_up(worker, &slot, 1, pace);
+        for (; worker.running(); visits++) {
+            work(visits, gap);
+            count_once(slot);
+        }
+    });
+    expect_equal("the guarded counter", slot.data, run.total_ops + visits);
+    return run.result;
+}
+
 // parked=0: runs another workload while that many threads are parked, each on a mutex of its own.
 template <class Mutex, Workload foreground>
 Result beside_parked(Request &request)
@@ -147,6 +168,7 @@ Implementation mutex_workloads(const char *name)
     return {name,
             {{"mutex", beside_parked<Mutex, contend<Mutex>>},
              {"hog", hog<Mutex>},
+             {"visitor", with_visitor<Mutex>},
              {"drain", drain<Mutex>}}};
 }
 
