@@ -10,7 +10,7 @@ from pathlib import Path
 
 from suite import chart, machine, measure, publish, tables
 from suite.results import BenchError, Results, load
-from suite.rows import PEERS, ROWS, Row
+from suite.rows import PEERS, ROWS, SETTINGS, Row
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -38,14 +38,29 @@ def implementations(text: str) -> set[str]:
     return names
 
 
+def setting_names(text: str) -> set[str]:
+    names = set(text.split(","))
+    for name in names - set(SETTINGS):
+        raise argparse.ArgumentTypeError(f"no setting '{name}'; try {', '.join(SETTINGS)}")
+    return names
+
+
+def seconds(text: str) -> float:
+    if not re.fullmatch(r"\d+\.?\d*|\.\d+", text):
+        raise argparse.ArgumentTypeError(f"expected a number of seconds, not '{text}'")
+    return float(text)
+
+
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--build", type=Path, default=ROOT / "build/bench", metavar="DIR", help="the CMake build")
     add("--list", action="store_true", help="show the rows and run nothing")
     add("--only", type=matching_rows, default=list(ROWS), metavar="REGEX", help="rows, by name")
+    add("--setting", type=setting_names, metavar="A,B", help=f"of {', '.join(SETTINGS)}")
     add("--impl", type=implementations, default=set(PEERS), metavar="A,B", help="only these")
-    add("--reps", type=positive, default=5, metavar="N", help="runs to take the median of (5)")
+    add("--reps", type=positive, default=5, metavar="N", help="least number of rounds (5)")
+    add("--cap", type=seconds, default=2.3, metavar="S", help="time for a noisy row's rounds (2.3)")
     add("--ms", type=positive, default=40, metavar="N", help="length of one run (40)")
     add("--quick", action="store_true", help="throughput only: no tail waits or system calls")
     add("-v", "--verbose", action="store_true", help="measure and show every peer in full")
@@ -57,6 +72,10 @@ def parse() -> argparse.Namespace:
     options = parser.parse_args()
     if options.smoke and (options.publish or options.load):
         parser.error("--smoke gives no figures, so it goes with neither --publish nor --load")
+    if options.setting:
+        options.only = [row for row in options.only if row.setting in options.setting]
+        if not options.only:
+            parser.error("none of those rows runs in that setting")
     return options
 
 
@@ -65,12 +84,13 @@ def run(options: argparse.Namespace) -> tuple[Results, bool]:
     rows = [row for row in options.only if options.impl.intersection(row.implementations)]
     if not rows:
         raise BenchError("none of those implementations takes part in those rows")
-    reps, ms = (1, 2) if options.smoke else (options.reps, options.ms)
+    reps, ms, cap = (1, 2, 0) if options.smoke else (options.reps, options.ms, options.cap)
     build = options.build.resolve()
     plan = measure.Plan(
-        build, rows, options.impl, reps, ms, not options.quick, options.verbose, options.smoke
+        build, rows, options.impl, reps, ms, cap, not options.quick, options.verbose, options.smoke
     )
-    settings = {"reps": reps, "ms": ms, "rounds_per_ms": measure.calibrate(build)}
+    settings = {"reps": reps, "ms": ms, "cap_ms": round(cap * 1000)}
+    settings["rounds_per_ms"] = measure.calibrate(build)
     results = Results(machine.describe(build), machine.peer_versions(), settings)
     try:
         measure.run(plan, results)
@@ -83,7 +103,7 @@ def run(options: argparse.Namespace) -> tuple[Results, bool]:
 def main(options: argparse.Namespace) -> int:
     if options.list:
         for row in options.only:
-            print(f"{row.name:26}{row.label:48}{','.join(row.implementations)}")
+            print(f"{row.name:30}{row.label:48}{','.join(row.implementations)}")
         return 0
     results, finished = (load(options.load), True) if options.load else run(options)
     if options.smoke:

@@ -74,7 +74,7 @@ def publish(results: Results, root: Path) -> list[str]:
     if left := [group for group in GROUPS if group not in whole]:
         done.append(f"Left alone, as not run in full: {', '.join(left)}.")
 
-    if all(map(results.complete, chart.CHARTED)):
+    if all(map(results.complete, chart.CHARTED + chart.DOTTED)):
         chart.draw(results, [root / "docs/bench.svg"])
         done.append("Wrote docs/bench.svg.")
     else:

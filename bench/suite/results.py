@@ -3,16 +3,32 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from statistics import median
 from typing import Callable
 
-from .rows import OURS, Faster, NoDearer, NoDearerOrLarger, Row, WaitWithin
+from .estimate import Estimate, estimate
+from .rows import (
+    GLIBC,
+    GROUPS,
+    LEAST_SPEED,
+    MOST_CPU,
+    OURS,
+    Faster,
+    FewMembarriers,
+    Flat,
+    NoDearer,
+    NoDearerOrLarger,
+    Row,
+    WaitWithin,
+)
 
-FORMAT = 1
+FORMAT = 2
 
-Sample = dict[str, float]  # the numbers that one process printed
+Sample = dict[str, float]  # the numbers that one process printed, and its round
+Measure = Callable[[Sample], float]
 
 
 class BenchError(Exception):
@@ -27,11 +43,12 @@ class Figures:
     waits: list[Sample] = field(default_factory=list)
     syscalls: list[Sample] = field(default_factory=list)
     hangs: int = 0
+    dropped: bool = False  # left the rounds early, as clearly not the best peer
 
     @property
     def rate(self) -> float:
         """Operations a second."""
-        return median(sample["ops"] * 1e9 / sample["elapsed_ns"] for sample in self.speed)
+        return median(map(_rate, self.speed))
 
     @property
     def cost(self) -> float:
@@ -50,6 +67,11 @@ class Figures:
     def resident(self) -> float | None:
         return _per_operation(self.speed, "resident_bytes")
 
+    @property
+    def membarrier_rate(self) -> float:
+        """Calls a second, as the preloaded counter saw them."""
+        return median(run["membarriers_seen"] * 1e9 / run["elapsed_ns"] for run in self.speed)
+
     def calls(self, kind: str) -> float | None:
         """Of "syscalls" or "membarriers", for each operation."""
         return _per_operation(self.syscalls, kind)
@@ -66,18 +88,32 @@ def _per_operation(samples: list[Sample], key: str) -> float | None:
     return median(values) if values else None
 
 
-def _merit(row: Row) -> Callable[[Figures], float]:
+def _quotient(above: float, below: float) -> float:
+    """A starved run may have no operations. Two such runs are a tie."""
+    return 1 if above == below else above / below if below else math.inf
+
+
+def _rate(sample: Sample) -> float:
+    return sample["ops"] * 1e9 / sample["elapsed_ns"]
+
+
+def _thrift(sample: Sample) -> float:
+    """Operations for each nanosecond of CPU time."""
+    return sample["ops"] / max(sample["cpu_ns"], 1)
+
+
+def _merit(row: Row) -> Measure:
     """What the row ranks implementations by; more is better."""
     if isinstance(row.target, WaitWithin):
-        return lambda figures: 1 / (figures.wait("p99") or float("inf"))
-    return lambda figures: figures.rate
+        return lambda sample: 1 / (sample.get("wait_p99_ns") or math.inf)
+    return _thrift if row.by_cpu else _rate
 
 
 @dataclass
 class Results:
     machine: dict[str, str]
     peers: dict[str, str]  # Debian package: version
-    settings: dict[str, int]
+    settings: dict[str, int]  # reps, ms, cap_ms and rounds_per_ms
     notes: list[str] = field(default_factory=list)
     rows: dict[str, dict[str, Figures]] = field(default_factory=dict)
 
@@ -88,16 +124,53 @@ class Results:
     def ranking(self, row: Row) -> list[str]:
         """The peers that were measured, best first."""
         measured = {peer: found for peer in row.peers if (found := self.figures(row, peer))}
-        return sorted(measured, key=lambda peer: -_merit(row)(measured[peer]))
+        merit = {peer: median(map(_merit(row), found.speed)) for peer, found in measured.items()}
+        return sorted(measured, key=lambda peer: (measured[peer].dropped, -merit[peer]))
 
     def best_peer(self, row: Row) -> str | None:
         return next(iter(self.ranking(row)), None)
 
-    def ratio(self, row: Row) -> float | None:
+    def compare(
+        self, row: Row, first: str, second: str | None, measure: Measure | None = None
+    ) -> Estimate | None:
+        """How many times better the first is, from the rounds in which both ran."""
+        one, other = self.figures(row, first), self.figures(row, second)
+        if not one or not other:
+            return None
+        merit = measure or _merit(row)
+        theirs = {sample["round"]: merit(sample) for sample in other.speed}
+        paired = (sample for sample in one.speed if sample["round"] in theirs)
+        return estimate([_quotient(merit(sample), theirs[sample["round"]]) for sample in paired])
+
+    def estimate(self, row: Row) -> Estimate | None:
         """How many times better than the best peer we are."""
-        ours, best = self.figures(row), self.figures(row, self.best_peer(row))
-        merit = _merit(row)
-        return merit(ours) / merit(best) if ours and best and merit(best) else None
+        return self.compare(row, OURS, self.best_peer(row))
+
+    def ratio(self, row: Row) -> float | None:
+        found = self.estimate(row)
+        return found.value if found else None
+
+    def over_glibc(self, row: Row, name: str = OURS) -> Estimate | None:
+        return self.compare(row, name, GLIBC, _rate)
+
+    def cpu_over_glibc(self, row: Row, name: str = OURS) -> Estimate | None:
+        return self.compare(row, GLIBC, name, _thrift)
+
+    def growth_from(self, row: Row, name: str) -> Estimate | None:
+        """Our cost with the most processors feigned, over our cost as the variant named."""
+        return self.compare(row, name, OURS)
+
+    def within_bounds(self, row: Row) -> bool | None:
+        """None if the row is not held to glibc, or glibc was not measured."""
+        verdicts = [
+            speed.value >= LEAST_SPEED and cpu.value <= MOST_CPU
+            for name in (OURS, *row.variants)
+            if (speed := self.over_glibc(row, name)) and (cpu := self.cpu_over_glibc(row, name))
+        ]
+        return all(verdicts) if row.bounded and verdicts else None
+
+    def grid_ratios(self) -> list[float]:
+        return [ratio for row in GROUPS["grid"] if (ratio := self.ratio(row)) is not None]
 
     def growth(self, row: Row, implementation: str | None = OURS) -> float | None:
         """The cost of an operation, over its cost in the row that a NoDearer target names."""
@@ -105,13 +178,20 @@ class Results:
         if not isinstance(row.target, NoDearer) or not large:
             return None
         small = self.rows.get(row.target.than, {}).get(implementation or "")
-        return large.cost / small.cost if small and small.speed else None
+        return _quotient(large.cost, small.cost) if small and small.speed else None
 
     def met(self, row: Row) -> bool | None:
         """None if the row has no target, or too little was measured to tell."""
         target, ours = row.target, self.figures(row)
-        if isinstance(target, Faster) and (ratio := self.ratio(row)) is not None:
-            return ratio >= target.ratio
+        if isinstance(target, Faster):
+            ratio = self.over_glibc(row) if target.glibc else self.estimate(row)
+            return ratio.value >= target.ratio if ratio else None
+        if isinstance(target, Flat):
+            least, *others = row.variants
+            costs = [cost for name in (*others, OURS) if (cost := self.compare(row, least, name))]
+            return all(cost.value <= target.allowance for cost in costs) if costs else None
+        if isinstance(target, FewMembarriers) and ours:
+            return ours.membarrier_rate <= target.a_second
         if isinstance(target, WaitWithin) and ours and (wait := ours.wait("p99")) is not None:
             return wait <= target.nanoseconds and not ours.starved
         if isinstance(target, NoDearer) and (growth := self.growth(row)) is not None:

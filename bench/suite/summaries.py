@@ -11,6 +11,7 @@ from typing import Callable, Mapping
 
 from .programs import TOOLS
 from .results import BenchError
+from .rows import FEIGNED, SETTINGS, SPREAD
 from .tables import Table
 
 BUSIEST = "kccachetest wicked"
@@ -23,12 +24,13 @@ class Published:
         self._blocks = blocks
 
     def cells(self, group: str, label: str, column: str) -> list[str]:
-        """Those whose line's first cell matches `label` and whose heading matches `column`."""
+        """Those whose line's first cell matches `label` and whose heading matches `column`,
+        without their intervals."""
         found = []
         for table in re.findall(r"(?:^\|.*\n?)+", self._blocks.get(group, ""), re.MULTILINE):
             head, _, *lines = (line[1:-1].split("|") for line in table.splitlines())
             found += [
-                cell.strip()
+                re.sub(r"( ±\d+%)?\??$", "", cell.strip())
                 for line in lines
                 for title, cell in zip(head, line)
                 if re.fullmatch(label, line[0].strip()) and re.fullmatch(column, title.strip())
@@ -46,6 +48,11 @@ class Published:
     def peer(self, group: str, label: str) -> str:
         """The best one's name, without its rate."""
         return self.cell(group, label, "best peer").rsplit(" ", 2)[0]
+
+    def ranked(self, group: str, label: str, column: str, names: str) -> list[tuple[str, str]]:
+        """The ratios of a column, the least first, each with its line's cell under `names`."""
+        pairs = zip(self.cells(group, label, column), self.cells(group, label, names))
+        return sorted((pair for pair in pairs if pair[0] != "-"), key=lambda pair: _ratio(pair[0]))
 
     def mutex_with_work(self) -> str:
         short = self.cells("mutex", ".* ns in, .*", "ratio")
@@ -67,15 +74,27 @@ def _span(cells: list[str]) -> str:
     return ratios[0] if ratios[0] == ratios[-1] else f"{ratios[0]} to {ratios[-1]}"
 
 
+def _median(ranked: list[tuple[str, str]]) -> str:
+    return ranked[(len(ranked) - 1) // 2][0]
+
+
+def _named(pair: tuple[str, str]) -> str:
+    return f"{pair[0]} ({pair[1]})"
+
+
 def _headline(shown: Published) -> Table:
     def against_peer(what: str, group: str, label: str) -> list[str]:
         return [what, shown.speed(group, label), shown.peer(group, label)]
 
     others = f"(?!{BUSIEST}|.*own clock).*"
     count = len(shown.cells("run", others, "ratio"))
+    crowds = [name for name in SETTINGS if name != SPREAD]
+    crowded = [cell for name in crowds for cell in shown.cells(name, ".*", "ratio")]
     lines = [
         against_peer("Locking a mutex that no other thread wants", "mutex", ".*uncontended"),
         ["Threads that do work and share a mutex", shown.mutex_with_work(), "the fastest of five"],
+        against_peer("A thread pool with 1 µs jobs", "pool", ".* 1 µs jobs"),
+        ["Contention on one processor, on busy ones or at nice 19", _span(crowded), "glibc"],
         against_peer("Two threads reading under a read-write lock", "rwlock", ".*reads only"),
         against_peer("Sending to another thread through a channel", "chan", ".*1 to 1, .* 1,024"),
         against_peer("Starting a fiber and waiting for it", "fiber", ".*join, 1 worker"),
@@ -91,16 +110,50 @@ def _locks(shown: Published) -> Table:
         ["Mutex, contended, with an empty section", shown.speed("mutex", ".*empty section.*")],
         ["Mutex, contended, with work inside and outside", shown.mutex_with_work()],
         ["1,000 mutexes, taken at random", shown.speed("mutex", ".*1,000 locks.*")],
+        ["Mutex shared with a nice-19 thread on a busy core", shown.speed("mutex", ".*nice 19.*")],
+        ["64 MB hash table under 1,024 mutexes", shown.speed("table", ".*mutexes")],
+        ["The same under read-write locks", shown.speed("table", ".*rwlocks")],
         ["Read-write lock, up to 0.1% writes", shown.speed("rwlock", r".*(only|0\.1% writes)")],
         ["Read-write lock, 10% writes", shown.speed("rwlock", ".* 10% writes")],
+        ["Read-write locks whose holders sometimes yield", shown.speed("rwlock", ".*yield")],
+        ["Read lock, beside RCU, which excludes no writer", shown.speed("rwlock", ".*RCU.*")],
         ["Condition variable, round trip", shown.speed("cond")],
+        ["Thread pool", shown.speed("pool", "thread pool.*")],
+        ["Bounded buffer", shown.speed("pool", "bounded.*")],
+        ["Worker with a job every 20 µs, by CPU time", shown.speed("pool", "worker.*")],
+        ["Barrier, 8 threads", shown.speed("barrier")],
         ["Semaphore", shown.speed("sem")],
         ["Spin lock", shown.speed("spin", "spin.*")],
         ["FIFO spin lock", shown.speed("spin", "FIFO.*")],
-        ["Channel", shown.speed("chan")],
+        ["Channel, single items", shown.speed("chan", r".*\d to \d.*")],
+        ["Channel, batches of 64", shown.speed("chan", ".*batches.*")],
+        ["Channel, in a process with one processor", shown.speed("chan", ".*one processor")],
         ["Pipe, beside the kernel's", shown.speed("pipe")],
     ]
     return Table(["Work", "Ratio"], lines)
+
+
+def _settings(shown: Published) -> Table:
+    table = Table(["Threads", "Rows", "Median speed", "Worst speed", "Most CPU time"], [])
+    for name, title in SETTINGS.items():
+        speeds = shown.ranked(name, ".*", "ratio", title)
+        costs = shown.ranked(name, ".*", "CPU ratio", title)
+        if speeds:
+            ends = _named(speeds[0]), _named(costs[-1])
+            table.lines.append([title.capitalize(), str(len(speeds)), _median(speeds), *ends])
+    return table
+
+
+def _processors(shown: Published) -> Table:
+    titles = ["processors feigned", *map(str, FEIGNED.values()), "glibc"]
+    columns = [shown.cells("feign", ".*", title) for title in titles]
+    lines = [[work.capitalize().replace("cpu", "CPU"), *costs] for work, *costs in zip(*columns)]
+    return Table(["Processors feigned", *titles[1:]], lines)
+
+
+def _membarriers(shown: Published) -> Table:
+    line = [shown.cell("fence", ".*", column) for column in ("work", "membarrier.*")]
+    return Table(["Work", "`membarrier` calls a second"], [line])
 
 
 def _waits(shown: Published) -> Table:
@@ -151,18 +204,18 @@ def _tools(shown: Published) -> Table:
     whole = "(?!.*(size|own clock)).*"
     table = Table(["Under", "Programs", "Median", "Worst", "Best"], [])
     for tool in TOOLS:
-        pairs = zip(shown.cells(tool, whole, "ratio"), shown.cells(tool, whole, "program"))
-        ranked = sorted((pair for pair in pairs if pair[0] != "-"), key=lambda p: _ratio(p[0]))
-        if ranked:
-            median = ranked[(len(ranked) - 1) // 2][0]
-            ends = (f"{ratio} ({name})" for ratio, name in (ranked[0], ranked[-1]))
-            table.lines.append([f"`lkey {tool}`", str(len(ranked)), median, *ends])
+        if ranked := shown.ranked(tool, whole, "ratio", "program"):
+            ends = _named(ranked[0]), _named(ranked[-1])
+            table.lines.append([f"`lkey {tool}`", str(len(ranked)), _median(ranked), *ends])
     return table
 
 
 SUMMARIES: dict[str, Callable[[Published], Table]] = {
     "headline": _headline,
     "locks": _locks,
+    "settings": _settings,
+    "processors": _processors,
+    "membarriers": _membarriers,
     "waits": _waits,
     "fibers": _fibers,
     "fiber-costs": _fiber_costs,

@@ -5,19 +5,30 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import compress
+from statistics import median
 from typing import Callable
 
+from .estimate import CONFIDENCE, PRECISION, Estimate
 from .programs import TOOLS
 from .results import Figures, Results
 from .rows import (
+    FEIGNED,
+    GLIBC,
+    GRID_MEDIAN,
     GRID_NS,
+    GRID_WORST,
     GROUPS,
+    LEAST_SPEED,
+    MOST_CPU,
     OURS,
     PARKED,
     PEERS,
     ROWS,
+    SETTINGS,
     THREADS,
     Faster,
+    FewMembarriers,
+    Flat,
     NoDearer,
     NoDearerOrLarger,
     Row,
@@ -26,6 +37,10 @@ from .rows import (
 )
 
 LEGEND = "A pair is Latchkey / best peer. CPU time and calls are for one operation."
+NOISE = (
+    f"± gives the {CONFIDENCE:.0%} confidence interval of a ratio. A ? marks one that stayed wider "
+    f"than {PRECISION:.0%}, or had too few rounds to tell."
+)
 STARVED = (
     "Starved: one wait lasted over a quarter of the run. The hog stops when the run ends, "
     "which cuts the longest waits short."
@@ -84,9 +99,28 @@ def times(ratio: float | None) -> str:
     return f"{math.floor(ratio * 100) / 100:.2f}x" if ratio < 100 else f"{ratio:.0f}x"
 
 
+def _times_up(ratio: float | None) -> str:
+    """For a cost, and so rounded up."""
+    if ratio is None:
+        return "-"
+    return f"{math.ceil(ratio * 100) / 100:.2f}x" if ratio < 100 else f"{ratio:.0f}x"
+
+
+def with_error(ratio: Estimate | None, shown: Callable[[float], str] = times) -> str:
+    if not ratio:
+        return "-"
+    known = 0 < ratio.error < math.inf
+    error = f" ±{math.ceil(ratio.error * 100)}%" if known else ""
+    return shown(ratio.value) + error + ("" if ratio.precise else "?")
+
+
 def _target(row: Row) -> str:
     if isinstance(row.target, Faster):
-        return f"{row.target.ratio:.3g}x"
+        return f"{row.target.ratio:.3g}x" + " of glibc" * row.target.glibc
+    if isinstance(row.target, Flat):
+        return f"≤ {row.target.allowance:g}x"
+    if isinstance(row.target, FewMembarriers):
+        return f"≤ {row.target.a_second}"
     if isinstance(row.target, WaitWithin):
         return f"p99 ≤ {_time(row.target.nanoseconds)}"
     if isinstance(row.target, NoDearerOrLarger):
@@ -94,8 +128,15 @@ def _target(row: Row) -> str:
     return f"≤ {row.target.allowance:g}" if isinstance(row.target, NoDearer) else ""
 
 
+VERDICTS = {True: " met", False: " MISSED", None: ""}
+
+
 def _verdict(results: Results, row: Row) -> str:
-    return _target(row) + {True: " met", False: " MISSED", None: ""}[results.met(row)]
+    return _target(row) + VERDICTS[results.met(row)]
+
+
+def _bounds(results: Results, row: Row) -> str:
+    return f"{LEAST_SPEED}x, CPU ≤ {MOST_CPU}x{VERDICTS[results.within_bounds(row)]}"
 
 
 Column = Callable[[Figures], str]
@@ -138,11 +179,61 @@ def _ratios(results: Results, rows: list[Row], extras: list[str]) -> Table:
                 row.label,
                 _cell(_rate, results.figures(row)),
                 _titled(peer, _cell(_rate, results.figures(row, peer))),
-                times(results.ratio(row)),
+                with_error(results.estimate(row)),
                 _verdict(results, row),
                 *(_pair(results, row, title, peer) for title in extras),
             ]
         )
+    return table
+
+
+def _against_glibc(results: Results, rows: list[Row]) -> Table:
+    """The rows of one setting."""
+    head = [SETTINGS[rows[0].setting], "Latchkey", "glibc", "ratio", "CPU", "CPU ratio", "target"]
+    lines = [
+        [
+            row.label,
+            *(_cell(_rate, results.figures(row, name)) for name in (OURS, GLIBC)),
+            with_error(results.over_glibc(row)),
+            _pair(results, row, "CPU", GLIBC),
+            with_error(results.cpu_over_glibc(row), _times_up),
+            _bounds(results, row),
+        ]
+        for row in rows
+    ]
+    return Table(head, lines)
+
+
+def _feigned(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    """The cost of an operation. The ratio is for the most processors."""
+    counts = [str(count) for count in FEIGNED.values()]
+    head = ["processors feigned", *counts, "growth", "target", "glibc", "ratio", "CPU", "target"]
+    table = Table(head, [])
+    for row in rows:
+        cost: Column = COSTS["CPU"] if row.by_cpu else lambda figures: _time(figures.cost)
+        table.lines.append(
+            [
+                row.label,
+                *(_cell(cost, results.figures(row, name)) for name in FEIGNED),
+                with_error(results.growth_from(row, row.variants[0]), _times_up),
+                _verdict(results, row),
+                _cell(cost, results.figures(row, GLIBC)),
+                with_error(results.estimate(row)),
+                _pair(results, row, "CPU", GLIBC),
+                _bounds(results, row),
+            ]
+        )
+    return table
+
+
+def _fences(results: Results, rows: list[Row], extras: list[str]) -> Table:
+    def calls(figures: Figures) -> str:
+        return f"{math.ceil(figures.membarrier_rate):,}"
+
+    table = Table(["work", "Latchkey", "membarrier calls a second", "target"], [])
+    for row in rows:
+        cells = [_cell(column, results.figures(row)) for column in (_rate, calls)]
+        table.lines.append([row.label, *cells, _verdict(results, row)])
     return table
 
 
@@ -154,7 +245,7 @@ def _grid(results: Results) -> Table:
         for inside in GRID_NS:
             line = [str(threads), _time(inside)]
             for outside in GRID_NS:
-                line.append(times(results.ratio(rows[grid_name(threads, inside, outside)])))
+                line.append(with_error(results.estimate(rows[grid_name(threads, inside, outside)])))
             table.lines.append(line)
     return table
 
@@ -179,8 +270,7 @@ def _waits(results: Results, rows: list[Row], extras: list[str]) -> Table:
 
 
 def _growth(results: Results, row: Row, name: str | None = OURS) -> str:
-    value = results.growth(row, name)
-    return "-" if value is None else f"{math.ceil(value * 100) / 100:.2f}"
+    return _times_up(results.growth(row, name)).removesuffix("x")
 
 
 def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
@@ -249,16 +339,16 @@ def _programs(results: Results, rows: list[Row], extras: list[str]) -> Table:
     head = ["program", "glibc", f"lkey {rows[0].group}", "ratio", "target", "CPU"]
     table = Table([*head, *(PEERS[rival].title for rival in rivals)], [])
     for row in rows:
-        plain, *others = (results.figures(row, name) for name in ("glibc", OURS, *rivals))
-        ours, *theirs = (f.rate / plain.rate if f and plain else None for f in others)
+        plain, ours = (results.figures(row, name) for name in (GLIBC, OURS))
+        theirs = [results.over_glibc(row, rival) for rival in rivals]
         table.lines.append(
             [
                 row.label.partition(": ")[2],
-                *(_time(figures.cost if figures else None) for figures in (plain, others[0])),
-                times(ours),
+                *(_time(figures.cost if figures else None) for figures in (plain, ours)),
+                with_error(results.over_glibc(row)),
                 _verdict(results, row),
                 _pair(results, row, "CPU", "glibc"),
-                *(f"{ratio:.2g}x" if ratio else "-" for ratio in theirs),
+                *(f"{ratio.value:.2g}x" if ratio else "-" for ratio in theirs),
             ]
         )
     return table
@@ -267,6 +357,8 @@ def _programs(results: Results, rows: list[Row], extras: list[str]) -> Table:
 # Rows that are not in a list of ratios, by the start of their names.
 LAYOUTS = {
     "hog/": _waits,
+    "feign/": _feigned,
+    "fence/": _fences,
     "fiber/ticker": _lateness,
     "fiber/parked/": _parked_fibers,
     "scale/": _scale,
@@ -276,6 +368,7 @@ LAYOUTS = {
 
 def _tables(results: Results, rows: list[Row], extras: list[str], costs: list[str]) -> list[Table]:
     """`extras` are the further columns of the list of ratios, and `costs` those of the others."""
+    rows = [row for row in rows if row.group not in SETTINGS]
     plain = [row for row in rows if not row.name.startswith(tuple(LAYOUTS))]
     tables = [_ratios(results, plain, extras)] if plain else []
     for start, layout in LAYOUTS.items():
@@ -302,7 +395,8 @@ def setting(results: Results) -> str:
     return (
         f"Measured on {machine['date']}: {machine['cpu']}, {machine['cores']} cores, "
         f"Linux {machine['kernel']}, {machine['compiler'].replace('GNU', 'gcc')}. "
-        f"Medians of {settings['reps']} runs of {settings['ms']} ms. Peers: {peers}."
+        f"Medians of at least {settings['reps']} rounds of {settings['ms']} ms runs, with more for "
+        f"up to {settings['cap_ms'] / 1000:g} s in a noisy row. Peers: {peers}."
     )
 
 
@@ -316,22 +410,35 @@ def _notes(results: Results, rows: list[Row]) -> list[str]:
     asked = results.settings["reps"]
     unusual: dict[tuple[int, int], list[str]] = {}
     for row in rows:
-        reps = row.reps(OURS, asked), row.reps(row.peers[0], asked)
-        if reps != (asked, asked):
+        reps = row.reps(OURS, asked), row.reps(row.implementations[-1], asked)
+        if row.peers and reps != (asked, asked):
             unusual.setdefault(reps, []).append(row.name if row.group == "fiber" else row.group)
     for (ours, theirs), names in unusual.items():
         where = " and ".join(dict.fromkeys(names))
-        notes.append(f"Runs in {where}: {ours} of Latchkey and {theirs} of each peer.")
+        notes.append(f"Least runs in {where}: {ours} of Latchkey and {theirs} of each peer.")
     return notes + [STARVED] * any(figures.starved for _, _, figures in every)
 
 
 def markdown(results: Results, group: str) -> str:
     rows = GROUPS[group]
+    if group in SETTINGS:
+        return _against_glibc(results, rows).markdown()
     extras = ["CPU", "syscalls", "p99.9 wait"] if group != "fiber" else ["CPU", "syscalls"]
     tables = [_grid(results)] if group == "grid" else _tables(results, rows, extras, [])
     text = "\n\n".join(table.markdown() for table in tables)
     gaps = [note for note in results.notes if f" in {group}/" in note]
     return "\n\n".join([text, *_notes(results, rows), *gaps])
+
+
+def _grid_verdict(results: Results) -> tuple[str, bool | None]:
+    """The target for the median holds for the whole grid only."""
+    ratios = results.grid_ratios()
+    met = median(ratios) >= GRID_MEDIAN if len(ratios) == len(GROUPS["grid"]) else None
+    worst = VERDICTS[min(ratios) >= GRID_WORST]
+    return (
+        f"The grid, {len(ratios)} cells: median {times(median(ratios))} (target {GRID_MEDIAN}x"
+        f"{VERDICTS[met]}), worst {times(min(ratios))} (target {GRID_WORST}x{worst})."
+    ), met
 
 
 def report(results: Results, verbose: bool) -> str:
@@ -340,8 +447,16 @@ def report(results: Results, verbose: bool) -> str:
     costs = list(COSTS) if detailed else ["CPU"]
     tables = [_everyone(results, row) for row in rows] if verbose else []
     tables += _tables(results, rows, costs + ["p99.9 wait", "max wait"] * detailed, costs)
+    for name in SETTINGS:
+        if members := [row for row in GROUPS[name] if row.name in results.rows]:
+            tables.append(_against_glibc(results, members))
 
-    verdicts = [met for row in rows if (met := results.met(row)) is not None]
-    summary = [LEGEND, setting(results), *results.notes, *_notes(results, rows)]
+    judged = [judge(row) for row in rows for judge in (results.met, results.within_bounds)]
+    summary = [LEGEND, NOISE, setting(results), *results.notes, *_notes(results, rows)]
+    if results.grid_ratios():
+        line, met = _grid_verdict(results)
+        summary.append(line)
+        judged.append(met)
+    verdicts = [verdict for verdict in judged if verdict is not None]
     summary.append(f"{sum(verdicts)} of {len(verdicts)} targets met.")
     return "\n\n".join([*(table.text() for table in tables), "\n".join(summary)])
