@@ -16,6 +16,7 @@ set(linux_sources
   port/linux/locals.c
   port/linux/pi.c
   port/linux/process.c
+  port/linux/processors.c
   port/linux/state.c
   runtime/run.c
   runtime/linux/carriers.c
@@ -84,7 +85,7 @@ set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PROTECTION "${protect
 # Every program with a mutex links these, and their time goes in cache misses and system calls.
 get_target_property(small_sources latchkey_objects SOURCES)
 list(FILTER small_sources INCLUDE REGEX
-  "^(port/|base/(names|report|task)|wait/(cancel|deadlock|line|table))")
+  "^(port/|base/(fence|names|report|task)|wait/(cancel|deadlock|line|spinwait|table|wake))")
 set_source_files_properties(${small_sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-Os>)
 set_source_files_properties(lock/mutex.c wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
@@ -117,6 +118,8 @@ foreach(library latchkey_shared latchkey_static)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME latchkey)
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+  # So that a cancelled thread leaves its scope guards.
+  target_compile_options(${library} INTERFACE $<$<COMPILE_LANGUAGE:C>:-fexceptions>)
   target_link_libraries(${library} PUBLIC Threads::Threads)
 endforeach()
 add_library(latchkey::latchkey ALIAS latchkey_shared)

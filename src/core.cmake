@@ -3,6 +3,7 @@
 set(lock_sources
   base/backoff.c
   base/clock.c
+  base/fence.c
   base/levels.c
   base/names.c
   base/report.c
@@ -10,10 +11,13 @@ set(lock_sources
   base/task.c
   wait/cancel.c
   wait/deadlock.c
+  wait/grant.c
   wait/line.c
   wait/parker.c
+  wait/spinwait.c
   wait/state.c
   wait/table.c
+  wait/wake.c
   lock/adaptive_spin.c
   lock/await.c
   lock/barrier.c
@@ -22,6 +26,7 @@ set(lock_sources
   lock/mutex.c
   lock/mutex_requeue.c
   lock/once.c
+  lock/read_holds.c
   lock/read_slots.c
   lock/rwlock.c
   lock/rwlock_read.c

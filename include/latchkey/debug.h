@@ -11,13 +11,14 @@ typedef enum lk_misuse_kind {
     LK_MISUSE_NOT_HELD,   /* an unlock, wait, downgrade or assertion without the lock */
     LK_MISUSE_DEADLOCK,   /* a cycle of threads that wait, with no deadline, for mutexes */
     LK_MISUSE_BLOCKING,   /* a wait in an attached signal handler, or with an lk_spl_spin held */
-    LK_MISUSE_LEVEL       /* an interrupt level that is out of range */
+    LK_MISUSE_LEVEL,      /* an interrupt level that is out of range */
+    LK_MISUSE_OWNER_ENDED /* a wait, with no deadline, for a lock whose holder has ended */
 } lk_misuse_kind;
 
 /* Valid until the handler returns. Later releases may add fields at the end. */
 typedef struct lk_misuse {
     lk_misuse_kind kind;
-    const void *lock;    /* NULL for the last two kinds */
+    const void *lock;    /* NULL for LK_MISUSE_BLOCKING and LK_MISUSE_LEVEL */
     const char *message; /* what would have been printed, ending in a newline */
 } lk_misuse;
 

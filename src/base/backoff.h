@@ -27,11 +27,4 @@ bool lk_backoff_pause(struct lk_backoff *backoff);
 /* For a spin that cannot end in sleep: lets whoever it waits for have our worker or processor. */
 void lk_backoff_yield(void);
 
-/* A lock's owner is usually about to release it, but a signal may be hours away. So a task spins
- * for signals only while that pays: each failure in a row doubles the number of waits that skip
- * the spin, up to a limit. */
-bool lk_should_spin_for_signal(struct lk_task *task);
-void lk_spun_for_signal(struct lk_task *task, bool paid);
-extern const struct lk_spin_plan lk_signal_plan;
-
 #endif

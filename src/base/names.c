@@ -4,12 +4,12 @@
 #include "latchkey/debug.h"
 
 struct lk_name {
-    struct lk_name *next;
+    struct lk_name *children[2];
     const void *lock;
     char text[];
 };
 
-/* A chain changes by a single store, so it is whole even if the guard's holder is not forked. */
+/* A tree is whole after each store, even if the guard's holder is not forked. */
 static void unlock_in_child(void)
 {
     lk_names.guard = (struct lk_guard){0};
@@ -20,13 +20,26 @@ LK_AT_START static void start(void)
     lk_port_at_fork(unlock_in_child);
 }
 
-/* The link that leads to the lock's entry, or that ends its chain. Needs the guard. */
+/* The link that leads to the lock's entry, or where that would go. Needs the guard. As in the wait
+ * table, the hash bits after those that choose the tree steer left or right. */
 static struct lk_name **find(const void *lock)
 {
-    struct lk_name **link = &lk_names.chains[lk_hash((uintptr_t)lock) >> (64 - LK_NAME_CHAIN_BITS)];
-    while (*link && (*link)->lock != lock)
-        link = &(*link)->next;
+    uint64_t path = lk_hash((uintptr_t)lock);
+    struct lk_name **link = &lk_names.trees[path >> (64 - LK_NAME_TREE_BITS)];
+    for (path <<= LK_NAME_TREE_BITS; *link && (*link)->lock != lock; path <<= 1)
+        link = &(*link)->children[path >> 63];
     return link;
+}
+
+/* Takes out a leaf from below the entry, which can stand in its place. NULL if there is none. */
+static struct lk_name *take_leaf(struct lk_name *entry)
+{
+    struct lk_name **link = NULL;
+    for (; entry->children[0] || entry->children[1]; entry = *link)
+        link = &entry->children[!entry->children[0]];
+    if (link)
+        *link = NULL;
+    return link ? entry : NULL;
 }
 
 static void copy_text(char *to, const char *from, size_t size)
@@ -53,10 +66,13 @@ int lk_set_name(const void *lock, const char *name)
     lk_guard_lock(&lk_names.guard);
     struct lk_name **link = find(lock);
     struct lk_name *old = *link;
-    struct lk_name *rest = old ? old->next : NULL;
-    if (entry)
-        entry->next = rest;
-    lk_store(link, entry ? entry : rest, LK_RELEASE); /* for a child forked at this moment */
+    if (old && !entry)
+        entry = take_leaf(old);
+    if (old && entry) {
+        entry->children[0] = old->children[0];
+        entry->children[1] = old->children[1];
+    }
+    lk_store(link, entry, LK_RELEASE); /* for a child forked at this moment */
     lk_guard_unlock(&lk_names.guard);
 
     lk_port_free(old);

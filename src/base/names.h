@@ -4,11 +4,11 @@
 
 #include "port/port.h"
 
-enum { LK_NAME_CHAIN_BITS = LK_TABLE_BITS };
+enum { LK_NAME_TREE_BITS = LK_TABLE_BITS };
 
 struct lk_names {
     struct lk_guard guard;
-    struct lk_name *chains[1 << LK_NAME_CHAIN_BITS];
+    struct lk_name *trees[1 << LK_NAME_TREE_BITS];
 };
 
 LK_API extern struct lk_names lk_names;

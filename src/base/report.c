@@ -83,9 +83,9 @@ static void deliver(lk_misuse_kind kind, const void *lock, const char *message)
     handler(&(lk_misuse){kind, lock, message});
 }
 
-/* "THREAD <action> LOCK, which [OWNER] <state><detail>" */
-static void report(lk_misuse_kind kind, const void *lock, const char *action, uint32_t owner,
-                   const char *state, const char *detail)
+/* "THREAD <action> LOCK, which <before>[OWNER]<after>" */
+static void report(lk_misuse_kind kind, const void *lock, const char *action, const char *before,
+                   uint32_t owner, const char *after)
 {
     char message[LINE_SIZE];
     struct text text = text_in(message, sizeof message);
@@ -98,32 +98,37 @@ static void report(lk_misuse_kind kind, const void *lock, const char *action, ui
         put_lock(&text, lock);
         put(&text, ", which ");
     }
+    put(&text, before);
     if (owner)
         put_thread(&text, owner);
-    put(&text, state);
-    put(&text, detail);
+    put(&text, after);
     put(&text, "\n");
     deliver(kind, lock, message);
 }
 
 void lk_report_relock(const void *lock, const char *action, const char *holding)
 {
-    report(LK_MISUSE_RELOCK, lock, action, 0, "it ", holding);
+    report(LK_MISUSE_RELOCK, lock, action, "it ", 0, holding);
 }
 
 void lk_report_not_owner(const void *lock, const char *action, uint32_t owner)
 {
-    report(LK_MISUSE_NOT_HELD, lock, action, owner, owner ? " holds" : "nobody holds", "");
+    report(LK_MISUSE_NOT_HELD, lock, action, "", owner, owner ? " holds" : "nobody holds");
 }
 
 void lk_report_not_held(const void *lock, const char *action, const char *how)
 {
-    report(LK_MISUSE_NOT_HELD, lock, action, 0, "it does not hold ", how);
+    report(LK_MISUSE_NOT_HELD, lock, action, "it does not hold ", 0, how);
+}
+
+void lk_report_ended_owner(const void *lock, uint32_t owner)
+{
+    report(LK_MISUSE_OWNER_ENDED, lock, "waits for", "will never be unlocked by ", owner, "");
 }
 
 void lk_report_action(lk_misuse_kind kind, const char *action, const char *circumstance)
 {
-    report(kind, NULL, action, 0, circumstance, "");
+    report(kind, NULL, action, circumstance, 0, "");
 }
 
 void lk_report_deadlock(const struct lk_cycle *cycle)

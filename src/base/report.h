@@ -15,6 +15,9 @@ void lk_report_not_owner(const void *lock, const char *action, uint32_t owner);
 /* "THREAD <action> LOCK, which it does not hold <how>" */
 void lk_report_not_held(const void *lock, const char *action, const char *how);
 
+/* "THREAD waits for LOCK, which will never be unlocked by OWNER" */
+void lk_report_ended_owner(const void *lock, uint32_t owner);
+
 /* "THREAD <action> <circumstance>" */
 void lk_report_action(lk_misuse_kind kind, const char *action, const char *circumstance);
 

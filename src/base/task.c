@@ -1,25 +1,40 @@
 #include "base/task.h"
 #include "base/names.h"
 
-enum { ATOMIC_RELEASES = 128 };
-
 void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on)
 {
     task->tag = on ? task->tag | hint : task->tag & ~hint;
     lk_task_open_fast_paths(task);
 }
 
+void lk_task_review_fences(struct lk_task *task)
+{
+    task->slot_hint = lk_fences_are_affordable() ? 0 : LK_ATOMIC_RELEASE;
+}
+
 void lk_task_end_atomic_releases(struct lk_task *task)
 {
-    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
-    lk_task_set_hint(task, LK_ATOMIC_RELEASE, task->slot_hint);
+    lk_task_review_fences(task);
+    if (task->slot_hint)
+        task->atomic_releases_left = LK_ATOMIC_RELEASES;
+    else
+        lk_task_set_hint(task, LK_ATOMIC_RELEASE, false);
 }
 
 void lk_task_begin_atomic_releases(struct lk_task *task)
 {
-    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
-    task->atomic_releases_left = ATOMIC_RELEASES;
+    if (lk_fences_are_dear() || !lk_port_has_heavy_fence())
+        task->slot_hint = LK_ATOMIC_RELEASE;
+    task->atomic_releases_left = LK_ATOMIC_RELEASES;
     lk_task_set_hint(task, LK_ATOMIC_RELEASE, true);
+}
+
+bool lk_task_has_ended(uint32_t id)
+{
+    id >>= LK_ID_SHIFT;
+    if (!(id & LK_FIBER_ID))
+        return LK_ON_OS && lk_port_has_ended(id);
+    return !LK_DIRECT_HOOKS && lk_hooks && lk_hooks->lk_host_has_ended(id);
 }
 
 /* A signal handler that interrupts this does it all again, to the same effect. */
@@ -29,7 +44,8 @@ __attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
     if (!task->id) {
         task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
         task->observed = lk_port_observed();
-        task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
+        lk_task_review_fences(task);
+        task->atomic_releases_left = task->slot_hint ? LK_ATOMIC_RELEASES : 0;
         uint32_t id = lk_port_new_id() << LK_ID_SHIFT;
         task->tag = id | task->slot_hint;
         __asm__ __volatile__("" ::: "memory");

@@ -3,6 +3,7 @@
 #ifndef LK_BASE_TASK_H
 #define LK_BASE_TASK_H
 
+#include "base/fence.h"
 #include "base/thread.h"
 
 /* A task's id is the port's, shifted to leave room for hints in a lock word. */
@@ -14,9 +15,22 @@ enum { LK_ID_SHIFT = 5 };
  */
 #define LK_ATOMIC_RELEASE 2U
 
+/* How many a task makes before it considers going back to plain stores. */
+enum { LK_ATOMIC_RELEASES = 128 };
+
 /* Beside an id in a lock word: this owner has been seen to lock again as soon as it unlocks. Only
  * advice on how to spin, and the one hint that leaves the fast paths open. */
 #define LK_RELOCKS 8U
+
+struct lk_streak {
+    uint8_t failures;
+    uint8_t skips;
+};
+
+struct lk_spin_record {
+    struct lk_streak polls;
+    struct lk_streak yields;
+};
 
 enum { LK_READ_HOLDS = 8 };
 
@@ -29,8 +43,7 @@ struct lk_read_hold {
 struct lk_task {
     uint32_t id;
     uint32_t tag;                  /* id and hints */
-    uint32_t atomic_releases_left; /* releases until LK_ATOMIC_RELEASE goes; 0 if it is absent or
-                                      stays */
+    uint32_t atomic_releases_left; /* until LK_ATOMIC_RELEASE may go */
     bool observed;                 /* lk_port_observed() */
 
     void *tool_data;
@@ -47,18 +60,21 @@ struct lk_task {
     lk_time released_at; /* 0 until it has released that */
     uint16_t move_ns;    /* a running average; 0 until it is known */
     uint8_t contentions;
-    uint8_t vain_spins;
 
-    /* Whether spinning for another thread's signal has paid; see backoff.h. */
-    uint8_t spin_failures;
-    uint16_t spins_to_skip;
+    /* What it has learnt of waiting; see wait/spinwait.h and wait/line.h. */
+    uint8_t prompt_wakes;             /* in a row */
+    uint8_t missed_turns;             /* likewise */
+    struct lk_spin_record spins[2];   /* for locks, and for signals */
+    struct lk_spin_record *last_spin; /* NULL once it has slept since */
+    lk_time last_spin_worth_until;
 
     /* Read-write locks. */
     uint32_t slot_hint; /* LK_ATOMIC_RELEASE or 0, for read slots */
     uint32_t slot_rows; /* in use; the same in every task */
     uint32_t slot_row;  /* the first slot of its own */
     uint32_t reads_since_write;
-    uint32_t unlisted_holds; /* read locks that did not fit in `holds` */
+    uint32_t unlisted_holds;          /* read locks that there was no memory to list */
+    struct lk_more_holds *more_holds; /* NULL unless there are some that did not fit in `holds` */
     uint32_t hold_count;
     struct lk_read_hold holds[LK_READ_HOLDS];
 };
@@ -67,6 +83,9 @@ struct lk_task {
 LK_API extern LK_THREAD_LOCAL struct lk_task lk_task;
 
 struct lk_task *lk_task_start_thread(void);
+
+/* True only if that is sure. */
+bool lk_task_has_ended(uint32_t id);
 
 static inline struct lk_task *lk_current(void)
 {
@@ -78,14 +97,15 @@ static inline struct lk_task *lk_current(void)
 static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_task *model,
                                        int priority)
 {
-    task->tag = task->id | model->slot_hint;
-    task->atomic_releases_left = 0;
+    task->slot_hint = lk_fences_are_dear() ? LK_ATOMIC_RELEASE : model->slot_hint;
+    task->tag = task->id | task->slot_hint;
+    task->atomic_releases_left = task->slot_hint ? LK_ATOMIC_RELEASES : 0;
     task->observed = model->observed;
     lk_store(&task->priority, priority, LK_RELAXED);
     task->cancel = NULL;
     task->timed_mutex = NULL;
     task->released_at = 0;
-    task->slot_hint = model->slot_hint;
+    task->more_holds = NULL;
     task->slot_rows = model->slot_rows;
     task->slot_row = model->slot_row;
     task->unlisted_holds = task->hold_count = 0;
@@ -122,6 +142,9 @@ static inline void lk_task_divert_lock(void)
  * tends to recur: those releases together cost less than the one heavy fence that they may save. */
 void lk_task_begin_atomic_releases(struct lk_task *task);
 void lk_task_end_atomic_releases(struct lk_task *task);
+
+/* Sets `slot_hint` by whether the process can now afford fences. */
+void lk_task_review_fences(struct lk_task *task);
 
 static inline void lk_task_count_atomic_release(struct lk_task *task)
 {

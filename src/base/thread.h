@@ -30,6 +30,7 @@ struct lk_thread {
     struct lk_fiber_state *fiber; /* NULL unless one is running */
     struct lk_worker *worker;     /* good only inside the scheduler; see sched/sched.h */
     bool has_only_worker;         /* its fibers take turns with all others */
+    bool has_woken;               /* a thread, since it last spun; see wait/spinwait.c */
     uint32_t worker_in_doubt;     /* atomic: the port has taken the worker away, or is about to */
 
     volatile uint32_t busy;       /* in steps of the library's that must not be preempted */

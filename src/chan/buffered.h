@@ -31,8 +31,11 @@ static inline int64_t lk_cell_progress(const struct lk_ring *ring, uint64_t stor
 /* Whether this side, at this cursor, will never move another item. */
 bool lk_buffered_ended(struct lk_ring *ring, uint64_t cursor, enum lk_side side);
 
+/* For a claim up to `end` that has found the cursor moved. */
+int lk_buffered_claim_rest(struct lk_claim *claim, uint64_t cursor, uint64_t end);
+
 __attribute__((always_inline)) static inline int lk_buffered_claim(struct lk_claim *claim,
-                                                                   bool first)
+                                                                   bool leads)
 {
     struct lk_ring *ring = claim->ring;
     uint64_t cursor = lk_load(&ring->ends[claim->side].cursor, LK_RELAXED);
@@ -40,7 +43,7 @@ __attribute__((always_inline)) static inline int lk_buffered_claim(struct lk_cla
     int64_t progress = -1;
     claim->count = 0;
     if (LK_LIKELY(position == cursor) ||
-        !((cursor & LK_RING_CLOSED) || (!first && lk_reserved(cursor)))) {
+        !((cursor & LK_RING_CLOSED) || (!leads && (cursor & LK_RESERVED)))) {
         do {
             /* Pairs with the swap in lk_cell_publish(). */
             uint64_t stored = lk_load(lk_cell_at(ring, position), LK_ACQUIRE);
@@ -53,27 +56,37 @@ __attribute__((always_inline)) static inline int lk_buffered_claim(struct lk_cla
     if (LK_UNLIKELY(claim->count == 0) && progress < 0)
         return lk_buffered_ended(ring, cursor, claim->side) ? EPIPE : EAGAIN;
     /* Relaxed: the cursor only shares out the cells, and their stamps order the items. */
-    return claim->count && lk_cas(&ring->ends[claim->side].cursor, &cursor, position, LK_RELAXED)
-               ? 0
-               : EBUSY;
+    if (LK_UNLIKELY(!claim->count))
+        return EBUSY;
+    if (LK_LIKELY(lk_cas(&ring->ends[claim->side].cursor, &cursor, position, LK_RELAXED)))
+        return 0;
+    return claim->most > 1 ? lk_buffered_claim_rest(claim, cursor, position) : EBUSY;
 }
 
 void lk_buffered_wake(const void *ring, uint64_t marks);
 
-/* Copies one claimed item in or out, and gives the cell to the other side. Only the address of the
- * ring is used after that. */
+/* Copies one claimed item in or out. Returns the stamp that gives the cell to the other side. */
+__attribute__((always_inline)) static inline uint64_t lk_cell_copy(const struct lk_ring *ring,
+                                                                   uint64_t *cell,
+                                                                   uint64_t position,
+                                                                   enum lk_side side, void *item)
+{
+    void *to = side == LK_SEND ? cell + 1 : item;
+    const void *from = side == LK_SEND ? item : cell + 1;
+    lk_item_copy(to, from, ring->item_size);
+    uint64_t stamp = lk_ring_lap(ring, position) + (side == LK_SEND ? LK_CELL_FULL : ring->lap);
+    return stamp ^ lk_ring_start(ring);
+}
+
+/* Copies the item and stamps the cell. Only the address of the ring is used after that. */
 __attribute__((always_inline)) static inline void
 lk_cell_publish(struct lk_ring *ring, uint64_t position, enum lk_side side, void *item)
 {
     uint64_t *cell = lk_cell_at(ring, position);
-    void *to = side == LK_SEND ? cell + 1 : item;
-    const void *from = side == LK_SEND ? item : cell + 1;
     lk_observe_in_handler(LK_EVENT_RECEIVED, cell);
-    lk_item_copy(to, from, ring->item_size);
+    uint64_t stamp = lk_cell_copy(ring, cell, position, side, item);
     lk_observe_in_handler(LK_EVENT_SENDING, cell);
-
-    uint64_t stamp = lk_ring_lap(ring, position) + (side == LK_SEND ? LK_CELL_FULL : ring->lap);
-    uint64_t marks = lk_swap(cell, stamp ^ lk_ring_start(ring), LK_RELEASE) & LK_CELL_MARKS;
+    uint64_t marks = lk_swap(cell, stamp, LK_RELEASE) & LK_CELL_MARKS;
     if (LK_UNLIKELY(marks))
         lk_buffered_wake(ring, marks);
 }

@@ -27,7 +27,7 @@ static bool has_ended(const struct lk_claim *claim, uint64_t ours, uint64_t thei
     return (theirs & (LK_RING_CLOSED | BUSY)) == LK_RING_CLOSED && !available(claim, ours, theirs);
 }
 
-static inline int claim_bytes(struct lk_claim *claim, bool first)
+static inline int claim_bytes(struct lk_claim *claim, bool leads)
 {
     struct lk_ring *ring = claim->ring;
     struct lk_ring_end *end = &ring->ends[claim->side];
@@ -46,11 +46,11 @@ static inline int claim_bytes(struct lk_claim *claim, bool first)
         lk_observe_in_handler(LK_EVENT_RECEIVED, ring);
         return EPIPE;
     }
-    if (count < claim->least || (ours & BUSY) || (!first && lk_reserved(ours)))
+    if (count < claim->least || (ours & BUSY) || (!leads && (ours & LK_RESERVED)))
         return EAGAIN;
     claim->position = ours;
     claim->count = count < claim->most ? count : claim->most;
-    return lk_cas(&end->cursor, &ours, (ours & ~LK_RESERVATION) | BUSY, LK_RELAXED) ? 0 : EBUSY;
+    return lk_cas(&end->cursor, &ours, (ours & ~LK_RESERVED) | BUSY, LK_RELAXED) ? 0 : EBUSY;
 }
 
 static bool mark(const struct lk_claim *claim)
@@ -67,7 +67,7 @@ static bool mark(const struct lk_claim *claim)
            lk_cas(their_cursor, &theirs, theirs | MARK(claim->side), LK_RELAXED);
 }
 
-static const struct lk_ring_rules rules = {claim_bytes, mark};
+static const struct lk_ring_rules rules = {claim_bytes, mark, NULL};
 
 static void copy(enum lk_side side, unsigned char *data, unsigned char *bytes, size_t count)
 {
@@ -89,8 +89,8 @@ static inline void publish(const struct lk_claim *claim, unsigned char *bytes)
     lk_observe_in_handler(LK_EVENT_SENDING, cursor);
 
     uint64_t next = lk_ring_advance(ring, claim->position, claim->count);
-    uint64_t seen = (claim->position & ~LK_RESERVATION) | BUSY;
-    while (!lk_cas(cursor, &seen, next | (seen & (LK_RING_CLOSED | LK_RESERVATION)), LK_RELEASE)) {
+    uint64_t seen = (claim->position & ~LK_RESERVED) | BUSY;
+    while (!lk_cas(cursor, &seen, next | (seen & (LK_RING_CLOSED | LK_RESERVED)), LK_RELEASE)) {
     }
     if (LK_UNLIKELY(seen & MARK(LK_SEND)))
         lk_wake_first(ring, LK_QUEUE_SEND);

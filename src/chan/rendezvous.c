@@ -6,7 +6,7 @@ static const struct lk_spin_plan guard_plan = {.first_gap = 250, .last_gap = 400
 
 static enum lk_queue_kind peers_of(enum lk_side side)
 {
-    return lk_ring_queue(side == LK_SEND ? LK_RECV : LK_SEND);
+    return lk_offer_queue(side == LK_SEND ? LK_RECV : LK_SEND);
 }
 
 static uint64_t *word_of(const lk_chan *chan)
@@ -36,15 +36,15 @@ void lk_rendezvous_close(lk_chan *chan)
     struct lk_offer *lone = lk_lone_offer(lk_fetch_or(word_of(chan), LK_RING_CLOSED, LK_ACQ_REL));
     if (lone)
         lk_wake(lk_notify(&lone->party->parker, LK_GRANTED));
-    lk_wake_all_from_anywhere(chan, LK_QUEUE_SEND);
-    lk_wake_all_from_anywhere(chan, LK_QUEUE_RECV);
+    lk_wake_all_from_anywhere(chan, LK_QUEUE_SEND_OFFER);
+    lk_wake_all_from_anywhere(chan, LK_QUEUE_RECV_OFFER);
     lk_unpin();
 }
 
 size_t lk_rendezvous_waiter_count(const lk_chan *chan)
 {
-    struct lk_queue senders = lk_queue_lock((uintptr_t)chan, LK_QUEUE_SEND);
-    struct lk_queue receivers = lk_queue_find((uintptr_t)chan, LK_QUEUE_RECV);
+    struct lk_queue senders = lk_queue_lock((uintptr_t)chan, LK_QUEUE_SEND_OFFER);
+    struct lk_queue receivers = lk_queue_find((uintptr_t)chan, LK_QUEUE_RECV_OFFER);
     size_t count = lk_queue_length(&senders) + lk_queue_length(&receivers) +
                    (lk_lone_offer(lk_load(word_of(chan), LK_RELAXED)) != NULL);
     lk_queue_unlock(&senders);
@@ -146,14 +146,11 @@ void lk_offer_add(lk_chan *chan, struct lk_offer *offer)
     lk_queue_unlock(&queue);
 }
 
-/* A close may have woken only the first waiter, so each passes that on. A party whose offer has
- * been taken cannot look to see, because its peer may have freed the channel. */
-void lk_offer_remove(lk_chan *chan, struct lk_offer *offer)
+void lk_offer_remove(struct lk_offer *offer)
 {
     struct lk_queue queue = lk_queue_lock_for(&offer->entry);
     lk_queue_remove(&queue, &offer->entry);
-    lk_queue_unlock_waking_first(&queue, lk_queue_first(&queue) &&
-                                             (offer->party->taken || is_closed(chan)));
+    lk_queue_unlock(&queue);
 }
 
 static bool lock_briefly(lk_chan *chan, enum lk_queue_kind kind, struct lk_queue *queue)
@@ -220,7 +217,7 @@ static int wait_for_peer(lk_chan *chan, struct lk_offer *offer, lk_time deadline
         bool closed = !taken && is_closed(chan);
         if (closed || (!taken && !events)) {
             lk_queue_remove(&queue, &offer->entry);
-            lk_queue_unlock_waking_first(&queue, closed);
+            lk_queue_unlock(&queue);
             return closed ? EPIPE : lk_limit_error(deadline);
         }
         lk_queue_unlock(&queue);
@@ -267,7 +264,7 @@ __attribute__((noinline)) static int make_offer(lk_chan *chan, enum lk_side side
     size_t size = lk_chan_ring(chan)->item_size;
     bool small = size <= sizeof self.party.small_item;
     self.offer.entry.key = (uintptr_t)chan;
-    self.offer.entry.kind = lk_ring_queue(side);
+    self.offer.entry.kind = lk_offer_queue(side);
     self.offer.entry.priority = lk_load(&lk_current()->priority, LK_RELAXED);
     self.offer.entry.parker = &self.party.parker;
     self.offer.entry.serial = 0;

@@ -18,6 +18,11 @@ static inline struct lk_ring *lk_chan_ring(const lk_chan *chan)
     return (struct lk_ring *)((const char *)chan - lk_is_rendezvous(chan));
 }
 
+static inline enum lk_queue_kind lk_offer_queue(enum lk_side side)
+{
+    return side == LK_SEND ? LK_QUEUE_SEND_OFFER : LK_QUEUE_RECV_OFFER;
+}
+
 /* Makes a new ring of capacity 0 into one. */
 lk_chan *lk_rendezvous_start(struct lk_ring *ring);
 
@@ -61,6 +66,6 @@ int lk_rendezvous_try(lk_chan *chan, enum lk_side side, void *item, bool may_wai
 bool lk_rendezvous_is_ready(lk_chan *chan, enum lk_side side, const struct lk_party *party);
 
 void lk_offer_add(lk_chan *chan, struct lk_offer *offer);
-void lk_offer_remove(lk_chan *chan, struct lk_offer *offer);
+void lk_offer_remove(struct lk_offer *offer);
 
 #endif

@@ -14,14 +14,13 @@
 
 #define LK_CROWDED UINT64_C(2)
 #define LK_LONE_SENDS UINT64_C(4)
+#define LK_LONE_STAMP UINT64_C(0xff00)
 
 /* 0, which allows no lone offer, wherever the stamp might miss a fork or match an ancestor's. */
 static inline uint64_t lk_lone_stamp(void)
 {
     uint32_t generation = lk_port_generation();
-    return lk_generation_is_current() && generation < LK_RESERVATIONS
-               ? lk_reservation_of(generation)
-               : 0;
+    return lk_generation_is_current() && generation < 255 ? (uint64_t)(generation + 1) << 8 : 0;
 }
 
 /* The word for this offer, or 0 if it must be queued. */
@@ -37,7 +36,7 @@ static inline uint64_t lk_lone_encode(const struct lk_offer *offer, enum lk_side
 /* The offer in this word, or NULL. It may be touched only once the word has been changed. */
 static inline struct lk_offer *lk_lone_offer(uint64_t word)
 {
-    if (word < LK_RING_STEP || (word & (LK_RESERVATION | LK_RING_CLOSED)) != lk_lone_stamp())
+    if (word < LK_RING_STEP || (word & (LK_LONE_STAMP | LK_RING_CLOSED)) != lk_lone_stamp())
         return NULL;
     return (struct lk_offer *)(uintptr_t)(word / LK_RING_STEP);
 }

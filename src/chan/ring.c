@@ -50,12 +50,26 @@ void lk_ring_close(struct lk_ring *ring)
     lk_wake_all_from_anywhere(ring, LK_QUEUE_RECV);
 }
 
-int lk_ring_try(struct lk_claim *claim, const struct lk_ring_rules *rules, bool first)
+int lk_ring_try(struct lk_claim *claim, const struct lk_ring_rules *rules, bool leads)
 {
     int result;
     do
-        result = rules->claim(claim, first);
+        result = rules->claim(claim, leads);
     while (result == EBUSY);
+    return result;
+}
+
+static uint64_t *cursor_of(const struct lk_claim *claim)
+{
+    return &claim->ring->ends[claim->side].cursor;
+}
+
+int lk_ring_try_once(struct lk_claim *claim, const struct lk_ring_rules *rules)
+{
+    int result = lk_ring_try(claim, rules, false);
+    if (result == EAGAIN && (lk_load(cursor_of(claim), LK_RELAXED) & LK_RESERVED) &&
+        lk_reservation_has_lapsed(claim->ring, lk_ring_queue(claim->side)))
+        return lk_ring_try(claim, rules, true);
     return result;
 }
 
@@ -66,58 +80,51 @@ static struct lk_ring_waiter *waiter_of(struct lk_line_waiter *line)
     return (struct lk_ring_waiter *)line;
 }
 
-static uint64_t *cursor_of(const struct lk_claim *claim)
-{
-    return &claim->ring->ends[claim->side].cursor;
-}
-
-static bool take(struct lk_line_waiter *line)
+static bool take(struct lk_line_waiter *line, bool leads)
 {
     struct lk_ring_waiter *waiter = waiter_of(line);
-    waiter->result = lk_ring_try(&waiter->claim, waiter->rules, true);
+    waiter->result = lk_ring_try(&waiter->claim, waiter->rules, leads);
     return waiter->result != EAGAIN;
 }
 
 static bool mark(struct lk_line_waiter *line)
 {
     struct lk_ring_waiter *waiter = waiter_of(line);
-    uint64_t *cursor = cursor_of(&waiter->claim);
-    if (lk_port_is_due(line->due)) {
-        uint64_t seen = lk_load(cursor, LK_RELAXED);
-        while (!lk_reserved(seen) &&
-               !lk_cas(cursor, &seen, (seen & ~LK_RESERVATION) | lk_reservation(), LK_RELAXED)) {
-        }
-        waiter->has_reserved = true;
+    if (lk_reserve_if_due(line)) {
+        lk_fetch_or(cursor_of(&waiter->claim), LK_RESERVED, LK_RELAXED);
+        waiter->must_unreserve = true;
     }
     return waiter->rules->mark(&waiter->claim);
 }
 
 void lk_ring_unreserve(const struct lk_ring_waiter *waiter)
 {
-    if (waiter->has_reserved)
-        lk_fetch_and(cursor_of(&waiter->claim), ~LK_RESERVATION, LK_RELAXED);
+    if (waiter->must_unreserve)
+        lk_fetch_and(cursor_of(&waiter->claim), ~LK_RESERVED, LK_RELAXED);
 }
 
 /* The ring is still there, since `next` is waiting on it. */
-static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
+static unsigned pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
 {
     (void)line, (void)taken;
     if (!next)
-        return false;
+        return 0;
     /* Its own claim changes as it tries, and it may be awake. */
     const struct lk_claim *claim = &waiter_of(next)->claim;
     struct lk_claim wanted = {claim->ring, claim->side, claim->least, claim->most, 0, 0};
-    return !waiter_of(next)->rules->mark(&wanted);
+    const struct lk_ring_rules *rules = waiter_of(next)->rules;
+    return rules->mark(&wanted) ? 0 : rules->admits ? rules->admits(&wanted) : 1;
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
 {
-    static const struct lk_spin_plan brief = {.first_gap = 250, .last_gap = 1000, .budget = 2000};
+    static const struct lk_spin_plan sparse = {
+        .first_gap = 250, .last_gap = 1000, .budget = LK_FOR_A_SIGNAL};
     (void)line;
-    return &brief;
+    return &sparse;
 }
 
-const struct lk_line_rules lk_ring_line_rules = {plan, take, mark, pass_on, NULL};
+const struct lk_line_rules lk_ring_line_rules = {plan, take, mark, pass_on, NULL, NULL};
 
 /* Spinning */
 
@@ -155,28 +162,29 @@ static int give_way(struct lk_claim *claim, const struct lk_ring_rules *rules, l
 
 static int spin(struct lk_claim *claim, const struct lk_ring_rules *rules, lk_time deadline)
 {
-    struct lk_task *task = lk_current();
-    if (!lk_should_spin_for_signal(task))
+    if (lk_this_thread()->fiber)
         return EAGAIN;
     int32_t gap = stream_gap(claim);
-    struct lk_backoff backoff =
-        lk_backoff_start(&(struct lk_spin_plan){gap, gap, lk_signal_plan.budget}, deadline);
+    struct lk_spinwait wait;
     int result = EAGAIN;
-    while (result == EAGAIN && lk_backoff_pause(&backoff))
+    lk_spinwait_start(&wait, &(struct lk_spin_plan){gap, gap, LK_FOR_A_SIGNAL}, cursor_of(claim),
+                      deadline);
+    while (result == EAGAIN && lk_spinwait_pause(&wait))
         result = lk_ring_try(claim, rules, false);
-    lk_spun_for_signal(task, result != EAGAIN);
+    lk_spinwait_end(&wait, result != EAGAIN);
     return result;
 }
 
 int lk_ring_wait(struct lk_claim *claim, const struct lk_ring_rules *rules, int result,
                  lk_time deadline)
 {
+    if (deadline == LK_NO_WAIT)
+        return result == EPIPE ? result : lk_ring_try_once(claim, rules);
     if (result == EBUSY)
-        result = deadline == LK_NO_WAIT ? lk_ring_try(claim, rules, false)
-                                        : give_way(claim, rules, deadline);
-    if (result == EAGAIN && deadline != LK_NO_WAIT)
+        result = give_way(claim, rules, deadline);
+    if (result == EAGAIN)
         result = spin(claim, rules, deadline);
-    if (result != EAGAIN || deadline == LK_NO_WAIT)
+    if (result != EAGAIN)
         return result;
 
     struct lk_ring_waiter waiter = {.claim = *claim, .rules = rules};

@@ -3,7 +3,7 @@
  * A transfer claims a stretch of the ring by changing its end's cursor, copies, and then publishes.
  * Publishing is one atomic step that also finds the other end's mark, and is the last touch.
  *
- * A cursor is a position over 16 bits of flags, among them LK_RESERVATION. A position is a lap over
+ * A cursor is a position over 16 bits of flags, among them LK_RESERVED. A position is a lap over
  * an index, so any capacity works without division. */
 #ifndef LK_CHAN_RING_H
 #define LK_CHAN_RING_H
@@ -48,12 +48,15 @@ struct lk_claim {
 };
 
 struct lk_ring_rules {
-    /* Returns 0, EPIPE, EAGAIN, or EBUSY if another at this end got in first. The first waiter may
-     * claim past a reservation, and ends it. */
-    int (*claim)(struct lk_claim *claim, bool first);
+    /* Returns 0, EPIPE, EAGAIN, or EBUSY if another at this end got in first. A leader may claim
+     * past a reservation, and ends it. */
+    int (*claim)(struct lk_claim *claim, bool leads);
 
-    /* Makes sure that the first waiter will be woken. False if it is worth claiming again. */
+    /* Makes sure that the line will be woken. False if it is worth claiming again. */
     bool (*mark)(const struct lk_claim *claim);
+
+    /* Optional: about how many such claims would succeed now, and at least 1. */
+    unsigned (*admits)(const struct lk_claim *claim);
 };
 
 struct lk_ring_waiter {
@@ -61,7 +64,7 @@ struct lk_ring_waiter {
     struct lk_claim claim;
     const struct lk_ring_rules *rules;
     int result;
-    bool has_reserved;
+    bool must_unreserve;
 };
 
 /* Lays out a ring in `memory`, or if that is NULL in new memory. Sets errno on failure. */
@@ -127,7 +130,10 @@ static inline lk_time lk_ring_limit(lk_time deadline)
 }
 
 /* Claims without waiting. Never returns EBUSY. */
-int lk_ring_try(struct lk_claim *claim, const struct lk_ring_rules *rules, bool first);
+int lk_ring_try(struct lk_claim *claim, const struct lk_ring_rules *rules, bool leads);
+
+/* The same for a caller that will not join the line. */
+int lk_ring_try_once(struct lk_claim *claim, const struct lk_ring_rules *rules);
 
 /* Claims, after an attempt that returned `result`, waiting until the deadline if it must. */
 int lk_ring_wait(struct lk_claim *claim, const struct lk_ring_rules *rules, int result,

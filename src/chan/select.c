@@ -13,7 +13,7 @@ struct __attribute__((may_alias)) place {
         struct lk_offer offer;        /* of a rendezvous */
     };
     uint32_t shuffled; /* the index of the case to try at this one's turn */
-    bool first;        /* in its line, as far as we know */
+    bool leads;        /* its line, as of the last look */
 };
 
 _Static_assert(sizeof(struct place) <= sizeof((lk_case){0}.reserved), "a place must fit its case");
@@ -25,7 +25,7 @@ struct select {
     lk_time deadline;
     bool queued;
     bool has_rendezvous;
-    size_t watched; /* how many cases have been checked for a token to watch */
+    lk_time wake_by; /* to look at the lines again */
 
     size_t chosen;
     int result;
@@ -58,16 +58,6 @@ static struct lk_claim claim_for(const lk_case *one)
         .ring = lk_chan_ring(one->chan), .side = side_of(one), .least = 1, .most = 1};
 }
 
-static bool is_first(struct place *place)
-{
-    if (!place->first) {
-        struct lk_queue queue = lk_queue_lock_for(&place->waiter.line.entry);
-        place->first = lk_queue_first(&queue) == &place->waiter.line.entry;
-        lk_queue_unlock(&queue);
-    }
-    return place->first;
-}
-
 static int try_case(struct select *select, lk_case *one)
 {
     lk_chan *chan = chan_of(one);
@@ -76,7 +66,10 @@ static int try_case(struct select *select, lk_case *one)
     if (lk_is_rendezvous(chan))
         return lk_rendezvous_try(chan, side_of(one), one->item, select->deadline != LK_NO_WAIT);
     struct lk_claim claim = claim_for(one);
-    int result = lk_ring_try(&claim, &lk_buffered_rules, select->queued && is_first(place_of(one)));
+    int result =
+        select->deadline == LK_NO_WAIT
+            ? lk_ring_try_once(&claim, &lk_buffered_rules)
+            : lk_ring_try(&claim, &lk_buffered_rules, select->queued && place_of(one)->leads);
     if (result == 0)
         select->claim = claim;
     return result;
@@ -88,7 +81,8 @@ static bool try_cases(struct select *select)
     for (size_t turn = 0; turn < select->count; turn++)
         place_of(&select->cases[turn])->shuffled = (uint32_t)turn;
     for (size_t left = select->count; left; left--) {
-        uint64_t mixed = lk_hash(++lk_current()->selects);
+        struct lk_task *task = lk_current();
+        uint64_t mixed = lk_hash(++task->selects) ^ lk_hash(task->id) >> 16;
         mixed = lk_hash((uintptr_t)(mixed ^ mixed >> 32));
         uint32_t *picked = &place_of(&select->cases[(mixed >> 32) * left >> 32])->shuffled;
         size_t index = *picked;
@@ -104,26 +98,23 @@ static bool try_cases(struct select *select)
 
 static void join_queues(struct select *select)
 {
-    lk_time due = lk_port_now() + LK_PATIENCE_NS;
+    struct lk_parker *parker = &select->party.parker;
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         lk_chan *chan = chan_of(one);
         if (!chan)
             continue;
         struct place *place = place_of(one);
-        struct lk_waiter entry =
-            lk_waiter_for(chan, lk_ring_queue(side_of(one)), &select->party.parker);
         if (lk_is_rendezvous(chan)) {
+            struct lk_waiter entry = lk_waiter_for(chan, lk_offer_queue(side_of(one)), parker);
             place->offer = (struct lk_offer){entry, &select->party, one->item};
             lk_offer_add(chan, &place->offer);
             continue;
         }
         place->waiter =
-            (struct lk_ring_waiter){.line = {.entry = entry, .object = chan, .due = due},
-                                    .claim = claim_for(one),
-                                    .rules = &lk_buffered_rules};
-        struct lk_queue queue = lk_queue_lock_for(&entry);
-        place->first = lk_queue_push(&queue, &place->waiter.line.entry);
-        lk_queue_unlock(&queue);
+            (struct lk_ring_waiter){.claim = claim_for(one), .rules = &lk_buffered_rules};
+        lk_line_waiter_init(&place->waiter.line, chan, lk_ring_queue(side_of(one)));
+        place->waiter.line.entry.parker = parker;
+        place->leads = lk_line_join(&place->waiter.line, &select->wake_by);
     }
     select->queued = true;
 }
@@ -139,7 +130,7 @@ static void leave_queues(struct select *select)
             lk_line_leave(&place->waiter.line, &lk_ring_line_rules, false);
             lk_ring_unreserve(&place->waiter);
         } else if (&place->offer != select->party.taken) {
-            lk_offer_remove(chan_of(one), &place->offer);
+            lk_offer_remove(&place->offer);
         } else {
             select->chosen = index;
             select->result = 0;
@@ -148,7 +139,7 @@ static void leave_queues(struct select *select)
 }
 
 /* False if some case is worth trying again. */
-static bool arrange_wakeups(struct select *select)
+static bool arrange_wakeups(struct select *select, bool has_slept)
 {
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         struct place *place = place_of(one);
@@ -156,7 +147,9 @@ static bool arrange_wakeups(struct select *select)
             if (lk_cancel_requested(token_of(one)))
                 return false;
         } else if (!lk_is_rendezvous(one->chan)) {
-            if (is_first(place) && !lk_ring_line_rules.mark(&place->waiter.line))
+            if (has_slept)
+                place->leads = lk_line_look(&place->waiter.line, &select->wake_by);
+            if (place->leads && !lk_ring_line_rules.mark(&place->waiter.line))
                 return false;
         } else if (lk_rendezvous_is_ready(chan_of(one), side_of(one), &select->party)) {
             return false;
@@ -171,14 +164,17 @@ static void wait_in_queues(void *arg)
     struct lk_party *party = &select->party;
     lk_observe_in_handler(LK_EVENT_SENDING, party);
     join_queues(select);
-    for (bool spun = !select->has_rendezvous;; spun = true) {
+    for (bool has_slept = false;; has_slept = true) {
         lk_store(&party->state, LK_PARTY_OPEN, LK_RELAXED); /* peers see it through the guards */
         uint32_t events = 0;
-        if (arrange_wakeups(select) && !lk_limit_reached(select->deadline)) {
-            if (!spun)
+        if (arrange_wakeups(select, has_slept) && !lk_limit_reached(select->deadline)) {
+            if (select->has_rendezvous && !has_slept)
                 lk_parker_spin(&party->parker, select->deadline);
-            events = lk_park_for_anything(&party->parker, select->deadline);
+            events = lk_park_for_anything(&party->parker, select->wake_by < select->deadline
+                                                              ? select->wake_by
+                                                              : select->deadline);
         }
+        select->wake_by = LK_FOREVER;
         if (!lk_party_withdraw(party, events) || try_cases(select))
             break;
         if (lk_limit_reached(select->deadline)) {
@@ -189,33 +185,17 @@ static void wait_in_queues(void *arg)
     leave_queues(select);
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): once for each token */
-static void watch_tokens_and_wait(void *arg)
-{
-    struct select *select = arg;
-    struct lk_parker *parker = &select->party.parker;
-    while (select->watched < select->count) {
-        const lk_cancel *token = token_of(&select->cases[select->watched++]);
-        if (token) {
-            lk_cancel_watch(token, parker, watch_tokens_and_wait, select);
-            return;
-        }
-    }
-    lk_cancel_watch(lk_limit_token(select->deadline), parker, wait_in_queues, select);
-}
-
 /* Polling a rendezvous would take its guard, so then we queue first and spin on the parker. */
 static bool spin(struct select *select)
 {
-    struct lk_task *task = lk_current();
-    if (select->has_rendezvous || !lk_should_spin_for_signal(task))
+    if (select->has_rendezvous)
         return false;
-    struct lk_backoff backoff = lk_backoff_start(&lk_signal_plan, select->deadline);
+    struct lk_spinwait wait;
     bool done = false;
-    while (!done && lk_backoff_pause(&backoff))
+    lk_spinwait_start(&wait, &lk_signal_plan, NULL, select->deadline);
+    while (!done && lk_spinwait_pause(&wait))
         done = try_cases(select);
-    lk_spun_for_signal(task, done);
-    return done;
+    return lk_spinwait_end(&wait, done);
 }
 
 static bool is_valid(struct select *select)
@@ -237,12 +217,14 @@ static int run(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)
                             .cases = count ? cases : none,
                             .count = count,
                             .deadline = deadline,
+                            .wake_by = LK_FOREVER,
                             .chosen = count,
                             .result = EAGAIN};
     if (!is_valid(&select))
         select.result = EINVAL;
     else if (!try_cases(&select) && deadline != LK_NO_WAIT && !spin(&select))
-        watch_tokens_and_wait(&select);
+        lk_cancel_watch(lk_limit_token(deadline), cases, count, &select.party.parker,
+                        wait_in_queues, &select);
     if (select.claim.ring)
         lk_buffered_publish(&select.claim, select.cases[select.chosen].item);
     if (chosen)

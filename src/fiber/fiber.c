@@ -83,6 +83,8 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
 void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_host_context_end(&fiber->context);
+    if (LK_ON_OS) /* pairs with lk_host_has_ended(), which then sees its last unlock */
+        lk_store(&fiber->has_ended, true, LK_RELEASE);
     bool repays = fiber->owes_slice;
     struct lk_wakeup wakeup = {0};
     if (end_handle(&fiber->handle, &wakeup))
@@ -107,6 +109,8 @@ static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options 
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
     fiber->apart = NULL;
     fiber->owes_slice = false;
+    if (LK_ON_OS)
+        lk_store(&fiber->has_ended, false, LK_RELAXED);
     size_t length = 0;
     for (; options->name && options->name[length] && length < sizeof fiber->name - 1; length++)
         fiber->name[length] = options->name[length];

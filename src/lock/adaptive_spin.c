@@ -6,15 +6,8 @@ enum { LEAST_MOVE_NS = 100, MOST_MOVE_NS = 300 };
 
 enum { CONTENTIONS_PER_TIMING = 16 };
 
-/* While spins keep failing, only the first few of each round are long. */
-enum { VAIN_SPINS_IN_ROUND = 32, LONG_VAIN_SPINS = 4 };
-
 /* The budget is about what going to sleep and being woken costs. */
 static const struct lk_spin_plan eager = {.first_gap = 20, .last_gap = 80, .budget = 20000};
-
-/* For owners that have lately kept a mutex for longer than that, or lost their processor. */
-static const struct lk_spin_plan brief = {
-    .first_gap = 20, .last_gap = 80, .budget = LK_BRIEF_SPIN_NS};
 
 /* The gaps make a move cost a few per cent of the stretch that it ends. */
 static const struct lk_spin_plan patient = {
@@ -22,9 +15,7 @@ static const struct lk_spin_plan patient = {
 
 const struct lk_spin_plan *lk_adaptive_plan(const struct lk_task *task, uint32_t word)
 {
-    if (task->tag & word & LK_RELOCKS)
-        return &patient;
-    return task->vain_spins % VAIN_SPINS_IN_ROUND < LONG_VAIN_SPINS ? &eager : &brief;
+    return task->tag & word & LK_RELOCKS ? &patient : &eager;
 }
 
 uint32_t lk_adaptive_contended(struct lk_task *task, const void *mutex)

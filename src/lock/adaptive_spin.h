@@ -20,20 +20,6 @@ uint32_t lk_adaptive_contended(struct lk_task *task, const void *mutex);
 /* After a hint from that: the task has taken the mutex, by a poll that began at this time. */
 void lk_adaptive_moved(struct lk_task *task, lk_time since);
 
-enum { LK_BRIEF_SPIN_NS = 3000 };
-
-/* A quick success says nothing of whether a long spin pays. */
-static inline void lk_adaptive_spin_paid(struct lk_task *task, int64_t spent)
-{
-    if (spent > LK_BRIEF_SPIN_NS)
-        task->vain_spins = 0;
-}
-
-static inline void lk_adaptive_spin_failed(struct lk_task *task)
-{
-    task->vain_spins++;
-}
-
 void lk_adaptive_start_timing(struct lk_task *task);
 void lk_adaptive_end_timing(struct lk_task *task, const void *mutex);
 

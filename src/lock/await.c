@@ -12,20 +12,39 @@ struct awaiter {
 
 static bool claim(struct awaiter *awaiter)
 {
-    /* Relaxed: an owner has acquired the awaiter's fields with the mutex. */
-    return !lk_swap(&awaiter->claimed, true, LK_RELAXED);
+    /* Pairs with the store in wait_once(), for a claimer that does not hold the mutex. */
+    return !lk_load(&awaiter->claimed, LK_RELAXED) && !lk_swap(&awaiter->claimed, true, LK_ACQUIRE);
 }
 
-/* One is enough: it will take the mutex, and test the others when it releases. */
+/* In place of one that is absent. Whichever this is, it will test the others. */
+static void requeue_any(const void *mutex)
+{
+    struct lk_waiter *entry;
+    do {
+        struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_AWAIT);
+        for (entry = lk_queue_first(&queue); entry && !claim((struct awaiter *)entry);)
+            entry = entry->next;
+        lk_queue_unlock(&queue);
+    } while (entry && !lk_mutex_requeue_or_wake(&((struct awaiter *)entry)->waiter, lk_current(),
+                                                (struct lk_relay){requeue_any, mutex}));
+}
+
+/* One is enough, since it will take the mutex and test the others when it releases. But a thread
+ * that is not known to be prompt gets another behind it. */
 static void requeue_first_ready(struct lk_waiter *entry, const struct lk_task *task)
 {
-    for (; entry; entry = entry->next) {
+    for (bool is_second = false; entry; entry = entry->next) {
         struct awaiter *awaiter = (struct awaiter *)entry;
-        if (!lk_load(&awaiter->claimed, LK_RELAXED) && awaiter->ready(awaiter->arg) &&
-            claim(awaiter)) {
-            lk_mutex_requeue(&awaiter->waiter, task);
+        if (lk_load(&awaiter->claimed, LK_RELAXED) || !awaiter->ready(awaiter->arg) ||
+            !claim(awaiter))
+            continue;
+        const struct lk_line_waiter *line = &awaiter->waiter.line;
+        bool is_enough = is_second || line->is_fiber || line->is_prompt;
+        lk_mutex_requeue_or_wake(&awaiter->waiter, task,
+                                 (struct lk_relay){requeue_any, line->object});
+        if (is_enough)
             return;
-        }
+        is_second = true;
     }
 }
 
@@ -34,18 +53,18 @@ static void wait_once(struct awaiter *self, lk_mutex *mutex, struct lk_task *tas
 {
     lk_await_requeue_ready(mutex, task); /* passes over us, since we are claimed */
 
-    /* One that newcomers have robbed keeps its due time, and is then handed the mutex. */
+    /* One that newcomers have robbed keeps its due time, and the mutex is then reserved for it. */
     lk_time due = self->waiter.line.due;
     lk_mutex_waiter_init(&self->waiter, mutex, task);
     self->waiter.line.due = due;
     lk_priority_follow(&self->waiter.line.parker);
-    lk_store(&self->claimed, false, LK_RELAXED);
+    lk_store(&self->claimed, false, LK_RELEASE);
     lk_mutex_release(mutex, task);
 
     lk_mutex_expect_requeue(&self->waiter, deadline);
     uint32_t events = lk_park(&self->waiter.line.parker, deadline);
     if (!events && claim(self))
-        lk_mutex_requeue(&self->waiter, task);
+        lk_mutex_requeue(&self->waiter, task, false);
     lk_mutex_reacquire(&self->waiter, events);
 }
 

@@ -1,6 +1,7 @@
 /* The barrier's fields are under its queue's guard. Threads that a round releases never touch it
  * again, so any of them may free it. */
 #include "latchkey/barrier.h"
+#include "wait/spinwait.h"
 #include "wait/table.h"
 
 enum outcome { COMPLETED, RELEASED, WITHDREW };

@@ -1,10 +1,10 @@
-/* The condition variable. A signal moves a waiter, still asleep, to its mutex's line, which wakes
- * one thread at a time.
+/* The condition variable. A broadcast, or a signal under the mutex, moves waiters to the mutex's
+ * line while they sleep, and that wakes one at a time.
  *
- * The word says whether anyone is queued, and is written under the guard. It is stale only after a
- * fork. A waiter sets it before releasing the mutex, so whoever has
- * changed the condition under that mutex sees it. A waiter that has been signalled never touches
- * the condition variable again. */
+ * The word says whether anyone is queued, and is written under the guard. It may outlast the
+ * waiters. A waiter sets it before releasing the mutex, so whoever has changed the condition under
+ * that mutex sees it. A waiter that has been signalled never touches the condition variable again.
+ */
 #include "lock/cond.h"
 
 static bool has_waiters(const lk_cond *cond)
@@ -42,7 +42,7 @@ bool lk_cond_leave(struct lk_cond_waiter *self, lk_cond *cond, uint32_t events)
         } else {
             lk_queue_remove(&queue, &self->entry);
             unlock_queue(cond, &queue);
-            lk_mutex_requeue(&self->waiter, lk_current());
+            lk_mutex_requeue(&self->waiter, lk_current(), false);
         }
     }
     lk_mutex_reacquire(&self->waiter, events);
@@ -76,19 +76,37 @@ static struct lk_mutex_waiter *waiter_of(struct lk_waiter *entry)
     return &((struct lk_cond_waiter *)entry)->waiter;
 }
 
+static void signal_next(const void *address);
+
+/* A signal whose waiter turns out to be absent goes to the next as well. The condition variable may
+ * be gone by then, so `cond` is NULL and its word is left as it is. */
+static void signal_first(const void *address, lk_cond *cond)
+{
+    for (bool delivered = false; !delivered; cond = NULL) {
+        struct lk_queue queue = lk_queue_lock((uintptr_t)address, LK_QUEUE_COND);
+        struct lk_waiter *first = lk_queue_first(&queue);
+        if (first)
+            lk_queue_remove(&queue, first);
+        lk_busy_begin();
+        if (cond)
+            unlock_queue(cond, &queue);
+        else
+            lk_queue_unlock(&queue);
+        delivered = !first || lk_mutex_requeue_or_wake(waiter_of(first), lk_current(),
+                                                       (struct lk_relay){signal_next, address});
+        lk_busy_end();
+    }
+}
+
+static void signal_next(const void *address)
+{
+    signal_first(address, NULL);
+}
+
 void lk_cond_signal(lk_cond *cond)
 {
-    if (!has_waiters(cond))
-        return;
-    struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
-    struct lk_waiter *first = lk_queue_first(&queue);
-    if (first)
-        lk_queue_remove(&queue, first);
-    lk_busy_begin();
-    unlock_queue(cond, &queue);
-    if (first)
-        lk_mutex_requeue_or_wake(waiter_of(first), lk_current());
-    lk_busy_end();
+    if (has_waiters(cond))
+        signal_first(cond, cond);
 }
 
 void lk_cond_broadcast(lk_cond *cond)
@@ -102,7 +120,8 @@ void lk_cond_broadcast(lk_cond *cond)
     while (list) {
         struct lk_waiter *entry = list;
         list = list->next;
-        lk_mutex_requeue(waiter_of(entry), lk_current());
+        bool more = list && waiter_of(list)->line.object == waiter_of(entry)->line.object;
+        lk_mutex_requeue(waiter_of(entry), lk_current(), more);
     }
     lk_busy_end();
 }

@@ -4,10 +4,6 @@
 #include "lock/adaptive_spin.h"
 #include "wait/release.h"
 
-/* A mutex that has been handed to a sleeper is idle until that thread runs. Spacing timed
- * hand-offs keeps a long queue, in which everyone is overdue, from becoming a convoy. */
-enum { CALM_NS = LK_PATIENCE_NS / 2 };
-
 static uint32_t owner_of(uint32_t word)
 {
     return word & LK_ID_MASK;
@@ -19,11 +15,11 @@ static struct lk_mutex_waiter *waiter_of(void *line_or_entry)
 }
 
 /* Takes the mutex if `word`, its latest known value, is free. Otherwise updates `word`. */
-static bool take(lk_mutex *mutex, uint32_t tag, uint32_t *word)
+static inline bool take(lk_mutex *mutex, uint32_t tag, uint32_t *word, bool leads)
 {
-    while (!owner_of(*word)) {
+    while (!(*word & (leads ? LK_ID_MASK : LK_ID_MASK | LK_MUTEX_RESERVED))) {
         /* free -> ours. Pairs with the release in every kind of unlock. */
-        if (lk_cas(&mutex->word, word, *word | tag, LK_ACQUIRE))
+        if (lk_cas(&mutex->word, word, (*word & LK_MUTEX_AWAITED) | tag, LK_ACQUIRE))
             return true;
     }
     return false;
@@ -31,12 +27,12 @@ static bool take(lk_mutex *mutex, uint32_t tag, uint32_t *word)
 
 /* Waiting in line */
 
-static bool take_as_first(struct lk_line_waiter *line)
+static bool take_in_line(struct lk_line_waiter *line, bool leads)
 {
     lk_mutex *mutex = line->object;
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
     /* If it has been handed to us, the guard that we take to leave the line is what acquires. */
-    return take(mutex, lk_current()->tag, &word) ||
+    return take(mutex, lk_current()->tag, &word, leads) ||
            (lk_load(&line->parker.word, LK_RELAXED) & LK_GRANTED);
 }
 
@@ -55,14 +51,24 @@ static bool mark(struct lk_line_waiter *line)
     return lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_QUEUED;
 }
 
-static bool pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
+/* A mutex that is reserved for a sleeper is idle until that runs. So each waiter's patience starts
+ * anew as it comes to the front, or a long line in which everyone is overdue would be a convoy. */
+static void start_turn(struct lk_line_waiter *next)
+{
+    lk_time due = lk_port_now() + LK_PATIENCE_NS;
+    next->due = next->due > due ? next->due : due;
+}
+
+static unsigned pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next, bool taken)
 {
     if (!next)
-        return false;
-    waiter_of(next)->calm_until = waiter_of(line)->calm_until;
-    if (taken) /* an owner's own mark needs no fence */
-        lk_fetch_or(&((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, LK_RELAXED);
-    return !taken || lk_has_priorities(); /* and then it must donate */
+        return 0;
+    if (!taken)
+        return 1;
+    start_turn(next);
+    /* An owner's own mark needs no fence. */
+    lk_fetch_or(&((lk_mutex *)line->object)->word, LK_MUTEX_QUEUED, LK_RELAXED);
+    return lk_has_priorities(); /* and then it must donate */
 }
 
 static void before_sleep(struct lk_line_waiter *line, lk_time deadline)
@@ -82,7 +88,14 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
     return lk_adaptive_plan(task, task->tag);
 }
 
-static const struct lk_line_rules rules = {plan, take_as_first, mark, pass_on, before_sleep};
+static uint32_t owner(const struct lk_line_waiter *line)
+{
+    const lk_mutex *mutex = line->object;
+    bool lenient = ((const struct lk_mutex_waiter *)line)->lenient;
+    return lenient ? 0 : owner_of(lk_load(&mutex->word, LK_RELAXED));
+}
+
+static const struct lk_line_rules rules = {plan, take_in_line, mark, pass_on, before_sleep, owner};
 
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
                           const struct lk_task *task)
@@ -90,7 +103,7 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     lk_line_waiter_init(&waiter->line, mutex, LK_QUEUE_MUTEX);
     lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
-    waiter->calm_until = waiter->pass_after = 0;
+    waiter->began = 0;
     waiter->donation.offered = waiter->lenient = waiter->is_loose = false;
 }
 
@@ -106,25 +119,22 @@ static void finish_waiting(struct lk_mutex_waiter *waiter)
 static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time deadline)
 {
     uint32_t hint = lk_adaptive_contended(task, mutex);
-    struct lk_backoff backoff = lk_backoff_start(lk_adaptive_plan(task, word), deadline);
-    lk_time start = backoff.now;
-    while (!(word & LK_MUTEX_STALLED) && lk_backoff_pause(&backoff)) {
+    struct lk_spinwait wait;
+    bool taken = false;
+    lk_spinwait_start(&wait, lk_adaptive_plan(task, word), mutex, deadline);
+    while (!taken && !(word & LK_MUTEX_STALLED) && lk_spinwait_pause(&wait)) {
         word = lk_load(&mutex->word, LK_RELAXED);
-        if (take(mutex, task->tag | hint, &word)) {
-            lk_adaptive_spin_paid(task, backoff.now - start);
-            if (hint)
-                lk_adaptive_moved(task, backoff.now);
-            return true;
-        }
+        taken = take(mutex, task->tag | hint, &word, false);
     }
-    lk_adaptive_spin_failed(task);
-    return false;
+    if (taken && hint)
+        lk_adaptive_moved(task, wait.backoff.now);
+    return lk_spinwait_end(&wait, taken);
 }
 
 static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool lenient)
 {
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    if (take(mutex, task->tag, &word))
+    if (take(mutex, task->tag, &word, false))
         return 0;
     if (owner_of(word) == task->id && !lenient) {
         lk_report_relock(mutex, "locks", "already holds");
@@ -169,7 +179,9 @@ bool lk_mutex_trylock_slow(lk_mutex *mutex)
     struct lk_task *task = lk_current();
     lk_adaptive_locking(task, mutex);
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    if (!take(mutex, task->tag, &word))
+    if (!take(mutex, task->tag, &word, false) &&
+        (owner_of(word) || !lk_reservation_has_lapsed(mutex, LK_QUEUE_MUTEX) ||
+         !take(mutex, task->tag, &word, true)))
         return false;
     lk_observe(task, LK_EVENT_TRY_LOCKED, mutex);
     return true;
@@ -178,62 +190,63 @@ bool lk_mutex_trylock_slow(lk_mutex *mutex)
 /* Unlocking */
 
 /* Gives the mutex to the first waiter without letting it fall free, so no newcomer can overtake.
- * Called with the queue's guard held. */
-static struct lk_wakeup hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue)
+ * Unlocks the queue. Returns whether anyone is left in it. */
+static bool hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue)
 {
     struct lk_mutex_waiter *first = waiter_of(lk_queue_first(queue));
+    if (queue->bucket->watcher == &first->line)
+        queue->bucket->watcher = NULL;
     lk_queue_remove(queue, &first->line.entry);
-    struct lk_mutex_waiter *next = waiter_of(lk_queue_first(queue));
+    struct lk_line_waiter *next = lk_line_waiter_of(lk_queue_first(queue));
     if (next) {
-        next->calm_until = lk_port_now() + CALM_NS;
+        start_turn(next);
         kept |= LK_MUTEX_QUEUED;
     }
     /* ours -> theirs. Relaxed: they acquire through the parker or the guard. */
     lk_store(&mutex->word, first->tag | LK_ATOMIC_RELEASE | kept, LK_RELAXED);
-    return lk_notify(&first->line.parker, LK_GRANTED);
+    lk_queue_unlock_waking(queue, lk_notify(&first->line.parker, LK_GRANTED));
+    return next != NULL;
 }
 
-static bool is_overdue(const struct lk_mutex_waiter *first)
+static void drop_donations(const void *address, bool wakes)
 {
-    return lk_port_is_due(first->line.due > first->calm_until ? first->line.due
-                                                              : first->calm_until);
-}
-
-static void drop_donations(const void *address, bool wake_first)
-{
-    if (wake_first)
+    if (wakes)
         lk_wake_first(address, LK_QUEUE_MUTEX);
     if (lk_has_priorities() && lk_this_thread()->fiber)
         LK_HOOK(lk_donations_drop)(lk_this_thread()->fiber, address);
 }
 
-static bool outranks_us(const struct lk_mutex_waiter *first)
+/* Unlocks the queue. Returns whether its first waiter must still be woken, to donate. */
+static bool release_under_guard(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue, bool fair)
 {
-    return first->line.entry.priority > lk_base_priority();
+    struct lk_line_waiter *first = lk_line_waiter_of(lk_queue_first(queue));
+    if (first && (fair || first->entry.priority > lk_base_priority()))
+        return hand_off(mutex, kept, queue) && lk_has_priorities();
+    if (first && lk_port_is_due(first->due) &&
+        !lk_line_is_late(first, lk_this_thread()->fiber, lk_port_now())) {
+        first->has_reserved = true;
+        kept |= LK_MUTEX_RESERVED;
+    }
+    lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */
+    lk_queue_unlock_waking_some(queue, 1);
+    return false;
 }
 
-/* The stores here can erase only the first waiter's mark, and that waiter is notified. */
+/* The stores here can erase only a leader's mark, and the line is woken after them. */
 static void release_to_queue(lk_mutex *mutex, struct lk_task *task, bool fair)
 {
     uint32_t kept = lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_AWAITED;
-    struct lk_wakeup wakeup = {0};
-    struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_MUTEX);
-    struct lk_mutex_waiter *first = waiter_of(lk_queue_first(&queue));
-    if (first && (fair || outranks_us(first) || is_overdue(first))) {
-        wakeup = hand_off(mutex, kept, &queue);
-    } else {
-        lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */
-        if (first)
-            wakeup = lk_notify(&first->line.parker, LK_WOKEN);
-    }
-    bool handed_on =
-        first && lk_queue_first(&queue) != &first->line.entry && lk_queue_first(&queue);
+    struct lk_queue queue;
+    bool has_guard = fair || lk_has_priorities();
+    lk_task_begin_atomic_releases(task);
     lk_busy_begin(); /* the waiter must be ready before we lose its priority */
-    lk_queue_unlock_waking(&queue, wakeup);
-    if (first)
-        lk_task_begin_atomic_releases(task);
-    drop_donations(mutex,
-                   handed_on && lk_has_priorities()); /* the next must donate to the new owner */
+    if (has_guard)
+        queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_MUTEX);
+    else /* its holder may be a waiter that has lost its processor */
+        has_guard = lk_queue_trylock((uintptr_t)mutex, LK_QUEUE_MUTEX, &queue);
+    if (!has_guard)
+        lk_swap(&mutex->word, kept, LK_RELEASE); /* ours -> free */
+    drop_donations(mutex, !has_guard || release_under_guard(mutex, kept, &queue, fair));
     lk_busy_end();
 }
 
@@ -250,10 +263,10 @@ void lk_mutex_release(lk_mutex *mutex, struct lk_task *task)
 
 bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action)
 {
-    uint32_t owner = owner_of(lk_load(&mutex->word, LK_RELAXED));
-    if (LK_UNLIKELY(owner != task->id))
-        lk_report_not_owner(mutex, action, owner);
-    return owner == task->id;
+    uint32_t holder = owner_of(lk_load(&mutex->word, LK_RELAXED));
+    if (LK_UNLIKELY(holder != task->id))
+        lk_report_not_owner(mutex, action, holder);
+    return holder == task->id;
 }
 
 void lk_await_requeue_ready(lk_mutex *mutex, const struct lk_task *task)
@@ -276,16 +289,29 @@ static bool begin_unlock(lk_mutex *mutex, const struct lk_task *task)
     return true;
 }
 
-void lk_mutex_unlock_slow(lk_mutex *mutex)
+__attribute__((noinline)) static void unlock_any(lk_mutex *mutex)
 {
+    struct lk_task *task = lk_current();
     /* In a plug-in, the inline path may only have failed to find its thread-local. */
     if (lk_self_id() == LK_SELF_SHUT && lk_mutex_unlock_as(mutex, lk_this_self()->id))
         return;
-    struct lk_task *task = lk_current();
     if (!begin_unlock(mutex, task))
         return;
     lk_mutex_release(mutex, task);
     lk_adaptive_released(task, mutex);
+}
+
+/* Without fences every unlock comes here. */
+void lk_mutex_unlock_slow(lk_mutex *mutex)
+{
+    struct lk_task *task = lk_this_thread()->task;
+    uint32_t word = task ? task->tag : 0;
+    /* ours -> free, unless it is marked. */
+    if (LK_LIKELY(word & LK_ATOMIC_RELEASE) && !task->observed && task->timed_mutex != mutex &&
+        LK_LIKELY(lk_cas(&mutex->word, &word, 0, LK_RELEASE)))
+        lk_task_count_atomic_release(task);
+    else
+        unlock_any(mutex);
 }
 
 void lk_mutex_unlock_fair(lk_mutex *mutex)

@@ -10,15 +10,15 @@
 /* The word is the owner's id, 0 if there is none, and these hints. All but LK_RELOCKS send
  * the owner's unlock out of line.
  *
- *   LK_MUTEX_QUEUED   The next release must wake the first waiter. Only beside an owner. It may
- *                     outlast the waiters. It is missing only while the first waiter is awake or
- *                     about to be woken; see wait/line.h and wait/release.h.
- *   LK_MUTEX_STALLED  Beside LK_MUTEX_QUEUED: a waiter has spun on this owner in vain, so newcomers
- *                     need not. Only advice.
- *   LK_ATOMIC_RELEASE        Only beside an owner; see base/task.h.
- *   LK_RELOCKS          Likewise.
- *   LK_MUTEX_AWAITED  Releases must test predicates. Stays while the mutex is free, and only an
- *                     owner changes it. Never missing, and stale only after a fork. */
+ *   LK_MUTEX_QUEUED    The next release must wake the line. Only beside an owner. It may outlast
+ * the waiters. It is missing only while a leader is awake or about to be woken; see wait/line.h and
+ * wait/release.h. LK_MUTEX_STALLED   Beside LK_MUTEX_QUEUED: a waiter has spun on this owner in
+ * vain, so newcomers need not. Only advice. LK_ATOMIC_RELEASE  Only beside an owner; see
+ * base/task.h. LK_RELOCKS         Likewise. LK_MUTEX_RESERVED  Only with no owner: the first waiter
+ * is overdue, so newcomers join the line. May be stale, since a leader ignores it. LK_MUTEX_AWAITED
+ * Releases must test predicates. Stays while the mutex is free, and only an owner changes it. Never
+ * missing, and stale only after a fork. */
+#define LK_MUTEX_RESERVED 2U
 #define LK_MUTEX_QUEUED 1U
 #define LK_MUTEX_AWAITED 4U
 #define LK_MUTEX_STALLED 16U
@@ -30,8 +30,10 @@ struct lk_mutex_waiter {
     bool lenient;  /* see lk_mutex_acquire() */
     bool is_loose; /* its grant is only leave to lock the mutex as a newcomer */
     uint32_t tag;
-    lk_time calm_until; /* in the first waiter, under the guard: no timed hand-off before this */
-    lk_time pass_after; /* likewise: no signalled waiter goes round it before this */
+
+    /* Of a wait for a signal. */
+    _Alignas(8) lk_time began; /* atomic, and publishes the deadline; 0 until it stops spinning */
+    lk_time deadline;
 };
 
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
@@ -47,12 +49,15 @@ bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, cons
 /* Unlocks a mutex, whoever holds it, without testing predicates. */
 void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
 
-/* Puts a waiter that has given up its mutex in line for it, waking it only if someone must be.
- * The caller may be any thread, and must not touch the waiter afterwards. */
-void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task);
+/* Puts a waiter that has given up its mutex in line for it, waking it only if someone must be. The
+ * caller may be any thread, and must not touch the waiter afterwards. If `more_follow` for the same
+ * mutex, that is left to the last of them. */
+void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, bool more_follow);
 
-/* The same for a single signal, which wakes the waiter instead if the line is held up. */
-void lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task);
+/* The same for a single signal. A thread whose mutex the caller does not hold is woken instead. If
+ * that finds it absent, returns false. If it is found absent later, the relay is used. */
+bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task,
+                              struct lk_relay relay);
 
 /* Spins for a signal and, failing that, gets ready to sleep for it. True if it has come. */
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);

@@ -2,58 +2,64 @@
 #include "lock/adaptive_spin.h"
 #include "lock/mutex.h"
 
-/* A first waiter that has been woken may sit behind a busy thread for a whole time slice, while
- * another processor idles. Signalled waiters go round it, but not so often that a burst of signals
- * pays for a wake-up each. Called under the guard. */
-static bool let_pass(struct lk_mutex_waiter *first, const struct lk_mutex_waiter *next)
+static bool holds(const lk_mutex *mutex, const struct lk_task *task, uint32_t *word)
 {
-    enum { PASS_GAP_NS = 20000 };
-    if (!first || first->line.entry.priority > next->line.entry.priority ||
-        lk_load(&first->line.parker.word, LK_RELAXED) != (LK_THREAD_ASLEEP | LK_WOKEN) ||
-        !lk_port_is_due(first->pass_after))
-        return false;
-    first->pass_after = lk_port_now() + PASS_GAP_NS;
-    return true;
+    *word = lk_load(&mutex->word, LK_RELAXED);
+    return (*word & LK_ID_MASK) == task->id;
 }
 
-static void requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, bool may_wake)
+void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, bool more_follow)
 {
     lk_mutex *mutex = waiter->line.object;
     uint32_t id = waiter->tag & LK_ID_MASK;
-    uint32_t word = lk_load(&mutex->word, LK_RELAXED);
-    bool ours = (word & LK_ID_MASK) == task->id;
+    uint32_t word;
+    bool ours = holds(mutex, task, &word);
+    waiter->line.active_at = lk_port_now();
     if (!waiter->line.due)
-        waiter->line.due = lk_port_now() + LK_PATIENCE_NS;
+        waiter->line.due = waiter->line.active_at + LK_PATIENCE_NS;
     bool checked = !waiter->lenient;
     if (checked)
         lk_stall_block(&waiter->stall);
 
     struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
-    if (may_wake && let_pass((struct lk_mutex_waiter *)lk_queue_first(&queue), waiter)) {
-        waiter->is_loose = true;
-        lk_queue_unlock_waking(&queue, lk_notify(&waiter->line.parker, LK_GRANTED));
-        return;
-    }
     bool first = lk_queue_push(&queue, &waiter->line.entry);
     /* Under the drop-in another thread may have unlocked it for us since we looked. */
-    if (first && ours)
+    if (ours && !(word & LK_MUTEX_QUEUED))
         ours = lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED);
-    lk_queue_unlock_waking_first(&queue,
-                                 first && (!ours || lk_has_priorities())); /* to mark or donate */
+    bool must_donate = first && lk_has_priorities();
+    /* Behind a leader that is awake, the line may need a watcher. */
+    bool must_look = first || (LK_TIME_SHARED && !more_follow &&
+                               !lk_line_is_asleep(lk_line_waiter_of(lk_queue_first(&queue))));
+    lk_queue_unlock_waking_some(&queue, must_donate || (!ours && must_look));
 
     /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
     if (checked && !first && !ours)
         lk_check_for_deadlock(id);
 }
 
-void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task)
+/* One that has only just begun to sleep, or whose time is up, is absent only for a moment. */
+static bool should_be_asleep(const struct lk_mutex_waiter *waiter)
 {
-    requeue(waiter, task, false);
+    lk_time began = LK_TIME_SHARED ? lk_load(&waiter->began, LK_ACQUIRE) : 0;
+    lk_time now = began ? lk_port_now() : 0;
+    return began && now - began >= LK_GRACE_NS && now < waiter->deadline;
 }
 
-void lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task)
+/* In line it would wait for a leader that has been woken, which the kernel may leave for a whole
+ * time slice beside an idle processor. Only while we hold the mutex is that better than waking. */
+bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task,
+                              struct lk_relay relay)
 {
-    requeue(waiter, task, true);
+    uint32_t word;
+    if (!should_be_asleep(waiter))
+        relay.pass_on = NULL;
+    if (waiter->line.is_fiber || holds(waiter->line.object, task, &word)) {
+        waiter->line.relay = relay;
+        lk_mutex_requeue(waiter, task, false);
+        return true;
+    }
+    waiter->is_loose = true;
+    return lk_wake(lk_notify(&waiter->line.parker, LK_GRANTED)) || !relay.pass_on;
 }
 
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
@@ -62,5 +68,9 @@ bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
     bool notified = lk_parker_spin(&waiter->line.parker, deadline);
     if (!notified && !waiter->lenient)
         lk_stall_begin(&waiter->stall);
+    if (LK_TIME_SHARED && !notified && !waiter->line.is_fiber) {
+        waiter->deadline = deadline;
+        lk_store(&waiter->began, lk_port_now(), LK_RELEASE);
+    }
     return notified;
 }

@@ -24,7 +24,15 @@ static void wait_for_ever(lk_pi_mutex *mutex, const struct lk_task *task)
     lk_stall_init(&stall, task->id, mutex, &mutex->owner);
     lk_stall_block(&stall);
     lk_stall_begin(&stall);
-    lk_port_pi_lock(mutex, LK_FOREVER);
+    for (int64_t gap = CHECK_FOR_DEADLOCK_AFTER_NS;; gap *= 2) {
+        uint32_t owner = lk_load(&mutex->owner, LK_RELAXED);
+        bool ended = LK_ON_OS && owner && lk_task_has_ended(owner) &&
+                     lk_load(&mutex->owner, LK_RELAXED) == owner;
+        if (ended)
+            lk_report_ended_owner(mutex, owner);
+        if (lk_port_pi_lock(mutex, ended || !LK_ON_OS ? LK_FOREVER : lk_after(gap)) == 0)
+            break;
+    }
     lk_stall_end(&stall);
     lk_unpin();
 }

@@ -1,7 +1,7 @@
 #include "lock/read_slots.h"
 #include "lock/rwlock.h"
 #include "wait/release.h"
-#include "wait/table.h"
+#include "wait/wake.h"
 
 _Static_assert((int)LK_READ_HOLDS <= (int)LK_SLOTS_IN_ROW, "a task's holds index its row");
 
@@ -42,6 +42,8 @@ LK_AT_START static void start(void)
 
 void lk_slot_choose_row(struct lk_task *task)
 {
+    if (task->slot_hint || lk_fences_are_dear())
+        lk_task_review_fences(task);
     task->slot_row = lk_port_cpu() % task->slot_rows * LK_ROW_STRIDE;
 }
 

@@ -49,32 +49,32 @@ LK_AT_START static void start(void)
     lk_port_at_fork(undo_tentative_writers);
 }
 
-static bool is_writer(const struct lk_line_waiter *waiter)
+uint32_t lk_rw_owner(const struct lk_line_waiter *waiter)
 {
-    return ((const struct lk_rw_waiter *)waiter)->writer;
+    return lk_rw_writer(lk_load(&((const lk_rwlock *)waiter->object)->word, LK_RELAXED));
 }
 
-bool lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
+unsigned lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
 {
     lk_rwlock *lock = waiter->object;
     if (!taken) {
-        lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION), LK_RELAXED);
-        return true;
+        lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVED), LK_RELAXED);
+        return 1;
     }
     /* One that we passed in line may have marked or reserved since, and given up. */
-    if (!next && (lk_load(&lock->word, LK_RELAXED) & (LK_RW_QUEUED | LK_RESERVATION)))
-        lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RESERVATION), LK_RELAXED);
-    if (!next || !(is_writer(waiter) || is_writer(next)))
-        return true; /* a reader brings in the reader behind it */
+    if (!next && (lk_load(&lock->word, LK_RELAXED) & (LK_RW_QUEUED | LK_RESERVED)))
+        lk_fetch_and(&lock->word, ~(LK_RW_QUEUED | LK_RESERVED), LK_RELAXED);
+    if (!next || (waiter->shares && next->shares))
+        return 1; /* a reader brings in the readers behind it */
     lk_fetch_or(&lock->word, LK_RW_QUEUED, LK_RELAXED);
-    return false;
+    return 0;
 }
 
 int lk_rw_wait_in_line(lk_rwlock *lock, bool writer, const struct lk_line_rules *rules,
                        lk_time deadline)
 {
-    struct lk_rw_waiter waiter;
-    lk_line_waiter_init(&waiter.line, lock, LK_QUEUE_RWLOCK);
-    waiter.writer = writer;
-    return lk_line_wait(&waiter.line, rules, deadline);
+    struct lk_line_waiter waiter;
+    lk_line_waiter_init(&waiter, lock, LK_QUEUE_RWLOCK);
+    waiter.shares = !writer;
+    return lk_line_wait(&waiter, rules, deadline);
 }

@@ -6,19 +6,20 @@
  *
  *   WRITER          Held for writing.
  *   UNSURE          Beside WRITER: it may yet find a reader in a slot, and back out.
- *   QUEUED          The release that frees the word must wake the first waiter; see wait/line.h.
+ *   QUEUED          The release that frees the word must wake the line; see wait/line.h.
  *                   On a free word it is stale, and whoever enters clears it. Beside readers it
  *                   means that a writer sleeps, and new readers wait.
- *   CLOSED          A writer is trying, and new readers wait. May be wrong either way: the first
- *                   waiter ignores it, so nobody's wake-up depends on it.
+ *   CLOSED          A writer is trying, and new readers wait. May be wrong either way: a
+ *                   leader ignores it, so nobody's wake-up depends on it.
  *   BIASED          Readers may enter through read slots. Never beside WRITER.
  *   SLOTS           Readers may be in read slots. Never missing.
- *   LK_RESERVATION  The first waiter is overdue, and everyone else waits.
+ *   LK_RESERVED     The first waiter is overdue, and everyone else waits.
  *   STREAK          Counts reads since the last write, until the lock turns BIASED. */
 #ifndef LK_LOCK_RWLOCK_H
 #define LK_LOCK_RWLOCK_H
 
 #include "latchkey/rwlock.h"
+#include "lock/read_holds.h"
 #include "lock/read_slots.h"
 #include "wait/line.h"
 
@@ -35,11 +36,6 @@
 /* Reads for each processor between two writes that repay a writer's scan of the slots. */
 #define LK_RW_READS_FOR_BIAS 32
 
-struct lk_rw_waiter {
-    struct lk_line_waiter line;
-    bool writer;
-};
-
 /* Whether it has a writer or counted readers. */
 static inline bool lk_rw_is_held(uint64_t word)
 {
@@ -51,32 +47,15 @@ static inline uint32_t lk_rw_writer(uint64_t word)
     return word & LK_RW_WRITER ? (uint32_t)(word >> 32) : 0;
 }
 
-/* The task's record of a read lock, if it has one. */
-static inline struct lk_read_hold *lk_rw_find_hold(struct lk_task *task, const lk_rwlock *lock)
-{
-    for (struct lk_read_hold *hold = task->holds + task->hold_count; hold != task->holds;) {
-        if ((--hold)->lock == lock)
-            return hold;
-    }
-    return NULL;
-}
-
-static inline void lk_rw_drop_hold(struct lk_task *task, struct lk_read_hold *hold)
-{
-    struct lk_read_hold *last = &task->holds[--task->hold_count];
-    if (hold != last)
-        *hold = *last;
-}
-
 /* Like lk_rw_find_hold(), but forgets a hold on a lock that has been zeroed since. */
 struct lk_read_hold *lk_rw_find_live_hold(struct lk_task *task, const lk_rwlock *lock);
 
-static inline void lk_rw_add_hold(struct lk_task *task, const lk_rwlock *lock, uint32_t slot)
+/* For a try call that has failed. */
+static inline bool lk_rw_is_reserved_in_vain(const lk_rwlock *lock)
 {
-    if (LK_LIKELY(task->hold_count < LK_READ_HOLDS))
-        task->holds[task->hold_count++] = (struct lk_read_hold){lock, 0, slot};
-    else
-        task->unlisted_holds++;
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    return (word & LK_RESERVED) && !lk_rw_is_held(word) &&
+           lk_reservation_has_lapsed(lock, LK_QUEUE_RWLOCK);
 }
 
 /* One attempt, which leaves a read-mostly lock alone. */
@@ -92,7 +71,8 @@ const struct lk_spin_plan *lk_rw_plan(uint64_t word);
 
 int lk_rw_wait_in_line(lk_rwlock *lock, bool writer, const struct lk_line_rules *rules,
                        lk_time deadline);
-bool lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
+uint32_t lk_rw_owner(const struct lk_line_waiter *waiter);
+unsigned lk_rw_pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
 const struct lk_spin_plan *lk_rw_plan_in_line(struct lk_line_waiter *waiter);
 
 #endif

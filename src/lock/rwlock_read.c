@@ -7,19 +7,19 @@
 enum manners {
     POLITE, /* any writer that wants it, and a reservation */
     TRYING, /* a sleeping writer, and a reservation: a stale CLOSED would refuse it for ever */
-    FORCED, /* nothing: it may hold this lock already, unlisted */
-    FIRST   /* nothing: it is first in line */
+    FORCED, /* nothing: it may hold this lock already */
+    LEADING /* nothing: it leads the line */
 };
 
 static inline bool admits(uint64_t word, enum manners manners)
 {
-    if (LK_LIKELY(!(word & (LK_RW_WRITER | LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION))))
+    if (LK_LIKELY(!(word & (LK_RW_WRITER | LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVED))))
         return true;
     if (word & LK_RW_WRITER)
         return false;
-    if (manners == FORCED || manners == FIRST)
+    if (manners == FORCED || manners == LEADING)
         return true;
-    if (lk_reserved(word) || ((word & LK_RW_QUEUED) && lk_rw_is_held(word)))
+    if ((word & LK_RESERVED) || ((word & LK_RW_QUEUED) && lk_rw_is_held(word)))
         return false;
     return manners == TRYING || !(word & LK_RW_CLOSED);
 }
@@ -28,7 +28,7 @@ static inline uint64_t with_reader(uint64_t word, uint32_t rows)
 {
     if (!lk_rw_is_held(word))
         word &= ~LK_RW_QUEUED;
-    if (word & (LK_RW_BIASED | LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVATION))
+    if (word & (LK_RW_BIASED | LK_RW_QUEUED | LK_RW_CLOSED | LK_RESERVED))
         return word + LK_RW_READER;
     uint64_t streak = (word & LK_RW_STREAK) / LK_RW_STREAK_ONE + 1;
     if (LK_UNLIKELY(streak >= (uint64_t)LK_RW_READS_FOR_BIAS * rows))
@@ -39,7 +39,7 @@ static inline uint64_t with_reader(uint64_t word, uint32_t rows)
 /* One attempt, which also fails if the word has changed. */
 static inline bool count_in(lk_rwlock *lock, uint64_t *word, enum manners manners)
 {
-    uint64_t base = manners == FIRST ? *word & ~(LK_RW_CLOSED | LK_RESERVATION) : *word;
+    uint64_t base = manners == LEADING ? *word & ~(LK_RW_CLOSED | LK_RESERVED) : *word;
     return admits(*word, manners) &&
            lk_cas(&lock->word, word, with_reader(base, lk_this_thread()->task->slot_rows),
                   LK_ACQUIRE);
@@ -85,9 +85,9 @@ static inline bool enter(lk_rwlock *lock, struct lk_task *task, uint64_t *word)
     return true;
 }
 
-static bool take_as_first(struct lk_line_waiter *waiter)
+static bool take_in_line(struct lk_line_waiter *waiter, bool leads)
 {
-    return count_in_if_admitted(waiter->object, FIRST);
+    return count_in_if_admitted(waiter->object, leads ? LEADING : POLITE);
 }
 
 static bool mark(struct lk_line_waiter *waiter)
@@ -95,11 +95,11 @@ static bool mark(struct lk_line_waiter *waiter)
     lk_rwlock *lock = waiter->object;
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     return (word & LK_RW_WRITER) &&
-           lk_cas(&lock->word, &word, lk_reserve_if_due(waiter, word) | LK_RW_QUEUED, LK_RELAXED);
+           lk_cas(&lock->word, &word, word | lk_reserve_if_due(waiter) | LK_RW_QUEUED, LK_RELAXED);
 }
 
-static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_as_first, mark, lk_rw_pass_on,
-                                           NULL};
+static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_in_line, mark,
+                                           lk_rw_pass_on,      NULL,         lk_rw_owner};
 
 __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_task *task,
                                                   uint64_t word, lk_time deadline)
@@ -109,12 +109,14 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
         return EDEADLK;
     }
     lk_observe(task, LK_EVENT_READ_CONTENDED, lock);
-    if (!task->unlisted_holds || !count_in_if_admitted(lock, FORCED)) {
-        struct lk_backoff backoff = lk_backoff_start(lk_rw_plan(word), deadline);
-        while (!(word & LK_RW_QUEUED) && lk_backoff_pause(&backoff)) {
-            if (enter(lock, task, &word))
-                return 0;
-        }
+    if (!lk_more_holds_may_have(task, lock) || !count_in_if_admitted(lock, FORCED)) {
+        struct lk_spinwait wait;
+        bool entered = false;
+        lk_spinwait_start(&wait, lk_rw_plan(word), lock, deadline);
+        while (!entered && !(word & LK_RW_QUEUED) && lk_spinwait_pause(&wait))
+            entered = enter(lock, task, &word);
+        if (lk_spinwait_end(&wait, entered))
+            return 0;
         if (!count_in_if_admitted(lock, POLITE) &&
             lk_rw_wait_in_line(lock, false, &rules, deadline) != 0)
             return lk_observe_wait(task, lk_limit_error(deadline), lock);
@@ -207,7 +209,8 @@ bool lk_rwlock_tryrdlock(lk_rwlock *lock)
         return true;
     uint64_t word;
     if (!enter(lock, task, &word)) {
-        if (!count_in_if_admitted(lock, task->unlisted_holds ? FORCED : TRYING))
+        if (!count_in_if_admitted(lock, lk_more_holds_may_have(task, lock) ? FORCED : TRYING) &&
+            !(lk_rw_is_reserved_in_vain(lock) && count_in_if_admitted(lock, LEADING)))
             return false;
         lk_rw_add_hold(task, lock, LK_NO_SLOT);
     }
@@ -225,11 +228,11 @@ static inline void count_out(lk_rwlock *lock)
 static void unlock_unlisted(lk_rwlock *lock, struct lk_task *task)
 {
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
-    if (!task->unlisted_holds || (word & LK_RW_WRITER) || !lk_rw_is_held(word)) {
+    if ((word & LK_RW_WRITER) || !lk_rw_is_held(word) || !lk_more_holds_remove(task, lock)) {
         lk_report_not_held(lock, "read-unlocks", "for reading");
         return;
     }
-    task->unlisted_holds--;
+
     lk_observe(task, LK_EVENT_READ_UNLOCKING, lock);
     count_out(lock);
 }

@@ -9,7 +9,7 @@ static inline void release(lk_rwlock *lock, uint64_t word, uint64_t state)
 {
     uint64_t next;
     do {
-        uint64_t kept = word & (LK_RW_CLOSED | LK_RESERVATION);
+        uint64_t kept = word & (LK_RW_CLOSED | LK_RESERVED);
         next = kept | (kept || (word & LK_RW_QUEUED) ? state & ~LK_RW_BIASED : state);
     } while (!lk_cas(&lock->word, &word, next, LK_RELEASE));
     if (LK_UNLIKELY(word & LK_RW_QUEUED))
@@ -26,16 +26,16 @@ static void close_to_readers(lk_rwlock *lock, uint64_t *word, uint64_t closed)
     }
 }
 
-static inline bool is_free(uint64_t word, bool first)
+static inline bool is_free(uint64_t word, bool leads)
 {
-    return !lk_rw_is_held(word) && (first || !lk_reserved(word));
+    return !lk_rw_is_held(word) && (leads || !(word & LK_RESERVED));
 }
 
 /* One attempt on a word that is not BIASED. Also fails if the word has changed. */
-static inline bool take(lk_rwlock *lock, const struct lk_task *task, uint64_t *word, bool first)
+static inline bool take(lk_rwlock *lock, const struct lk_task *task, uint64_t *word, bool leads)
 {
     bool slots = *word & LK_RW_SLOTS;
-    if (!is_free(*word, first) || (slots && lk_slot_find(lock)))
+    if (!is_free(*word, leads) || (slots && lk_slot_find(lock)))
         return false;
     uint64_t mine =
         (uint64_t)task->id << 32 | LK_RW_WRITER | (slots ? LK_RW_SLOTS | LK_RW_UNSURE : 0);
@@ -54,30 +54,30 @@ static inline bool take(lk_rwlock *lock, const struct lk_task *task, uint64_t *w
 }
 
 /* Fails only if the lock is held or reserved. */
-static bool take_if_free(lk_rwlock *lock, uint64_t *word, uint64_t closed, bool first)
+static bool take_if_free(lk_rwlock *lock, uint64_t *word, uint64_t closed, bool leads)
 {
     for (;;) {
         close_to_readers(lock, word, closed);
         uint64_t tried = *word;
-        if (take(lock, lk_current(), word, first))
+        if (take(lock, lk_current(), word, leads))
             return true;
         if (*word == tried)
             return false;
     }
 }
 
-static bool take_as_first(struct lk_line_waiter *waiter)
+static bool take_in_line(struct lk_line_waiter *waiter, bool leads)
 {
     lk_rwlock *lock = waiter->object;
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
-    return take_if_free(lock, &word, LK_RW_CLOSED, true);
+    return take_if_free(lock, &word, leads ? LK_RW_CLOSED : 0, leads);
 }
 
 static bool mark(struct lk_line_waiter *waiter)
 {
     lk_rwlock *lock = waiter->object;
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
-    uint64_t next = lk_reserve_if_due(waiter, word) | (lk_rw_is_held(word) ? LK_RW_QUEUED : 0);
+    uint64_t next = word | lk_reserve_if_due(waiter) | (lk_rw_is_held(word) ? LK_RW_QUEUED : 0);
     if ((word & LK_RW_BIASED) || !lk_cas(&lock->word, &word, next, LK_RELAXED))
         return false;
     if (lk_rw_is_held(word))
@@ -86,13 +86,14 @@ static bool mark(struct lk_line_waiter *waiter)
     return slot && lk_slot_mark(slot, lock);
 }
 
-static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_as_first, mark, lk_rw_pass_on,
-                                           NULL};
+static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_in_line, mark,
+                                           lk_rw_pass_on,      NULL,         lk_rw_owner};
 
 __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_task *task,
                                                    uint64_t word, lk_time deadline)
 {
-    if (lk_rw_writer(word) == task->id || lk_rw_find_live_hold(task, lock)) {
+    if (lk_rw_writer(word) == task->id || lk_rw_find_live_hold(task, lock) ||
+        (lk_rw_is_held(word) && !lk_rw_writer(word) && lk_more_holds_have(task, lock))) {
         lk_report_relock(lock, "write-locks",
                          word & LK_RW_WRITER ? "already holds" : "holds for reading");
         return EDEADLK;
@@ -101,14 +102,15 @@ __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_ta
     if ((word & LK_RW_SLOTS) && take_if_free(lock, &word, LK_RW_CLOSED, false))
         return 0;
     lk_observe(task, LK_EVENT_CONTENDED, lock);
-    struct lk_backoff backoff = lk_backoff_start(lk_rw_plan(word), deadline);
-    while (!(word & LK_RW_QUEUED) && lk_backoff_pause(&backoff)) {
+    struct lk_spinwait wait;
+    bool taken = false;
+    lk_spinwait_start(&wait, lk_rw_plan(word), lock, deadline);
+    while (!taken && !(word & LK_RW_QUEUED) && lk_spinwait_pause(&wait)) {
         word = lk_load(&lock->word, LK_RELAXED);
-        if (take_if_free(lock, &word, LK_RW_CLOSED, false))
-            return 0;
-        backoff.gap = backoff.gap > 1000 ? 200 : backoff.gap;
+        taken = take_if_free(lock, &word, LK_RW_CLOSED, false);
+        wait.backoff.gap = wait.backoff.gap > 1000 ? 200 : wait.backoff.gap;
     }
-    if (take_if_free(lock, &word, 0, false) ||
+    if (lk_spinwait_end(&wait, taken) || take_if_free(lock, &word, 0, false) ||
         lk_rw_wait_in_line(lock, true, &rules, deadline) == 0)
         return 0;
     lk_fetch_and(&lock->word, ~LK_RW_CLOSED, LK_RELAXED);
@@ -145,7 +147,8 @@ void lk_rwlock_wrlock(lk_rwlock *lock)
 bool lk_rwlock_trywrlock(lk_rwlock *lock)
 {
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
-    if (!is_free(word, false) || !take_if_free(lock, &word, 0, false))
+    bool leads = (word & LK_RESERVED) && lk_rw_is_reserved_in_vain(lock);
+    if (!is_free(word, leads) || !take_if_free(lock, &word, 0, leads))
         return false;
     lk_observe(lk_current(), LK_EVENT_TRY_LOCKED, lock);
     return true;
@@ -164,7 +167,8 @@ static inline bool end_write(lk_rwlock *lock, struct lk_task *task, const char *
         return false;
     }
     /* A writer that mostly reads gives the bias back. Otherwise readers must earn it again. */
-    bool bias = (word & LK_RW_SLOTS) && task->reads_since_write >= LK_RW_READS_FOR_BIAS;
+    bool bias =
+        (word & LK_RW_SLOTS) && task->reads_since_write >= LK_RW_READS_FOR_BIAS * task->slot_rows;
     task->reads_since_write = 0;
     lk_observe(task, LK_EVENT_UNLOCKING, lock);
     release(lock, word, readers * LK_RW_READER | (bias ? LK_RW_BIASED | LK_RW_SLOTS : 0));

@@ -1,7 +1,7 @@
 /* The semaphore. Its word has the count in the upper half, and in the lower:
  *
- *   QUEUED          The next post must wake the first waiter; see wait/line.h. May be stale.
- *   LK_RESERVATION  The first waiter is overdue, and newcomers must leave it a unit. */
+ *   QUEUED          The next post must wake the line; see wait/line.h. May be stale.
+ *   LK_RESERVED The first waiter is overdue, and newcomers must leave it a unit. */
 #include "latchkey/sem.h"
 #include "wait/line.h"
 
@@ -16,20 +16,20 @@ int lk_sem_init(lk_sem *sem, unsigned count)
     return 0;
 }
 
-static inline bool take(lk_sem *sem, bool first)
+static inline bool take(lk_sem *sem, bool leads)
 {
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
-    while (word >= (first || !lk_reserved(word) ? UNIT : 2 * UNIT)) {
+    while (word >= (leads || !(word & LK_RESERVED) ? UNIT : 2 * UNIT)) {
         /* Pairs with the release in lk_sem_post(). */
-        if (lk_cas(&sem->word, &word, (first ? word & ~LK_RESERVATION : word) - UNIT, LK_ACQUIRE))
+        if (lk_cas(&sem->word, &word, (leads ? word & ~LK_RESERVED : word) - UNIT, LK_ACQUIRE))
             return true;
     }
     return false;
 }
 
-static bool take_as_first(struct lk_line_waiter *waiter)
+static bool take_in_line(struct lk_line_waiter *waiter, bool leads)
 {
-    return take(waiter->object, true);
+    return take(waiter->object, leads);
 }
 
 static bool mark(struct lk_line_waiter *waiter)
@@ -37,11 +37,11 @@ static bool mark(struct lk_line_waiter *waiter)
     lk_sem *sem = waiter->object;
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
     return word < UNIT &&
-           lk_cas(&sem->word, &word, lk_reserve_if_due(waiter, word) | QUEUED, LK_RELAXED);
+           lk_cas(&sem->word, &word, word | lk_reserve_if_due(waiter) | QUEUED, LK_RELAXED);
 }
 
-/* Posts that came while the first waiter was awake woke nobody, so it passes their units on. */
-static bool pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
+/* Posts that came while a leader was awake woke nobody, so it passes their units on. */
+static unsigned pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken)
 {
     (void)taken;
     lk_sem *sem = waiter->object;
@@ -50,33 +50,34 @@ static bool pass_on(struct lk_line_waiter *waiter, struct lk_line_waiter *next, 
     do
         hints = next && word < UNIT ? QUEUED : 0;
     while (!lk_cas(&sem->word, &word, (word & ~(UNIT - 1)) | hints, LK_RELAXED));
-    return word >= UNIT;
+    return (unsigned)(word / UNIT);
 }
 
 static const struct lk_spin_plan *plan(struct lk_line_waiter *waiter)
 {
-    static const struct lk_spin_plan brief = {.first_gap = 500, .last_gap = 2000, .budget = 4000};
+    static const struct lk_spin_plan sparse = {
+        .first_gap = 500, .last_gap = 2000, .budget = LK_FOR_A_SIGNAL};
     (void)waiter;
-    return &brief;
+    return &sparse;
 }
 
-static const struct lk_line_rules rules = {plan, take_as_first, mark, pass_on, NULL};
+static const struct lk_line_rules rules = {plan, take_in_line, mark, pass_on, NULL, NULL};
 
-static bool spin(lk_sem *sem, struct lk_task *task, lk_time deadline)
+static bool spin(lk_sem *sem, lk_time deadline)
 {
-    if ((lk_load(&sem->word, LK_RELAXED) & QUEUED) || !lk_should_spin_for_signal(task))
+    if (lk_load(&sem->word, LK_RELAXED) & QUEUED)
         return false;
-    struct lk_backoff backoff = lk_backoff_start(&lk_signal_plan, deadline);
+    struct lk_spinwait wait;
     bool taken = false;
-    while (!taken && lk_backoff_pause(&backoff))
+    lk_spinwait_start(&wait, &lk_signal_plan, sem, deadline);
+    while (!taken && lk_spinwait_pause(&wait))
         taken = take(sem, false);
-    lk_spun_for_signal(task, taken);
-    return taken;
+    return lk_spinwait_end(&wait, taken);
 }
 
-static int wait_for_unit(lk_sem *sem, struct lk_task *task, lk_time deadline)
+static int wait_for_unit(lk_sem *sem, lk_time deadline)
 {
-    if (take(sem, false) || spin(sem, task, deadline))
+    if (take(sem, false) || spin(sem, deadline))
         return 0;
     struct lk_line_waiter waiter;
     lk_line_waiter_init(&waiter, sem, LK_QUEUE_SEM);
@@ -86,7 +87,7 @@ static int wait_for_unit(lk_sem *sem, struct lk_task *task, lk_time deadline)
 __attribute__((noinline)) static int acquire(lk_sem *sem, lk_time deadline)
 {
     struct lk_task *task = lk_current();
-    int result = wait_for_unit(sem, task, deadline);
+    int result = wait_for_unit(sem, deadline);
     if (result == 0)
         lk_observe(task, LK_EVENT_RECEIVED, sem);
     return result;
@@ -100,14 +101,15 @@ int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
 void lk_sem_wait(lk_sem *sem)
 {
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
-    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word < UNIT || (word & LK_RESERVATION) ||
+    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word < UNIT || (word & LK_RESERVED) ||
                     !lk_cas(&sem->word, &word, word - UNIT, LK_ACQUIRE)))
         acquire(sem, LK_FOREVER);
 }
 
 bool lk_sem_trywait(lk_sem *sem)
 {
-    if (!take(sem, false))
+    if (!take(sem, false) && (lk_load(&sem->word, LK_RELAXED) < UNIT ||
+                              !lk_reservation_has_lapsed(sem, LK_QUEUE_SEM) || !take(sem, true)))
         return false;
     lk_observe(lk_current(), LK_EVENT_RECEIVED, sem);
     return true;

@@ -42,6 +42,9 @@ const char *lk_fiber_name(const struct lk_fiber_state *fiber);
 /* Writes what a report should call that fiber, which may have ended. */
 void lk_host_describe(uint32_t id, char *text, size_t size);
 
+/* For a port with LK_ON_OS. False if a later fiber has taken over the id. */
+bool lk_host_has_ended(uint32_t id);
+
 /* For a port whose fibers may sleep without leaving their thread: lets others have the worker. If
  * the first returns true, the second must follow the sleep. */
 bool lk_host_leave_worker(void);
@@ -58,6 +61,7 @@ struct lk_hooks {
     __typeof__(lk_priority_follow_slowly) *lk_priority_follow_slowly;
     __typeof__(lk_fiber_name) *lk_fiber_name;
     __typeof__(lk_host_describe) *lk_host_describe;
+    __typeof__(lk_host_has_ended) *lk_host_has_ended;
     __typeof__(lk_host_leave_worker) *lk_host_leave_worker;
     __typeof__(lk_host_reclaim_worker) *lk_host_reclaim_worker;
 };

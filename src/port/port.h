@@ -6,7 +6,9 @@
  *   - LK_TABLE_BITS and LK_TABLE_ALIGN, for the wait table, and LK_MAX_CPUS, for the read slots;
  *   - LK_WORKER_ROOM, the most workers that a run can have, LK_DEFAULT_STACK, and
  *     LK_SPARE_FIBERS, how many ended ones a worker keeps for itself;
- *   - as 1 or 0: LK_CAN_FORK, LK_CAN_OBSERVE (there may be tools), and LK_DIRECT_HOOKS (the
+ *   - as 1 or 0: LK_CAN_FORK, LK_CAN_OBSERVE (there may be tools), LK_TIME_SHARED (a thread
+ *     may lose its processor to others), LK_ON_OS (and there are real clocks, threads that end and
+ *     memory to map), and LK_DIRECT_HOOKS (the
  *     scheduler is always linked);
  *   - struct lk_context, a suspended fiber, for sched/host.h;
  *   - LK_THREAD_LOCAL, LK_FRESH_ADDRESS(variable), LK_AT_START and LK_PROCESS_WIDE(name),
@@ -28,10 +30,16 @@ uint32_t lk_port_new_id(void);
 /* Writes what a report should call that thread, which may have ended. */
 void lk_port_describe(uint32_t id, char *text, size_t size);
 
+/* For a port with LK_ON_OS: true only if the thread has surely ended, after all that it did. */
+bool lk_port_has_ended(uint32_t id);
+
 /* How many processors can run threads, at least 1, and a small number for the caller's. Both are
  * hints. The count never changes. */
 unsigned lk_port_cpu_count(void);
 unsigned lk_port_cpu(void);
+
+/* How many of them the process may keep busy, which a quota can make fewer. */
+unsigned lk_port_parallelism(void);
 
 /* Guards: locks on a few steps of the library's own state. Their holder never blocks. Unlocking
  * releases and locking acquires. */
@@ -51,8 +59,9 @@ bool lk_port_guard_unlock(struct lk_guard *guard);
  * Returns false only once the deadline has passed. */
 bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline);
 
-/* Wakes the thread blocked on this address, if any. The memory there may be gone. */
-void lk_port_wake(uint32_t *word);
+/* Wakes the thread blocked on this address, if any. The memory there may be gone. Returns whether
+ * it found one, as a hint. */
+bool lk_port_wake(uint32_t *word);
 
 /* Lets another thread have this processor. */
 void lk_port_yield(void);
@@ -96,6 +105,11 @@ void lk_port_wipe_on_fork(void *start, size_t size);
 /* Zeroed memory, or NULL. Never called while locking. */
 void *lk_port_alloc(size_t size);
 void lk_port_free(void *memory);
+
+/* The same, for a port with LK_ON_OS, without the program's allocator, so that locks may call it.
+ */
+void *lk_port_map(size_t size);
+void lk_port_unmap(void *memory, size_t size);
 
 /* The one exception to leaving errno alone. */
 void lk_port_set_errno(int error);

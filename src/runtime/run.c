@@ -14,7 +14,7 @@ static uint32_t workers_of(const lk_sched_options *options)
 {
     if (options->workers)
         return options->workers;
-    return lk_port_cpu_count() < LK_WORKER_ROOM ? lk_port_cpu_count() : LK_WORKER_ROOM;
+    return lk_port_parallelism() < LK_WORKER_ROOM ? lk_port_parallelism() : LK_WORKER_ROOM;
 }
 
 int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)

@@ -47,6 +47,7 @@ struct lk_fiber_state {
     struct lk_fiber *apart; /* the program's handle, if that is not `handle` */
     struct lk_fls *locals;
     char name[24];
+    uint32_t has_ended; /* atomic */
 
     /* Under the donation guard. */
     int base_priority;

@@ -1,8 +1,8 @@
 /* Cancellation tokens. A token does not know its children. Instead a sleeper queues on every
- * ancestor, so tokens need no destroying and cancelling one wakes only those whom it concerns. It
- * may manage to alert only the first of them, so each passes that on as it leaves. */
+ * ancestor, so tokens need no destroying and cancelling one wakes only those whom it concerns. */
+#include "latchkey/select.h"
 #include "wait/deadline.h"
-#include "wait/table.h"
+#include "wait/wake.h"
 
 void lk_cancel_init(lk_cancel *token, const lk_cancel *parent)
 {
@@ -33,23 +33,43 @@ const lk_cancel *lk_cancel_bind(const lk_cancel *token)
     return previous;
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): the stack holds one queue entry for each ancestor */
-void lk_cancel_watch(const lk_cancel *token, struct lk_parker *parker, void (*body)(void *),
-                     void *arg)
+/* Counts the tokens that concern a wait, and if there are `entries` queues one on each. */
+static size_t visit(const lk_cancel *token, const lk_case *cases, size_t count,
+                    struct lk_parker *parker, struct lk_waiter *entries)
 {
-    if (!token) {
-        body(arg);
-        return;
+    size_t total = 0;
+    for (size_t next = 0;; next++) {
+        for (; token; token = token->parent, total++) {
+            if (!entries)
+                continue;
+            entries[total] = lk_waiter_for(token, LK_QUEUE_CANCEL, parker);
+            struct lk_queue queue = lk_queue_lock_for(&entries[total]);
+            lk_queue_push(&queue, &entries[total]);
+            lk_queue_unlock(&queue);
+        }
+        if (next == count)
+            return total;
+        token = cases[next].kind == LK_CASE_CANCEL ? cases[next].token : NULL;
     }
-    struct lk_waiter self = lk_waiter_for(token, LK_QUEUE_CANCEL, parker);
-    struct lk_queue queue = lk_queue_lock_for(&self);
-    lk_queue_push(&queue, &self);
-    lk_queue_unlock(&queue);
+}
 
-    lk_cancel_watch(token->parent, parker, body, arg);
+void lk_cancel_watch(const lk_cancel *token, const lk_case *cases, size_t count,
+                     struct lk_parker *parker, void (*body)(void *), void *arg)
+{
+    enum { MOST_ON_STACK = 32 };
+    size_t total = visit(token, cases, count, parker, NULL);
+    size_t size = total * sizeof(struct lk_waiter);
+    struct lk_waiter *mapped = LK_ON_OS && total > MOST_ON_STACK ? lk_port_map(size) : NULL;
+    struct lk_waiter *entries = mapped ? mapped : __builtin_alloca(size + 1);
+    visit(token, cases, count, parker, entries);
 
-    queue = lk_queue_lock_for(&self);
-    lk_queue_remove(&queue, &self);
-    /* Relaxed: a request that has alerted us came through the guard. */
-    lk_queue_unlock_waking_first(&queue, lk_load(&token->cancelled, LK_RELAXED));
+    body(arg);
+
+    for (size_t i = 0; i < total; i++) {
+        struct lk_queue queue = lk_queue_lock_for(&entries[i]);
+        lk_queue_remove(&queue, &entries[i]);
+        lk_queue_unlock(&queue);
+    }
+    if (mapped)
+        lk_port_unmap(mapped, size);
 }

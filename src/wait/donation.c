@@ -1,5 +1,6 @@
 #include "wait/donation.h"
 #include "sched/ready.h"
+#include "wait/wake.h"
 
 enum { NOT_YET, BEGINNING, BEGUN };
 
@@ -20,7 +21,10 @@ void lk_priorities_begin(void)
     lk_store(&lk_priorities, BEGINNING, LK_RELAXED);
     lk_port_heavy_fence();
     lk_store(&lk_priorities, BEGUN, LK_RELEASE);
-    lk_wake_every_first(); /* those that are asleep have not donated */
+    lk_busy_begin();
+    for (size_t i = 0; i < (size_t)1 << LK_TABLE_BITS; i++) /* sleepers have not donated */
+        lk_bucket_run_deferred(&lk_wait_table.buckets[i]);
+    lk_busy_end();
 }
 
 void lk_priorities_end(void)
@@ -37,12 +41,27 @@ void lk_priorities_open(void)
         lk_store(&lk_priorities, BEGUN, LK_RELAXED);
 }
 
+/* Gives a waiter a new priority, and the place that goes with it if it is queued. */
+static void reorder(struct lk_waiter *waiter, int priority)
+{
+    struct lk_queue queue = lk_queue_lock_for(waiter);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    bool moves = waiter->priority != priority && lk_queue_holds(&queue, waiter) && first->next;
+    if (moves)
+        lk_queue_remove(&queue, waiter);
+    waiter->priority = priority;
+    if (moves)
+        lk_queue_push(&queue, waiter);
+    lk_queue_unlock_waking_some(&queue, lk_queue_first(&queue) != first &&
+                                            waiter->kind <= LK_QUEUE_LAST_WAKEABLE);
+}
+
 static void move_entries(const struct lk_fiber_state *fiber)
 {
     struct lk_parker *parker = lk_load(&fiber->parked, LK_ACQUIRE);
     for (size_t i = 0; parker && i < LK_PARKER_ENTRIES; i++) {
         if (parker->entries[i])
-            lk_queue_reorder(parker->entries[i], lk_fiber_priority(fiber));
+            reorder(parker->entries[i], lk_fiber_priority(fiber));
     }
 }
 

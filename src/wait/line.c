@@ -1,91 +1,257 @@
 #include "wait/line.h"
+#include "base/report.h"
 #include "wait/donation.h"
+
+/* Each turn that a task misses in a row doubles its patience, so many times. */
+enum { MOST_MISSED_TURNS = 6 };
+
+/* A reader further back than this leaves the leading to those in front. */
+enum { MOST_READERS_AHEAD = 16 };
+
+/* Nothing announces that a thread has ended, so a waiter looks, at gaps that double from this. */
+enum { FIRST_OWNER_CHECK_NS = 1000000000 };
 
 void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind)
 {
-    *waiter = (struct lk_line_waiter){.entry = lk_waiter_for(object, kind, &waiter->parker),
-                                      .object = object};
-    waiter->parker.entries[0] = &waiter->entry;
+    waiter->entry = lk_waiter_for(object, kind, &waiter->parker);
+    waiter->parker = (struct lk_parker){.entries = {&waiter->entry}};
+    waiter->object = object;
+    waiter->is_fiber = lk_this_thread()->fiber != NULL;
+    waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
+    waiter->shares = waiter->has_competed = waiter->has_reserved = false;
+    waiter->due = waiter->active_at = 0;
+    waiter->relay.pass_on = NULL;
+}
+
+bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber, lk_time now)
+{
+    return LK_TIME_SHARED && !(to_a_fiber && waiter->is_fiber) &&
+           now - waiter->active_at >= LK_GRACE_NS && !lk_line_is_asleep(waiter);
+}
+
+bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,
+                        lk_time now)
+{
+    const struct lk_line_waiter *watcher = bucket->watcher;
+    return watcher && watcher != waiter && watcher->entry.serial == waiter->entry.serial &&
+           !lk_line_is_late(watcher, false, now);
+}
+
+bool lk_reservation_has_lapsed(const void *object, enum lk_queue_kind kind)
+{
+    struct lk_queue queue;
+    if (!lk_queue_trylock((uintptr_t)object, kind, &queue))
+        return false;
+    const struct lk_line_waiter *first = lk_line_waiter_of(lk_queue_first(&queue));
+    bool defers = first && lk_this_thread()->fiber &&
+                  first->entry.priority >= lk_load(&lk_current()->priority, LK_RELAXED);
+    bool lapsed = !first || lk_line_is_late(first, defers, lk_port_now());
+    lk_queue_unlock(&queue);
+    return lapsed;
+}
+
+/* The waiter shows itself, under the guard. Returns whether it was the watcher. */
+static bool check_in(struct lk_line_waiter *waiter, struct lk_bucket *bucket, lk_time now)
+{
+    if (!LK_TIME_SHARED)
+        return false;
+    if (waiter->has_reserved && !waiter->is_fiber) {
+        uint8_t *missed = &lk_current()->missed_turns;
+        if (now - waiter->active_at < LK_GRACE_NS)
+            *missed = 0;
+        else if (*missed < MOST_MISSED_TURNS)
+            ++*missed;
+        if (*missed)
+            waiter->due = now + ((lk_time)LK_PATIENCE_NS << *missed);
+    }
+    waiter->has_reserved = false;
+    waiter->active_at = now;
+    waiter->relay.pass_on = NULL;
+    bool watched = bucket->watcher == waiter;
+    if (watched)
+        bucket->watcher = NULL;
+    return watched;
+}
+
+/* The first that is not late, if `self` does not come before it. */
+static struct lk_line_waiter *front_of(struct lk_waiter *entry, const struct lk_line_waiter *self,
+                                       lk_time now)
+{
+    while (entry && entry != &self->entry &&
+           lk_line_is_late(lk_line_waiter_of(entry), self->is_fiber, now))
+        entry = entry->next;
+    return lk_line_waiter_of(entry);
+}
+
+/* Unlocks the queue. A leader that `has_lost` a race for the object may now spin for a while. */
+static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time now, bool has_lost,
+                 lk_time *wake_by)
+{
+    check_in(waiter, queue->bucket, now);
+    struct lk_waiter *first = lk_queue_first(queue);
+    struct lk_line_waiter *front = front_of(first, waiter, now);
+    const struct lk_line_waiter *ahead = front;
+    for (int left = MOST_READERS_AHEAD; left && ahead != waiter && waiter->shares && ahead->shares;
+         left--)
+        ahead = front_of(ahead->entry.next, waiter, now);
+    if (ahead == waiter) {
+        waiter->has_competed = true;
+        if (LK_TIME_SHARED && has_lost && waiter->entry.next)
+            lk_queue_unlock_watched(queue, &waiter->entry);
+        else
+            lk_queue_unlock(queue);
+        return true;
+    }
+
+    bool sleeps = !LK_TIME_SHARED || lk_line_is_asleep(front);
+    if (!sleeps && !(front->is_fiber && waiter->is_fiber) &&
+        !lk_line_is_watched(queue->bucket, front, now)) {
+        queue->bucket->watcher = waiter;
+        if (front->active_at + LK_GRACE_NS < *wake_by)
+            *wake_by = front->active_at + LK_GRACE_NS;
+    }
+    if (sleeps && &front->entry != first) /* it may be counting on one that is late */
+        lk_queue_unlock_waking_unwatched(queue);
+    else
+        lk_queue_unlock(queue);
+    return false;
+}
+
+bool lk_line_join(struct lk_line_waiter *waiter, lk_time *wake_by)
+{
+    lk_time now = lk_port_now();
+    waiter->due = now + ((lk_time)LK_PATIENCE_NS << lk_current()->missed_turns);
+    struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
+    lk_queue_push(&queue, &waiter->entry);
+    return look(waiter, &queue, now, false, wake_by);
+}
+
+static bool look_again(struct lk_line_waiter *waiter, bool has_lost, lk_time *wake_by)
+{
+    struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
+    if (lk_queue_holds(&queue, &waiter->entry))
+        return look(waiter, &queue, LK_TIME_SHARED ? lk_port_now() : 0, has_lost, wake_by);
+    lk_queue_unlock(&queue); /* it has a grant, or is still to be requeued */
+    return false;
+}
+
+bool lk_line_look(struct lk_line_waiter *waiter, lk_time *wake_by)
+{
+    return look_again(waiter, false, wake_by);
 }
 
 bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken)
 {
-    bool wakes = false;
+    unsigned wanted = 0;
     struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
     if (lk_queue_holds(&queue, &waiter->entry)) {
-        bool was_first = lk_queue_first(&queue) == &waiter->entry;
+        lk_time now = LK_TIME_SHARED ? lk_port_now() : 0;
+        bool watched = check_in(waiter, queue.bucket, now);
+        bool led = waiter->has_competed || taken ||
+                   front_of(lk_queue_first(&queue), waiter, now) == waiter;
         lk_queue_remove(&queue, &waiter->entry);
-        struct lk_line_waiter *next = lk_line_waiter_of(lk_queue_first(&queue));
-        wakes = was_first ? rules->pass_on(waiter, next, taken) : waiter->has_competed;
+        struct lk_waiter *first = lk_queue_first(&queue);
+        if (led) {
+            struct lk_line_waiter *front = front_of(first, waiter, now);
+            wanted = rules->pass_on(waiter, front ? front : lk_line_waiter_of(first), taken);
+        }
+        if (watched && !wanted && !taken) /* that finds another watcher */
+            wanted = 1;
     } else {
         taken = true;
     }
-    lk_queue_unlock_waking_first(&queue, wakes);
+    lk_queue_unlock_waking_some(&queue, wanted);
     return taken;
 }
 
-static int leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken,
-                 lk_time deadline)
+/* For a leader. True once it has the object, and false once that is marked or the deadline has
+ * passed. */
+static bool compete(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool spins,
+                    lk_time deadline)
 {
-    return lk_line_leave(waiter, rules, taken) ? 0 : lk_limit_error(deadline);
-}
-
-/* True once we have the object, and false once it is marked or the deadline has passed. */
-static bool take_or_mark(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
-                         lk_time deadline)
-{
-    waiter->has_competed = true;
-    while (!rules->take(waiter)) {
-        if (lk_limit_reached(deadline) || rules->mark(waiter))
-            return false;
-    }
-    return true;
-}
-
-static bool spin(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, lk_time deadline)
-{
-    struct lk_backoff backoff = lk_backoff_start(rules->plan(waiter), deadline);
-    do {
-        if (rules->take(waiter))
+    if (rules->take(waiter, true))
+        return true;
+    if (spins) {
+        struct lk_spinwait spin;
+        bool taken = false;
+        lk_spinwait_start(&spin, rules->plan(waiter), NULL, deadline);
+        while (!taken && lk_spinwait_pause(&spin))
+            taken = rules->take(waiter, true);
+        if (lk_spinwait_end(&spin, taken))
             return true;
-    } while (lk_backoff_pause(&backoff));
+    }
+    while (!lk_limit_reached(deadline) && !rules->mark(waiter)) {
+        if (rules->take(waiter, true))
+            return true;
+    }
     return false;
 }
 
-static int wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
-                         uint32_t events, lk_time deadline)
+struct owner_check {
+    lk_time at;
+    int64_t gap;
+};
+
+/* Returns when to call this again. */
+static lk_time check_owner(struct owner_check *check, const struct lk_line_waiter *waiter,
+                           const struct lk_line_rules *rules)
 {
-    for (;;) {
+    lk_time now = lk_port_now();
+    if (now < check->at)
+        return check->at;
+    /* One that has ended releases nothing, so the second look shows that it never did. */
+    uint32_t owner = check->gap ? rules->owner(waiter) : 0;
+    if (owner && lk_task_has_ended(owner) && rules->owner(waiter) == owner) {
+        lk_report_ended_owner(waiter->object, owner);
+        return check->at = LK_FOREVER;
+    }
+    check->gap = check->gap ? 2 * check->gap : FIRST_OWNER_CHECK_NS;
+    return check->at = now + check->gap;
+}
+
+/* Starts with the events that ended a sleep or, if there are none, with the outcome of a look. */
+static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
+                          uint32_t events, bool leads, lk_time wake_by, lk_time deadline)
+{
+    struct owner_check check = {0};
+    for (bool has_slept = events;; has_slept = true) {
         if (events & LK_GRANTED)
-            return 0;
-        if (events && (spin(waiter, rules, deadline) || take_or_mark(waiter, rules, deadline)))
-            return leave(waiter, rules, true, deadline);
+            return true;
+        bool woken = events & LK_WOKEN;
+        if (woken && rules->take(waiter, false))
+            return lk_line_leave(waiter, rules, true);
+        if (has_slept) {
+            waiter->has_competed |= woken;
+            wake_by = LK_FOREVER;
+            leads = look_again(waiter, woken, &wake_by);
+        }
+        if (leads && compete(waiter, rules, woken, deadline))
+            return lk_line_leave(waiter, rules, true);
         if (lk_limit_reached(deadline))
-            return leave(waiter, rules, false, deadline);
+            return lk_line_leave(waiter, rules, !leads && rules->take(waiter, false));
+
         if (rules->before_sleep)
             rules->before_sleep(waiter, deadline);
-        events = lk_park(&waiter->parker, deadline);
-        if (!events)
-            return leave(waiter, rules, false, deadline);
+        if (LK_ON_OS && rules->owner && deadline == LK_FOREVER) {
+            lk_time check_at = check_owner(&check, waiter, rules);
+            wake_by = check_at < wake_by ? check_at : wake_by;
+        }
+        events = lk_park_by(&waiter->parker, wake_by, deadline);
     }
 }
 
 int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, lk_time deadline)
 {
-    waiter->due = lk_port_now() + LK_PATIENCE_NS;
+    lk_time wake_by = LK_FOREVER;
     lk_priority_follow(&waiter->parker);
-    struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
-    bool first = lk_queue_push(&queue, &waiter->entry);
-    lk_queue_unlock(&queue);
-    int result = first && take_or_mark(waiter, rules, deadline)
-                     ? leave(waiter, rules, true, deadline)
-                     : wait_for_turn(waiter, rules, 0, deadline);
+    bool leads = lk_line_join(waiter, &wake_by);
+    bool taken = wait_for_turn(waiter, rules, 0, leads, wake_by, deadline);
     lk_priority_follow(NULL);
-    return result;
+    return taken ? 0 : lk_limit_error(deadline);
 }
 
-int lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
-                   uint32_t events)
+void lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
+                    uint32_t events)
 {
-    return wait_for_turn(waiter, rules, events, LK_FOREVER);
+    wait_for_turn(waiter, rules, events, false, LK_FOREVER, LK_FOREVER);
 }

@@ -1,50 +1,75 @@
 /* Waiting in line for something that newcomers may also take: a mutex, a read-write lock, a unit
- * of a semaphore.
+ * of a semaphore, an item or room in a channel.
  *
- * Only the first waiter competes, and it keeps its place while it does. It is always awake, or has
- * been woken, or has marked the object so that the next release will wake it. That release clears
- * the mark, so the running threads use their fast paths again however many sleep, and nobody is
- * woken while a woken waiter is on its way. A first waiter that leaves passes this duty on.
+ * The first waiter leads, and keeps its place while it competes. It is always awake, or has been
+ * woken, or has marked the object so that the next release will wake it. That release clears the
+ * mark, so the running threads use their fast paths again however many sleep, and nobody is woken
+ * while a woken waiter is on its way. A leader that leaves passes this duty on.
  *
- * A waiter of higher priority may take first place from one that is awake, and then both compete.
- * The new first may sleep on the other's mark, which only that one can find to have been erased;
- * see release.h. So a waiter that has competed, and leaves from further back, wakes the first. */
+ * A waiter is late once it has been awake for LK_GRACE_NS without being seen. Then the one behind
+ * it leads too, and wakers pass it over. Somebody has to notice, so while the leader is awake one
+ * other waiter, the watcher, sleeps on a timer. A waker saves itself the waking of a watcher only
+ * if the leader was found asleep, and has always been prompt. Fibers run in a known order, and are
+ * never late to each other.
+ *
+ * So several may lead at once, as they also do when a waiter of higher priority takes first place.
+ * One may sleep on another's mark, which only that one can find to have been erased; see release.h.
+ * Hence every waiter that has competed passes the duty on, wherever it leaves from. */
 #ifndef LK_WAIT_LINE_H
 #define LK_WAIT_LINE_H
 
-#include "base/backoff.h"
-#include "wait/table.h"
+#include "wait/spinwait.h"
+#include "wait/wake.h"
 
-/* How long newcomers may overtake a waiter. */
-enum { LK_PATIENCE_NS = 1000000 };
+/* How long newcomers may overtake a waiter, and how long they then wait for it to come. */
+enum { LK_PATIENCE_NS = 1000000, LK_GRACE_NS = 500000 };
+
+/* What to do with the signal that sent a waiter here, if that waiter is found to be absent. */
+struct lk_relay {
+    void (*pass_on)(const void *source); /* may be NULL, and uses only the address */
+    const void *source;
+};
 
 struct lk_line_waiter {
     struct lk_waiter entry;
     struct lk_parker parker;
     void *object;
-    bool has_competed; /* so it is, or was, the first */
-    lk_time due;       /* when overtaking must stop. Under the guard if others read it. */
+    bool is_fiber;
+    bool shares;       /* it is a reader */
+    bool has_competed; /* only for the waiter itself */
+
+    /* Under the guard, once it is in line and wherever others use them. */
+    bool is_prompt;
+    bool has_reserved; /* since it was last seen */
+    lk_time due;       /* when overtaking must stop */
+    lk_time active_at; /* when it was last seen, or woken from sleep */
+    struct lk_relay relay;
 };
 
 /* What the line needs to know of a primitive. */
 struct lk_line_rules {
-    /* How the first waiter spins when it has been woken and the object is taken again. */
+    /* How a leader spins when it has been woken and the object is taken again. */
     const struct lk_spin_plan *(*plan)(struct lk_line_waiter *waiter);
 
-    /* Takes the object, if the first waiter can. */
-    bool (*take)(struct lk_line_waiter *waiter);
+    /* Takes the object if it can. A leader may do so past a reservation, and ends that. */
+    bool (*take)(struct lk_line_waiter *waiter, bool leads);
 
-    /* Makes sure that a release will wake the first waiter. False if it is worth trying again. */
+    /* For a leader: makes sure that a release will wake the line. False if it is worth trying
+     * again. */
     bool (*mark)(struct lk_line_waiter *waiter);
 
-    /* The first waiter is leaving, with the object or not. Called under the guard. Returns true to
-     * have `next`, which may be NULL, woken, and otherwise must have marked the object for it. */
-    bool (*pass_on)(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
+    /* A leader is leaving, with the object or not. Called under the guard. Returns how many to
+     * wake, and if none must have marked the object for `next`, which may be NULL. */
+    unsigned (*pass_on)(struct lk_line_waiter *waiter, struct lk_line_waiter *next, bool taken);
 
     /* Optional: called before each sleep. */
     void (*before_sleep)(struct lk_line_waiter *waiter, lk_time deadline);
+
+    /* Optional: the id of the task that alone can end the wait, or 0. */
+    uint32_t (*owner)(const struct lk_line_waiter *waiter);
 };
 
+/* For the calling task. It sleeps on the waiter's own parker unless `entry.parker` is changed. */
 void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind);
 
 static inline struct lk_line_waiter *lk_line_waiter_of(struct lk_waiter *entry)
@@ -52,44 +77,51 @@ static inline struct lk_line_waiter *lk_line_waiter_of(struct lk_waiter *entry)
     return (struct lk_line_waiter *)entry;
 }
 
+/* These three are only advice, and need the guard. */
+
+static inline bool lk_line_is_asleep(const struct lk_line_waiter *waiter)
+{
+    uint32_t word = lk_load(&waiter->entry.parker->word, LK_RELAXED);
+    return word == LK_THREAD_ASLEEP || word == LK_FIBER_ASLEEP;
+}
+
+bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber, lk_time now);
+
+/* Whether some other waiter is on duty as the watcher of this one's line. */
+bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,
+                        lk_time now);
+
 /* Joins the line and waits. Returns 0 with the object, or lk_limit_error(); out of the line either
  * way. */
 int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
                  lk_time deadline);
 
 /* The same for a waiter that another thread has put in line, and that has had these events. */
-int lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
-                   uint32_t events);
+void lk_line_resume(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
+                    uint32_t events);
+
+/* The steps of that, for select. The first two return whether the waiter leads. One that does not
+ * may sleep, but must look again by *wake_by, which they only ever lower. */
+bool lk_line_join(struct lk_line_waiter *waiter, lk_time *wake_by);
+bool lk_line_look(struct lk_line_waiter *waiter, lk_time *wake_by);
 
 /* Returns whether the waiter has the object. The guard decides the race between a grant and giving
  * up. */
 bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool taken);
 
-/* A first waiter that is overdue can reserve a 64-bit word against newcomers by putting this value
- * in its LK_RESERVATION field. It names the process, so a reservation is void in a forked child,
- * where nobody would come to claim it. */
-#define LK_RESERVATION UINT64_C(0xff00)
-enum { LK_RESERVATIONS = 255 };
+/* An overdue leader reserves a 64-bit word against newcomers with this bit. They then join the
+ * line, where they come to lead if it is late. */
+#define LK_RESERVED UINT64_C(0x100)
 
-static inline uint64_t lk_reservation_of(uint32_t generation)
+/* LK_RESERVED if this leader is overdue, and otherwise 0. */
+static inline uint64_t lk_reserve_if_due(struct lk_line_waiter *waiter)
 {
-    return (uint64_t)(generation % LK_RESERVATIONS + 1) << 8;
+    waiter->has_reserved = lk_port_is_due(waiter->due);
+    return waiter->has_reserved ? LK_RESERVED : 0;
 }
 
-static inline uint64_t lk_reservation(void)
-{
-    return lk_reservation_of(lk_port_generation());
-}
-
-static inline bool lk_reserved(uint64_t word)
-{
-    return (word & LK_RESERVATION) && (word & LK_RESERVATION) == lk_reservation();
-}
-
-/* The word, reserved if this waiter is overdue. */
-static inline uint64_t lk_reserve_if_due(const struct lk_line_waiter *waiter, uint64_t word)
-{
-    return lk_port_is_due(waiter->due) ? (word & ~LK_RESERVATION) | lk_reservation() : word;
-}
+/* For a try call that has met a reservation: whether the first waiter is late or, as after a
+ * fork, there is none. Never waits. */
+bool lk_reservation_has_lapsed(const void *object, enum lk_queue_kind kind);
 
 #endif

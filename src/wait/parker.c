@@ -1,17 +1,26 @@
 #include "wait/parker.h"
-#include "base/backoff.h"
 #include "base/report.h"
+#include "wait/spinwait.h"
 
-enum { EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED };
+enum { EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED | LK_WATCH };
+
+bool lk_wake_thread(uint32_t *word)
+{
+    if (LK_ON_OS)
+        lk_spinwait_waking(word);
+    return lk_port_wake(word);
+}
 
 void lk_park_thread(struct lk_parker *parker, lk_time deadline)
 {
     uint32_t none = 0;
-    if (lk_cas(&parker->word, &none, LK_THREAD_ASLEEP, LK_RELAXED)) {
-        while (lk_port_block(&parker->word, LK_THREAD_ASLEEP, deadline) &&
-               lk_load(&parker->word, LK_RELAXED) == LK_THREAD_ASLEEP) {
-        }
+    bool sleeps = lk_cas(&parker->word, &none, LK_THREAD_ASLEEP, LK_RELAXED);
+    while (sleeps && lk_load(&parker->word, LK_RELAXED) == LK_THREAD_ASLEEP) {
+        if (!lk_port_block(&parker->word, LK_THREAD_ASLEEP, deadline))
+            return;
     }
+    if (LK_ON_OS && sleeps)
+        lk_spinwait_woken(&parker->word);
 }
 
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
@@ -31,7 +40,8 @@ uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
 
 struct sleep {
     struct lk_parker *parker;
-    lk_time deadline;
+    const lk_cancel *token;
+    lk_time until;
     uint32_t events;
 };
 
@@ -39,37 +49,24 @@ static void sleep_unless_cancelled(void *arg)
 {
     struct sleep *sleep = arg;
     uint32_t events = LK_ALERTED;
-    while (events == LK_ALERTED && !lk_cancel_requested(lk_limit_token(sleep->deadline)))
-        events = lk_park_for_anything(sleep->parker, sleep->deadline);
+    while (events == LK_ALERTED && !lk_cancel_requested(sleep->token))
+        events = lk_park_for_anything(sleep->parker, sleep->until);
     sleep->events = events & ~(uint32_t)LK_ALERTED;
 }
 
-uint32_t lk_park(struct lk_parker *parker, lk_time deadline)
+uint32_t lk_park_by(struct lk_parker *parker, lk_time wake_by, lk_time deadline)
 {
-    if (deadline == LK_FOREVER) {
+    lk_time until = wake_by < deadline ? wake_by : deadline;
+    if (until == LK_FOREVER) {
         uint32_t events;
         while (!(events = lk_park_for_anything(parker, LK_FOREVER) & ~(uint32_t)LK_ALERTED)) {
         }
         return events;
     }
-    struct sleep sleep = {parker, deadline, 0};
-    const lk_cancel *token = lk_limit_token(deadline);
-    if (token)
-        lk_cancel_watch(token, parker, sleep_unless_cancelled, &sleep);
+    struct sleep sleep = {parker, lk_limit_token(deadline), until, 0};
+    if (sleep.token)
+        lk_cancel_watch(sleep.token, NULL, 0, parker, sleep_unless_cancelled, &sleep);
     else
         sleep_unless_cancelled(&sleep);
     return sleep.events;
-}
-
-bool lk_parker_spin(struct lk_parker *parker, lk_time deadline)
-{
-    struct lk_task *task = lk_current();
-    if (!lk_should_spin_for_signal(task))
-        return false;
-    struct lk_backoff backoff = lk_backoff_start(&lk_signal_plan, deadline);
-    bool notified = false;
-    while (!notified && lk_backoff_pause(&backoff))
-        notified = lk_load(&parker->word, LK_RELAXED) != 0;
-    lk_spun_for_signal(task, notified);
-    return notified;
 }

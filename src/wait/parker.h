@@ -7,9 +7,10 @@
 #include "wait/deadline.h"
 
 enum {
-    LK_WOKEN = 1,   /* you are first in line: look at the object */
+    LK_WOKEN = 1,   /* look at the object */
     LK_GRANTED = 2, /* you have what you waited for, and are out of the queue */
-    LK_ALERTED = 4  /* look at your cancellation tokens */
+    LK_ALERTED = 4, /* look at your cancellation tokens */
+    LK_WATCH = 8    /* look at those in front of you; see line.h */
 };
 
 enum { LK_PARKER_ENTRIES = 2 };
@@ -50,13 +51,14 @@ static inline struct lk_wakeup lk_grant_alone(struct lk_parker *parker)
     return (struct lk_wakeup){NULL, parker->fiber};
 }
 
-/* May switch fibers. */
-static inline void lk_wake(struct lk_wakeup wakeup)
+bool lk_wake_thread(uint32_t *word);
+
+/* False if a thread was not in the sleep that it had begun. May switch fibers. */
+static inline bool lk_wake(struct lk_wakeup wakeup)
 {
     if (wakeup.fiber)
         LK_HOOK(lk_sched_ready)(wakeup.fiber);
-    else if (wakeup.word)
-        lk_port_wake(wakeup.word);
+    return !wakeup.word || lk_wake_thread(wakeup.word);
 }
 
 /* Blocks the calling thread until there are events, or the deadline has passed. */
@@ -65,10 +67,13 @@ void lk_park_thread(struct lk_parker *parker, lk_time deadline);
 /* Sleeps until there are events, and takes them. Returns none once the deadline has passed. */
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline);
 
-/* The same, but deals with LK_ALERTED, and also returns none if the wait is cancelled. */
-uint32_t lk_park(struct lk_parker *parker, lk_time deadline);
+/* The same, but deals with LK_ALERTED, and also returns none if the wait is cancelled, or at
+ * `wake_by`. That is no deadline of the program's, so it makes no wait cancellable. */
+uint32_t lk_park_by(struct lk_parker *parker, lk_time wake_by, lk_time deadline);
 
-/* Spins for a little, if that has paid lately. True if lk_park() would now return at once. */
-bool lk_parker_spin(struct lk_parker *parker, lk_time deadline);
+static inline uint32_t lk_park(struct lk_parker *parker, lk_time deadline)
+{
+    return lk_park_by(parker, LK_FOREVER, deadline);
+}
 
 #endif

@@ -18,9 +18,12 @@
 /* Steps (b) and (c). */
 static inline void lk_fence_out_releases(void)
 {
+    lk_time began = LK_ON_OS ? lk_port_now() : 0;
     /* Pairs with step 1: whoever reads the new epoch there also sees the mark. */
     lk_fetch_add(&lk_fence_epoch.count, 1, LK_RELEASE);
     lk_port_heavy_fence();
+    if (LK_ON_OS)
+        lk_fence_charge(began);
 }
 
 #endif

@@ -24,14 +24,14 @@ LK_AT_START static void start(void)
     lk_port_at_fork(empty_in_child);
 }
 
-static struct lk_bucket *bucket_for(uintptr_t key)
+struct lk_bucket *lk_bucket_for(uintptr_t key)
 {
     return &lk_wait_table.buckets[lk_hash(key) >> (63 - LK_TABLE_BITS) >> 1];
 }
 
 struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind)
 {
-    struct lk_bucket *bucket = bucket_for(key);
+    struct lk_bucket *bucket = lk_bucket_for(key);
     struct lk_waiter **link = &bucket->root;
     for (uint64_t path = lk_hash(key) << LK_TABLE_BITS;
          *link && ((*link)->key != key || (*link)->kind != kind); path <<= 1)
@@ -41,14 +41,14 @@ struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind)
 
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
 {
-    lk_guard_lock(&bucket_for(key)->guard);
+    lk_guard_lock(&lk_bucket_for(key)->guard);
     return lk_queue_find(key, kind);
 }
 
 bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
 {
     lk_busy_begin();
-    if (!lk_port_guard_lock_or_defer(&bucket_for(key)->guard)) {
+    if (!lk_port_guard_lock_or_defer(&lk_bucket_for(key)->guard)) {
         lk_busy_end();
         return false;
     }
@@ -135,111 +135,6 @@ void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter)
     } else {
         lk_queue_remove_all(queue);
     }
-}
-
-void lk_queue_reorder(struct lk_waiter *waiter, int priority)
-{
-    struct lk_queue queue = lk_queue_lock_for(waiter);
-    struct lk_waiter *first = lk_queue_first(&queue);
-    bool moves = waiter->priority != priority && lk_queue_holds(&queue, waiter) && first->next;
-    if (moves)
-        lk_queue_remove(&queue, waiter);
-    waiter->priority = priority;
-    if (moves)
-        lk_queue_push(&queue, waiter);
-    lk_queue_unlock_waking_first(&queue, lk_queue_first(&queue) != first &&
-                                             waiter->kind <= LK_QUEUE_LAST_WAKEABLE);
-}
-
-void lk_grant_all(struct lk_waiter *list)
-{
-    lk_busy_begin(); /* the first to be woken must not hold up the rest */
-    while (list) {
-        struct lk_parker *parker = list->parker;
-        list = list->next;
-        lk_wake(lk_notify(parker, LK_GRANTED));
-    }
-    lk_busy_end();
-}
-
-uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue)
-{
-    uint32_t events = lk_park(waiter->parker, deadline);
-    if (events)
-        return events;
-    *queue = lk_queue_lock_for(waiter);
-    if (lk_queue_holds(queue, waiter))
-        return 0;
-    /* The waker won the race, and has yet to tell us. */
-    lk_queue_unlock(queue);
-    return lk_park(waiter->parker, LK_FOREVER);
-}
-
-static struct lk_wakeup notify(const struct lk_waiter *first)
-{
-    return lk_notify(first->parker, first->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_WOKEN);
-}
-
-void lk_queue_unlock_waking_first(const struct lk_queue *queue, bool wakes)
-{
-    const struct lk_waiter *first = lk_queue_first(queue);
-    struct lk_wakeup wakeup = first && wakes ? notify(first) : (struct lk_wakeup){0};
-    lk_queue_unlock_waking(queue, wakeup);
-}
-
-void lk_wake_first(const void *object, enum lk_queue_kind kind)
-{
-    struct lk_queue queue;
-    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else its holder will */
-        lk_queue_unlock_waking_first(&queue, true);
-}
-
-void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
-{
-    struct lk_queue queue;
-    lk_pin();
-    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) {
-        struct lk_wakeup last = {0};
-        for (const struct lk_waiter *waiter = lk_queue_first(&queue); waiter;
-             waiter = waiter->next) {
-            lk_wake(last);
-            last = notify(waiter);
-        }
-        lk_queue_unlock_waking(&queue, last);
-    }
-    lk_unpin();
-}
-
-/* Puts off the last wake-up, which is usually the only one.
- * NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
-static void wake_subtree(struct lk_waiter *first, struct lk_wakeup *last)
-{
-    for (; first; first = first->children[1]) {
-        if (first->kind <= LK_QUEUE_LAST_WAKEABLE) {
-            lk_wake(*last);
-            *last = notify(first);
-        }
-        wake_subtree(first->children[0], last);
-    }
-}
-
-/* A deferred wake does not say which queue it is for, so this wakes all that it might be. */
-void lk_bucket_run_deferred(struct lk_bucket *bucket)
-{
-    for (bool deferred = true; deferred && lk_port_guard_lock_or_defer(&bucket->guard);) {
-        struct lk_wakeup last = {0};
-        wake_subtree(bucket->root, &last);
-        deferred = lk_port_guard_unlock(&bucket->guard);
-        lk_wake(last);
-    }
-}
-
-void lk_wake_every_first(void)
-{
-    lk_busy_begin();
-    for (size_t i = 0; i < BUCKETS; i++)
-        lk_bucket_run_deferred(&lk_wait_table.buckets[i]);
-    lk_busy_end();
 }
 
 size_t lk_queue_length(const struct lk_queue *queue)

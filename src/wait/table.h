@@ -11,12 +11,16 @@
 
 /* Queues of different kinds at one address are apart, so each knows the type of its records. */
 enum lk_queue_kind {
-    /* A waiter of these may be woken at any time, and checks for itself. */
+    /* A waiter of these may be woken at any time, and checks for itself. The first few are lines;
+     * see line.h. */
     LK_QUEUE_MUTEX,
     LK_QUEUE_RWLOCK,
     LK_QUEUE_SEM,
     LK_QUEUE_SEND,
     LK_QUEUE_RECV,
+    LK_QUEUE_LAST_LINE = LK_QUEUE_RECV,
+    LK_QUEUE_SEND_OFFER,
+    LK_QUEUE_RECV_OFFER,
     LK_QUEUE_CANCEL, /* is alerted instead */
     LK_QUEUE_LAST_WAKEABLE = LK_QUEUE_CANCEL,
 
@@ -52,6 +56,13 @@ struct lk_bucket {
     _Alignas(64) struct lk_guard guard;
     struct lk_waiter *root;
     uint64_t queues_made;
+    struct lk_line_waiter *watcher; /* of one of its lines, or NULL; see line.h */
+
+    /* Atomic. */
+    uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
+    uint32_t spinners;  /* on objects that hash here */
+    uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
+
     bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
 };
 
@@ -84,9 +95,11 @@ static inline struct lk_waiter lk_waiter_for(const void *object, enum lk_queue_k
                               .parker = parker};
 }
 
+struct lk_bucket *lk_bucket_for(uintptr_t key);
+
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind);
 
-/* Never waits. False if the guard is held. */
+/* Never waits. False if the guard is held, and then its holder will wake the first waiters. */
 bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue);
 
 /* All the queues of one address have the same guard. This finds one, with that held. */
@@ -97,7 +110,7 @@ static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
     return lk_queue_lock(waiter->key, waiter->kind);
 }
 
-/* Stands in for each lk_wake_first() that has found the bucket's guard held. */
+/* In wake.c: does the wakes that have found the bucket's guard held. */
 void lk_bucket_run_deferred(struct lk_bucket *bucket);
 
 /* May switch fibers, as may everything below that unlocks. */
@@ -117,9 +130,6 @@ static inline void lk_queue_unlock_waking(const struct lk_queue *queue, struct l
     lk_wake(wakeup);
     lk_busy_end();
 }
-
-/* Unlocks, and if `wakes` is true wakes the first waiter. */
-void lk_queue_unlock_waking_first(const struct lk_queue *queue, bool wakes);
 
 static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
 {
@@ -143,9 +153,6 @@ void lk_queue_remove(struct lk_queue *queue, struct lk_waiter *waiter);
 /* Takes constant time, and returns the waiters as a list. */
 struct lk_waiter *lk_queue_remove_all(struct lk_queue *queue);
 
-/* Gives a waiter a new priority, and the place that goes with it if it is queued. */
-void lk_queue_reorder(struct lk_waiter *waiter, int priority);
-
 /* Grants each waiter of a list from lk_queue_remove_all(). Called without the guard. */
 void lk_grant_all(struct lk_waiter *list);
 
@@ -153,24 +160,5 @@ void lk_grant_all(struct lk_waiter *list);
  * At the deadline, if it is still queued, returns none with `queue` locked: the caller removes it.
  */
 uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue);
-
-/* Wakes the first waiter at this address, if there is one. Never waits, even for the guard, so it
- * is safe in a signal handler. */
-void lk_wake_first(const void *object, enum lk_queue_kind kind);
-
-/* The same, for a call that a signal handler may really make. */
-static inline void lk_wake_first_from_anywhere(const void *object, enum lk_queue_kind kind)
-{
-    lk_pin();
-    lk_wake_first(object, kind);
-    lk_unpin();
-}
-
-/* Wakes everyone at this address, so that one who cannot run holds up no other. If the guard is
- * held, its holder wakes only the first, who must pass that on. Safe in a signal handler. */
-void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind);
-
-/* Wakes every first waiter that may be woken. Slow. */
-void lk_wake_every_first(void);
 
 #endif

@@ -34,6 +34,8 @@ KINDS = {
     "SEM": "semaphore",
     "SEND": "send to",
     "RECV": "receive from",
+    "SEND_OFFER": "send to",
+    "RECV_OFFER": "receive from",
     "AWAIT": "predicate of mutex",
     "COND": "condition",
     "ONCE": "once",
@@ -78,6 +80,17 @@ def chain(first: Any) -> Iterator[Any]:
         seen.add(int(first))
         yield first
         first = first["next"]
+
+
+def tree(root: Any) -> Iterator[Any]:
+    """Follows `children`, with the same care."""
+    nodes, seen = [root], {0}
+    while nodes:
+        node = nodes.pop()
+        if int(node) not in seen:
+            seen.add(int(node))
+            nodes += elements(node["children"])
+            yield node
 
 
 def elements(array: Any) -> Iterator[Any]:
@@ -149,8 +162,8 @@ class Snapshot:
         self.monitor = gdb.selected_thread()
         self.names = {
             int(entry["lock"]): text(entry["text"].address)
-            for first in elements(variable("lk_names")["chains"])
-            for entry in chain(first)
+            for first in elements(variable("lk_names")["trees"])
+            for entry in tree(first)
         }
         for thread in gdb.selected_inferior().threads():
             self._note_thread(thread)
@@ -183,15 +196,8 @@ class Snapshot:
 
     def _note_waits(self) -> None:
         by_parker = {int(f.record["parked"]): f for f in self.fibers.values() if f.record["parked"]}
-        firsts = [bucket["root"] for bucket in elements(variable("lk_wait_table")["buckets"])]
-        seen = {0}
-        while firsts:
-            first = firsts.pop()
-            if int(first) in seen:
-                continue
-            seen.add(int(first))
-            firsts += elements(first["children"])
-            for waiter in chain(first):
+        for bucket in elements(variable("lk_wait_table")["buckets"]):
+            for waiter in (each for first in tree(bucket["root"]) for each in chain(first)):
                 if fiber := by_parker.get(int(waiter["parker"])) or self._on_stack(int(waiter)):
                     self._note_wait(fiber, waiter)
         for fiber in by_parker.values():  # a lone offer at a rendezvous is not in the table

@@ -7,6 +7,24 @@ static inline void lk_arch_relax(void)
     __asm__ __volatile__("yield");
 }
 
+/* A Linux system call with no help from the C library. Returns -errno. */
+__attribute__((always_inline)) static inline long
+lk_arch_system_call(long number, long a, long b, long c, long d, long e, long f)
+{
+    register long x0 __asm__("x0") = a;
+    register long x1 __asm__("x1") = b;
+    register long x2 __asm__("x2") = c;
+    register long x3 __asm__("x3") = d;
+    register long x4 __asm__("x4") = e;
+    register long x5 __asm__("x5") = f;
+    register long x8 __asm__("x8") = number;
+    __asm__ __volatile__("svc #0"
+                         : "+r"(x0)
+                         : "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5), "r"(x8)
+                         : "memory");
+    return x0;
+}
+
 /* Read afresh each time, since a fiber may have changed threads. */
 static inline char *lk_arch_thread_pointer(void)
 {

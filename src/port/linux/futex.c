@@ -11,7 +11,8 @@
 
 _Static_assert(sizeof(long) == 8, "the Linux port passes 64-bit times to the futex system call");
 
-enum { CROWD = 256 };
+/* Threads that are asleep at once, and went to sleep on one processor.  */
+enum { CROWD = 128 };
 
 /* Not inlined, so that no caller keeps the address of errno across a fiber switch. */
 __attribute__((noinline)) long lk_linux_call(long number, long a, long b, long c, long d, long e,
@@ -51,10 +52,11 @@ __attribute__((noinline)) static long wait(uint32_t *word, uint32_t value, lk_ti
     }
     if (is_crowded())
         return lk_linux_futex(word, operation, value, deadline);
-    if (lk_fetch_add(&lk_linux_process.sleepers, 1, LK_RELAXED) >= CROWD)
+    uint32_t *sleepers = &lk_linux_process.sleepers[lk_port_cpu() % LK_MAX_CPUS].count;
+    if (lk_fetch_add(sleepers, 1, LK_RELAXED) >= CROWD)
         lk_store(&lk_linux_process.crowded, true, LK_SEQ_CST);
     long result = lk_linux_futex(word, operation | FUTEX_PRIVATE_FLAG, value, deadline);
-    lk_fetch_sub(&lk_linux_process.sleepers, 1, LK_RELAXED);
+    lk_fetch_sub(sleepers, 1, LK_RELAXED);
     return result;
 }
 
@@ -71,13 +73,16 @@ bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
 
 /* If the memory has gone, the call fails. If it has been reused, a new waiter wakes spuriously,
  * which futex(2) tells every user to expect. */
-void lk_port_wake(uint32_t *word)
+bool lk_port_wake(uint32_t *word)
 {
-    /* A sleeper that has seen the crowd, when we do not, will see the caller's change to the word.
-     */
-    if (!lk_fetch_or(&lk_linux_process.crowded, 0, LK_SEQ_CST) ||
-        lk_linux_futex(word, FUTEX_WAKE, 1, LK_FOREVER) <= 0)
-        lk_linux_futex(word, FUTEX_WAKE_PRIVATE, 1, LK_FOREVER);
+    bool crowded = is_crowded();
+    if (crowded && lk_linux_futex(word, FUTEX_WAKE, 1, LK_FOREVER) > 0)
+        return true;
+    if (lk_linux_futex(word, FUTEX_WAKE_PRIVATE, 1, LK_FOREVER) > 0)
+        return true;
+    /* That call was a full fence. So a sleeper that has seen the crowd, if we still do not, will
+     * see the caller's change to the word. */
+    return !crowded && is_crowded() && lk_linux_futex(word, FUTEX_WAKE, 1, LK_FOREVER) > 0;
 }
 
 void lk_linux_sleep_until(lk_time deadline)

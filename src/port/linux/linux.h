@@ -5,6 +5,7 @@
 #include "port/common/common.h"
 #include "port/hooks.h"
 
+#include <sched.h>
 #include <time.h>
 
 enum lk_linux_fence { LK_FENCE_UNTRIED, LK_FENCE_WORKS, LK_FENCE_REFUSED };
@@ -19,9 +20,16 @@ struct lk_linux_process {
     struct lk_guard attach_guard;
     struct lk_attachment attachments[LK_SIGNALS];
 
-    /* See futex.c. Written at every sleep, so kept apart from the rest. */
-    _Alignas(128) uint32_t sleepers;
+    /* See processors.c. */
+    uint32_t quota;      /* no more than the count; 0 until it is known */
+    cpu_set_t all_cpus;  /* those that the process started with */
+    cpu_set_t load_cpus; /* those that the loading thread had left by then */
+
+    /* See futex.c. Each count is on the lines of the processors that write it. */
     uint32_t crowded;
+    struct {
+        _Alignas(128) uint32_t count;
+    } sleepers[LK_MAX_CPUS];
 };
 
 struct lk_linux_thread {
@@ -68,7 +76,10 @@ void lk_linux_sleep_until(lk_time deadline);
 lk_time lk_linux_clock(clockid_t clock);
 uint32_t lk_linux_tid(void);
 
-/* The start of a file in /proc/self/task/TID, as a string. False if it cannot be read. */
+/* The start of a file, as a string. False if it cannot be read. */
+bool lk_linux_read_file(const char *path, char *text, size_t size);
+
+/* The same for one in /proc/self/task/TID. */
 bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size);
 
 #endif

@@ -31,6 +31,8 @@ struct lk_context {
 
 #define LK_CAN_FORK 1
 #define LK_CAN_OBSERVE 1
+#define LK_TIME_SHARED 1
+#define LK_ON_OS 1
 #define LK_DIRECT_HOOKS 0
 
 #define LK_THREAD_LOCAL __thread

@@ -1,12 +1,12 @@
-/* Thread ids, processors and fork.
+/* Thread ids and fork.
  *
  * A thread's number is the kernel's thread id, which is below 2^22. The kernel recycles it, so a
  * thread needs no clean-up when it ends. */
 #include "linux.h"
 
 #include <fcntl.h>
-#include <sched.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -39,13 +39,10 @@ void lk_port_wipe_on_fork(void *start, size_t size)
 LK_AT_START static void start(void)
 {
     lk_port_at_fork(start_generation);
-    lk_port_cpu_count(); /* before the program pins its threads */
 }
 
-bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
+bool lk_linux_read_file(const char *path, char *text, size_t size)
 {
-    char path[48];
-    (void)snprintf(path, sizeof path, "/proc/self/task/%u/%s", tid, file);
     long fd = lk_linux_call(SYS_openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC, 0, 0, 0);
     if (fd < 0)
         return false;
@@ -56,40 +53,42 @@ bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
     return length > 0;
 }
 
+bool lk_linux_read_proc(uint32_t tid, const char *file, char *text, size_t size)
+{
+    char path[48];
+    (void)snprintf(path, sizeof path, "/proc/self/task/%u/%s", tid, file);
+    return lk_linux_read_file(path, text, size);
+}
+
+static uint32_t tid_of(uint32_t id)
+{
+    return id == lk_linux_process.survivor_id ? (uint32_t)getpid() : id & LK_THREAD_NUMBER_MASK;
+}
+
+/* The first thread of a process lingers as a zombie until the last has ended. */
+bool lk_port_has_ended(uint32_t id)
+{
+    uint32_t tid = tid_of(id);
+    if (lk_port_left_behind(id) || lk_linux_call(SYS_tgkill, getpid(), tid, 0, 0, 0, 0) == -ESRCH)
+        return true;
+    char line[64] = "";
+    if (tid == (uint32_t)getpid())
+        lk_linux_read_proc(tid, "stat", line, sizeof line);
+    const char *name_end = strrchr(line, ')');
+    return name_end && name_end[2] == 'Z';
+}
+
 __attribute__((noinline)) void lk_port_describe(uint32_t id, char *text, size_t size)
 {
     int saved = errno;
-    bool survivor = id == lk_linux_process.survivor_id;
-    uint32_t tid = survivor ? (uint32_t)getpid() : id & LK_THREAD_NUMBER_MASK;
+    uint32_t tid = tid_of(id);
     char name[32] = "";
-    lk_linux_read_proc(tid, "comm", name, sizeof name);
-    if (name[0])
+    const char *fate = lk_port_left_behind(id) ? " of the process that forked this one"
+                       : lk_port_has_ended(id) ? ", which has ended"
+                                               : "";
+    if (!*fate && lk_linux_read_proc(tid, "comm", name, sizeof name) && name[0])
         (void)snprintf(text, size, "\"%s\" (thread %u)", name, tid);
-    else if (lk_port_left_behind(id))
-        (void)snprintf(text, size, "thread %u of the process that forked this one", tid);
-    else if (lk_linux_call(SYS_tgkill, getpid(), tid, 0, 0, 0, 0) == -ESRCH)
-        (void)snprintf(text, size, "thread %u, which has ended", tid);
     else
-        (void)snprintf(text, size, "thread %u", tid);
+        (void)snprintf(text, size, "thread %u%s", tid, fate);
     errno = saved;
-}
-
-unsigned lk_port_cpu_count(void)
-{
-    uint32_t count = lk_load(&lk_linux_process.cpu_count, LK_RELAXED);
-    if (LK_LIKELY(count))
-        return count;
-    cpu_set_t set;
-    CPU_ZERO(&set);
-    long size = lk_linux_call(SYS_sched_getaffinity, 0, sizeof set, (long)&set, 0, 0, 0);
-    uint32_t found = size > 0 ? (uint32_t)CPU_COUNT(&set) : LK_MAX_CPUS;
-    return lk_cas(&lk_linux_process.cpu_count, &count, found, LK_RELAXED) ? found : count;
-}
-
-__attribute__((noinline)) unsigned lk_port_cpu(void)
-{
-    int saved = errno;
-    int cpu = sched_getcpu();
-    errno = saved;
-    return cpu < 0 ? lk_linux_tid() : (unsigned)cpu;
 }

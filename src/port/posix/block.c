@@ -90,8 +90,7 @@ bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
     return woken || deadline == LK_FOREVER || !lk_port_is_due(deadline);
 }
 
-/* True if a thread was asleep on the word, or about to be. */
-static bool wake_one(const uint32_t *word)
+bool lk_port_wake(uint32_t *word)
 {
     struct lk_sleeper *sleeper = change_first(meet_at(list_for(word)), (uintptr_t)word, WOKEN);
     if (!sleeper)
@@ -100,11 +99,6 @@ static bool wake_one(const uint32_t *word)
     sem_post(&sleeper->wakeups);
     errno = saved;
     return true;
-}
-
-void lk_port_wake(uint32_t *word)
-{
-    wake_one(word);
 }
 
 void lk_port_yield(void)

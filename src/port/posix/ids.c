@@ -60,6 +60,13 @@ uint32_t lk_port_new_id(void)
     return id;
 }
 
+/* A number that has been given back proves nothing, since later destructors may still be running.
+ */
+bool lk_port_has_ended(uint32_t id)
+{
+    return lk_port_left_behind(id);
+}
+
 void lk_port_describe(uint32_t id, char *text, size_t size)
 {
     int saved = errno;

@@ -15,6 +15,11 @@ unsigned lk_port_cpu_count(void)
     return lk_cas(&lk_posix_process.cpu_count, &count, found, LK_RELAXED) ? found : count;
 }
 
+unsigned lk_port_parallelism(void)
+{
+    return lk_port_cpu_count();
+}
+
 /* Ids are given out in turn, which spreads threads about as well. */
 unsigned lk_port_cpu(void)
 {

@@ -70,6 +70,11 @@ unsigned lk_port_cpu_count(void)
     return lk_board.hart_count;
 }
 
+unsigned lk_port_parallelism(void)
+{
+    return lk_board.hart_count;
+}
+
 unsigned lk_port_cpu(void)
 {
     return lk_hart_number();

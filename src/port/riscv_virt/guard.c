@@ -81,9 +81,10 @@ bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline)
     return true;
 }
 
-void lk_port_wake(uint32_t *word)
+bool lk_port_wake(uint32_t *word)
 {
     (void)word;
+    return true;
 }
 
 void lk_port_yield(void)

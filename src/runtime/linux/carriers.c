@@ -129,8 +129,20 @@ static void run_workers(struct lk_carrier *self)
     }
 }
 
+/* A pinning that came before the library was loaded, such as OpenMP's, was meant for that thread
+ * alone. Any other is the program's choice. */
+void lk_use_all_processors(void)
+{
+    cpu_set_t own = {0};
+    const cpu_set_t *all = &lk_linux_process.all_cpus;
+    if (!CPU_EQUAL(all, &lk_linux_process.load_cpus) &&
+        sched_getaffinity(0, sizeof own, &own) == 0 && CPU_EQUAL(&own, &lk_linux_process.load_cpus))
+        sched_setaffinity(0, sizeof *all, all);
+}
+
 void *lk_carrier_main(void *carrier)
 {
+    lk_use_all_processors();
     struct lk_carrier *self = lk_linux_this()->carrier = carrier;
     lk_linux_this()->errno_address = &errno;
     self->thread = lk_this_thread();

@@ -195,6 +195,7 @@ static int64_t with_rest(int64_t gap, int64_t worked)
 void *lk_monitor_main(void *unused)
 {
     lk_linux_this()->is_monitor = true;
+    lk_use_all_processors();
     ask_for_short_slices();
     unsigned haste = 0;
     unsigned idle_ticks = 0;

@@ -119,6 +119,7 @@ void *lk_carrier_main(void *carrier);
 struct lk_carrier *lk_take_spare(void);
 void lk_give_worker(struct lk_worker *worker, struct lk_carrier *carrier);
 void lk_dismiss_spares(void);
+void lk_use_all_processors(void);
 
 /* Gives the worker to a spare or, failing that, to a pinned fiber's carrier. */
 bool lk_find_carrier(struct lk_worker *worker);

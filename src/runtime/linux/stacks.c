@@ -199,6 +199,15 @@ void lk_label_fiber(uint32_t id, const char *name, char *text, size_t size)
         (void)snprintf(text, size, "fiber %u", number);
 }
 
+bool lk_host_has_ended(uint32_t id)
+{
+    lk_guard_lock(&lk_runtime.stacks_guard);
+    const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
+    bool ended = fiber ? lk_load(&fiber->has_ended, LK_ACQUIRE) : id != lk_runtime.forker_id;
+    lk_guard_unlock(&lk_runtime.stacks_guard);
+    return ended;
+}
+
 void lk_host_describe(uint32_t id, char *text, size_t size)
 {
     lk_guard_lock(&lk_runtime.stacks_guard);
@@ -207,7 +216,7 @@ void lk_host_describe(uint32_t id, char *text, size_t size)
     if (fiber)
         memcpy(name, fiber->name, sizeof name - 1);
     lk_guard_unlock(&lk_runtime.stacks_guard);
-    lk_label_fiber(id, fiber ? name : NULL, text, size);
+    lk_label_fiber(id, lk_host_has_ended(id) ? NULL : name, text, size);
 }
 
 void lk_stacks_free_all(void)

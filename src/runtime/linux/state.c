@@ -17,6 +17,7 @@ const struct lk_hooks lk_runtime_hooks = {
     .lk_priority_follow_slowly = lk_priority_follow_slowly,
     .lk_fiber_name = lk_fiber_name,
     .lk_host_describe = lk_host_describe,
+    .lk_host_has_ended = lk_host_has_ended,
     .lk_host_leave_worker = lk_host_leave_worker,
     .lk_host_reclaim_worker = lk_host_reclaim_worker,
 };

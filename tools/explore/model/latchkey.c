@@ -62,9 +62,9 @@ static bool block(uint32_t *word, uint32_t value, int64_t deadline)
     return futex_wait(word, value, deadline) != ETIMEDOUT;
 }
 
-static void wake(uint32_t *word)
+static bool wake(uint32_t *word)
 {
-    futex_wake(word, 1);
+    return futex_wake(word, 1);
 }
 
 static bool is_due(void)
@@ -127,11 +127,12 @@ const struct binding latchkey_bindings[] = {
     RETURNS_VOID("lk_port_describe", describe),
     RETURNS_INT("lk_port_cpu_count", cpu_count),
     RETURNS_INT("lk_port_cpu", cpu),
+    RETURNS_INT("lk_port_parallelism", cpu_count),
     RETURNS_VOID("lk_port_guard_lock", guard_lock),
     RETURNS_BOOL("lk_port_guard_unlock", guard_unlock),
     RETURNS_BOOL("lk_port_guard_lock_or_defer", guard_lock_or_defer),
     RETURNS_BOOL("lk_port_block", block),
-    RETURNS_VOID("lk_port_wake", wake),
+    RETURNS_BOOL("lk_port_wake", wake),
     RETURNS_VOID("lk_port_yield", time_yield),
     RETURNS_LONG("lk_port_now", time_read),
     RETURNS_BOOL("lk_port_is_due", is_due),

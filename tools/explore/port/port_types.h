@@ -25,6 +25,8 @@ struct lk_context {
 #define LK_FRESH_ADDRESS(variable) (&(variable))
 #define LK_CAN_FORK 0
 #define LK_CAN_OBSERVE 0
+#define LK_TIME_SHARED 1
+#define LK_ON_OS 0
 #define LK_DIRECT_HOOKS 1
 #define LK_AT_START __attribute__((unused)) /* only fork needs them */
 #define LK_PROCESS_WIDE(name) struct lk_guard

@@ -1,0 +1,241 @@
+/* The waker's half of line.h. That no wake-up is lost rests only on notifying the first waiter. The
+ * rest keeps a waiter that is delayed from holding up those behind it. */
+#include "wait/line.h"
+
+/* Those that are woken wake the rest. */
+enum { MOST_WOKEN = 6, MOST_COUNTED = 32 };
+
+/* System calls to make once the guard is released. */
+struct batch {
+    size_t count;
+    struct {
+        struct lk_wakeup wakeup;
+        struct lk_relay relay;
+    } items[MOST_WOKEN + 1]; /* and a watcher */
+    lk_time now;
+    lk_time began;     /* when an earlier batch of this wake was chosen, or 0 */
+    bool may_watch;    /* may appoint a watcher */
+    bool has_sleepers; /* that were left alone */
+};
+
+static struct lk_wakeup notify(const struct lk_waiter *waiter)
+{
+    return lk_notify(waiter->parker, waiter->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_WOKEN);
+}
+
+static void add(struct batch *batch, struct lk_line_waiter *waiter, uint32_t event)
+{
+    if (lk_line_is_asleep(waiter))
+        waiter->active_at = batch->now;
+    struct lk_wakeup wakeup = lk_notify(waiter->entry.parker, event);
+    if (wakeup.word || wakeup.fiber) {
+        batch->items[batch->count].wakeup = wakeup;
+        batch->items[batch->count++].relay = waiter->relay;
+        waiter->relay.pass_on = NULL;
+    }
+}
+
+/* The last in line is the one that can keep the job for longest. */
+static void watch_behind(struct batch *batch, struct lk_bucket *bucket, struct lk_waiter *first,
+                         const struct lk_line_waiter *awake)
+{
+    if (!LK_TIME_SHARED || !awake->entry.next || lk_line_is_watched(bucket, awake, batch->now))
+        return;
+    struct lk_line_waiter *last = lk_line_waiter_of(first->prev);
+    while (last != awake && lk_line_is_late(last, false, batch->now))
+        last = lk_line_waiter_of(last->entry.prev);
+    if (last == awake || (last->is_fiber && awake->is_fiber))
+        return;
+    bucket->watcher = last;
+    add(batch, last, LK_WATCH);
+}
+
+static void choose(struct batch *batch, struct lk_bucket *bucket, struct lk_waiter *first,
+                   unsigned wanted)
+{
+    const struct lk_line_waiter *counted = NULL;
+    bool is_sure = true;
+    struct lk_line_waiter *next = lk_line_waiter_of(first);
+    for (unsigned room = MOST_COUNTED; next && wanted && room && batch->count < MOST_WOKEN;) {
+        struct lk_line_waiter *waiter = next;
+        next = lk_line_waiter_of(waiter->entry.next);
+        if (batch->began && waiter->active_at >= batch->began)
+            continue;
+        bool sleeps = LK_TIME_SHARED && lk_line_is_asleep(waiter);
+        bool counts = !next || sleeps ||
+                      (!batch->began && !lk_line_is_late(waiter, next->is_fiber, batch->now));
+        add(batch, waiter, LK_WOKEN);
+        if (!counts)
+            continue;
+        if (bucket->watcher == waiter)
+            bucket->watcher = NULL;
+        counted = waiter;
+        is_sure = is_sure && sleeps && waiter->is_prompt;
+        wanted -= !(waiter->shares && next && next->shares);
+        room--;
+    }
+    batch->has_sleepers = next != NULL;
+    if (!is_sure && batch->may_watch)
+        watch_behind(batch, bucket, first, counted);
+}
+
+/* Returns how many were not in the sleep that they had begun: a signal handler has them, or they
+ * have lost their processor on the way. */
+static unsigned deliver(const struct batch *batch)
+{
+    unsigned absent = 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        if (lk_wake(batch->items[i].wakeup))
+            continue;
+        absent++;
+        const struct lk_relay *relay = &batch->items[i].relay;
+        if (LK_TIME_SHARED && relay->pass_on)
+            relay->pass_on(relay->source);
+    }
+    return absent;
+}
+
+static void start(struct batch *batch, bool may_watch)
+{
+    batch->count = 0;
+    batch->now = LK_TIME_SHARED ? lk_port_now() : 0;
+    batch->began = 0;
+    batch->may_watch = may_watch;
+    batch->has_sleepers = true;
+}
+
+/* Unlocks and delivers. Others are woken in place of the absent, for as long as there are any. */
+static void finish(struct batch *batch, struct lk_queue *queue)
+{
+    const struct lk_waiter *first = lk_queue_first(queue);
+    const uintptr_t key = first->key;
+    const enum lk_queue_kind kind = first->kind;
+    lk_busy_begin(); /* a fiber that is preempted here would leave the sleepers to wait for it */
+    for (;;) {
+        lk_queue_unlock(queue);
+        unsigned absent = deliver(batch);
+        if (!LK_TIME_SHARED || !absent || !batch->has_sleepers ||
+            !lk_queue_trylock(key, kind, queue))
+            break;
+        batch->count = 0;
+        batch->began = batch->now;
+        choose(batch, queue->bucket, lk_queue_first(queue), absent);
+    }
+    lk_busy_end();
+}
+
+static void unlock_waking(struct lk_queue *queue, unsigned wanted, bool may_watch)
+{
+    struct lk_waiter *first = lk_queue_first(queue);
+    if (!first || !wanted) {
+        lk_queue_unlock(queue);
+    } else if (first->kind > LK_QUEUE_LAST_LINE) {
+        lk_queue_unlock_waking(queue, notify(first));
+    } else {
+        struct batch batch;
+        start(&batch, may_watch);
+        choose(&batch, queue->bucket, first, wanted);
+        finish(&batch, queue);
+    }
+}
+
+void lk_queue_unlock_waking_some(struct lk_queue *queue, unsigned wanted)
+{
+    unlock_waking(queue, wanted, true);
+}
+
+void lk_queue_unlock_waking_unwatched(struct lk_queue *queue)
+{
+    unlock_waking(queue, 1, false);
+}
+
+void lk_queue_unlock_watched(struct lk_queue *queue, struct lk_waiter *awake)
+{
+    struct batch batch;
+    start(&batch, true);
+    watch_behind(&batch, queue->bucket, lk_queue_first(queue), lk_line_waiter_of(awake));
+    finish(&batch, queue);
+}
+
+void lk_wake_first(const void *object, enum lk_queue_kind kind)
+{
+    struct lk_queue queue;
+    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else its holder will */
+        lk_queue_unlock_waking_some(&queue, 1);
+}
+
+/* Puts off the last wake-up, which is usually the only one, until the guard is released. */
+static void wake_later(struct lk_wakeup *last, struct lk_wakeup wakeup)
+{
+    if (wakeup.word || wakeup.fiber) {
+        lk_wake(*last);
+        *last = wakeup;
+    }
+}
+
+static void notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last)
+{
+    for (; waiter; waiter = waiter->next)
+        wake_later(last, notify(waiter));
+}
+
+void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
+{
+    const uintptr_t key = (uintptr_t)object;
+    struct lk_queue queue;
+    lk_pin();
+    bool locked = lk_queue_trylock(key, kind, &queue);
+    if (!locked) {
+        lk_store(&lk_bucket_for(key)->wakes_all, true, LK_RELEASE); /* pairs with the swap below */
+        locked = lk_queue_trylock(key, kind, &queue);
+    }
+    if (locked) {
+        struct lk_wakeup last = {0};
+        notify_all(lk_queue_first(&queue), &last);
+        lk_queue_unlock_waking(&queue, last);
+    }
+    lk_unpin();
+}
+
+/* Nobody looks to see whether these were absent, so the line gets a watcher. */
+__attribute__((noinline)) static void
+wake_line_later(struct lk_bucket *bucket, struct lk_waiter *first, struct lk_wakeup *last)
+{
+    struct batch batch;
+    start(&batch, true);
+    lk_line_waiter_of(first)->is_prompt = false;
+    choose(&batch, bucket, first, 1);
+    for (size_t i = 0; i < batch.count; i++)
+        wake_later(last, batch.items[i].wakeup);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
+static void wake_subtree(struct lk_bucket *bucket, struct lk_waiter *first, bool all,
+                         struct lk_wakeup *last)
+{
+    for (; first; first = first->children[1]) {
+        if (first->kind > LK_QUEUE_LAST_WAKEABLE) {
+            /* Only whoever removes these may wake them. */
+        } else if (all) {
+            notify_all(first, last);
+        } else if (first->kind > LK_QUEUE_LAST_LINE) {
+            wake_later(last, notify(first));
+        } else {
+            wake_line_later(bucket, first, last);
+        }
+        wake_subtree(bucket, first->children[0], all, last);
+    }
+}
+
+/* A deferred wake does not say which queue it is for, so this wakes all that it might be. */
+void lk_bucket_run_deferred(struct lk_bucket *bucket)
+{
+    for (bool deferred = true; deferred && lk_port_guard_lock_or_defer(&bucket->guard);) {
+        struct lk_wakeup last = {0};
+        bool all = lk_load(&bucket->wakes_all, LK_RELAXED) &&
+                   lk_swap(&bucket->wakes_all, false, LK_ACQUIRE);
+        wake_subtree(bucket, bucket->root, all, &last);
+        deferred = lk_port_guard_unlock(&bucket->guard);
+        lk_wake(last);
+    }
+}

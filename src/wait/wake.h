@@ -1,0 +1,32 @@
+/* Waking waiters that check for themselves, and so come to no harm from a wake that is in vain. */
+#ifndef LK_WAIT_WAKE_H
+#define LK_WAIT_WAKE_H
+
+#include "wait/table.h"
+
+/* Unlocks the queue, and sees that this many waiters are on their way to its object. In a line, one
+ * that is late or is not where it fell asleep does not count, and readers that stand together count
+ * as one. */
+void lk_queue_unlock_waking_some(struct lk_queue *queue, unsigned wanted);
+
+/* The same for one waiter at this address. Never waits, even for the guard, so it is safe in a
+ * signal handler. */
+void lk_wake_first(const void *object, enum lk_queue_kind kind);
+
+/* The same, for a call that a signal handler may really make. */
+static inline void lk_wake_first_from_anywhere(const void *object, enum lk_queue_kind kind)
+{
+    lk_pin();
+    lk_wake_first(object, kind);
+    lk_unpin();
+}
+
+/* Wakes everyone at this address. Safe in a signal handler. */
+void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind);
+
+/* For line.c. Each unlocks: after waking one waiter, for which nobody need watch; and after seeing
+ * that there is a watcher, if anyone stands behind the waiter that is awake. */
+void lk_queue_unlock_waking_unwatched(struct lk_queue *queue);
+void lk_queue_unlock_watched(struct lk_queue *queue, struct lk_waiter *awake);
+
+#endif
