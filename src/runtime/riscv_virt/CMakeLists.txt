@@ -7,6 +7,7 @@ set(port_sources board.c guard.c memory.c)
 list(TRANSFORM port_sources PREPEND ${port_dir}/)
 set(runtime_dir ${CMAKE_CURRENT_LIST_DIR})
 set(runtime_sources ../run.c boot.c host.c interrupts.c stacks.c start.S trap.c)
+list(TRANSFORM runtime_sources PREPEND ${runtime_dir}/)
 
 set(LATCHKEY_CONFIG multiprocessor CACHE STRING "multiprocessor, uniprocessor or single_thread")
 if(LATCHKEY_CONFIG STREQUAL multiprocessor)
