@@ -4,13 +4,15 @@ include(core.cmake)
 set(common_sources
   port/common/fork.c
   port/common/guard.c
+  port/common/memory.c
   port/common/observe.c
-  port/common/services.c
+  port/common/panic.c
   port/common/signals.c)
 set(linux_sources
   ${core_sources}
   arch/${arch}/switch.S
   lock/pi_mutex.c
+  arch/${arch}/tls.S
   port/linux/fence.c
   port/linux/futex.c
   port/linux/locals.c
@@ -50,7 +52,7 @@ target_compile_definitions(latchkey_objects PRIVATE ${port_definitions})
 set(portable_sources ${core_sources} lock/pi_mutex.c)
 list(TRANSFORM portable_sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PORTABLE_SOURCES "${portable_sources}")
-target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition)
+target_compile_options(latchkey_objects PRIVATE -fno-semantic-interposition -fno-plt)
 # In every kind of build, for tools/gdb. It does not change the code.
 target_compile_options(latchkey_objects PRIVATE -g)
 if(LATCHKEY_SANITIZE)
@@ -85,9 +87,19 @@ set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PROTECTION "${protect
 # Every program with a mutex links these, and their time goes in cache misses and system calls.
 get_target_property(small_sources latchkey_objects SOURCES)
 list(FILTER small_sources INCLUDE REGEX
-  "^(port/|base/(fence|names|report|task)|wait/(cancel|deadlock|line|spinwait|table|wake))")
+  "^(port/|base/(fence|names|report|task)|lock/(adaptive_spin|mutex)[.]|wait/(dead|line|spinwait|table|wake))")
 set_source_files_properties(${small_sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-Os>)
-set_source_files_properties(lock/mutex.c wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+set_source_files_properties(wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+
+# These never sleep or call the program, so no exception passes through them and no hang shows in
+# them. Their unwinding tables go with the debugging information.
+get_target_property(leaf_sources latchkey_objects SOURCES)
+list(FILTER leaf_sources INCLUDE REGEX
+  "^(port/linux/(locals|process)|port/common/fork|base/(backoff|fence)|lock/adaptive|wait/(spinwait|table))")
+if(NOT LATCHKEY_SANITIZE)
+  set_property(SOURCE ${leaf_sources} APPEND PROPERTY COMPILE_OPTIONS
+    -fno-asynchronous-unwind-tables -fno-unwind-tables)
+endif()
 
 # These mark symbols as unique in the process, which only the GNU assembler can do for C. It
 # warns, harmlessly, of how clang spells the prefixes in a look-up of a thread-local.

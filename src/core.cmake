@@ -7,9 +7,11 @@ set(lock_sources
   base/levels.c
   base/names.c
   base/report.c
+  base/set_name.c
   base/state.c
   base/task.c
   wait/cancel.c
+  wait/deadline.c
   wait/deadlock.c
   wait/grant.c
   wait/line.c
@@ -18,6 +20,7 @@ set(lock_sources
   wait/state.c
   wait/table.c
   wait/wake.c
+  wait/wake_all.c
   lock/adaptive_spin.c
   lock/await.c
   lock/barrier.c

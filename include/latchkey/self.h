@@ -40,7 +40,9 @@ LK_API extern struct lk_fence_epoch lk_fence_epoch;
 #if defined(__PIC__) && !defined(__PIE__) && !defined(LK_STATIC_TLS)
 #define LK_SELF_FIND(offset) LK_LIKELY((offset) = lk_load(&lk_self_offset, LK_RELAXED))
 #elif defined(__x86_64__)
+#ifndef LK_STATIC_TLS
 #define LK_INLINE_LEVELS
+#endif
 #define LK_SELF_FIND(offset)                                                                       \
     __extension__({                                                                                \
         __asm__("mov {lk_self@gottpoff(%%rip), %0|%0, QWORD PTR lk_self@gottpoff[rip]}"            \

@@ -22,6 +22,16 @@ enum { LK_ATOMIC_RELEASES = 128 };
  * advice on how to spin, and the one hint that leaves the fast paths open. */
 #define LK_RELOCKS 8U
 
+struct lk_cancel;
+struct lk_case;
+struct lk_parker;
+
+/* Runs body(arg), during which cancelling the token, that of any of the cases, or an ancestor of
+ * one sends the parker LK_ALERTED. */
+typedef void lk_cancel_watcher(const struct lk_cancel *token, const struct lk_case *cases,
+                               size_t count, struct lk_parker *parker, void (*body)(void *),
+                               void *arg);
+
 struct lk_streak {
     uint8_t failures;
     uint8_t skips;
@@ -53,7 +63,9 @@ struct lk_task {
     struct lk_donation *donation; /* the one that it has made */
 
     const struct lk_cancel *cancel; /* the bound token */
-    uint32_t selects;               /* so far, to pick cases by */
+    lk_cancel_watcher
+        *watch_cancel; /* comes with it, so that only programs with tokens link that */
+    uint32_t selects;  /* so far, to pick cases by */
 
     /* Now and then a task times its way back to a contended mutex; see lock/adaptive_spin.h. */
     const void *timed_mutex;

@@ -95,7 +95,8 @@ static uint32_t owner(const struct lk_line_waiter *line)
     return lenient ? 0 : owner_of(lk_load(&mutex->word, LK_RELAXED));
 }
 
-static const struct lk_line_rules rules = {plan, take_in_line, mark, pass_on, before_sleep, owner};
+const struct lk_line_rules lk_mutex_rules = {plan,    take_in_line, mark,
+                                             pass_on, before_sleep, owner};
 
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
                           const struct lk_task *task)
@@ -107,7 +108,7 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     waiter->donation.offered = waiter->lenient = waiter->is_loose = false;
 }
 
-static void finish_waiting(struct lk_mutex_waiter *waiter)
+void lk_mutex_finish_waiting(struct lk_mutex_waiter *waiter)
 {
     if (waiter->donation.offered)
         LK_HOOK(lk_donation_withdraw)(&waiter->donation);
@@ -149,8 +150,8 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool
     if (deadline == LK_FOREVER && !lenient)
         lk_stall_block(&waiter.stall);
     lk_task_begin_atomic_releases(task);
-    int result = lk_line_wait(&waiter.line, &rules, deadline);
-    finish_waiting(&waiter);
+    int result = lk_line_wait(&waiter.line, &lk_mutex_rules, deadline);
+    lk_mutex_finish_waiting(&waiter);
     return lk_observe_wait(task, result, mutex);
 }
 
@@ -292,26 +293,29 @@ static bool begin_unlock(lk_mutex *mutex, const struct lk_task *task)
 __attribute__((noinline)) static void unlock_any(lk_mutex *mutex)
 {
     struct lk_task *task = lk_current();
-    /* In a plug-in, the inline path may only have failed to find its thread-local. */
-    if (lk_self_id() == LK_SELF_SHUT && lk_mutex_unlock_as(mutex, lk_this_self()->id))
-        return;
     if (!begin_unlock(mutex, task))
         return;
     lk_mutex_release(mutex, task);
     lk_adaptive_released(task, mutex);
 }
 
-/* Without fences every unlock comes here. */
+/* Every unlock comes here if there are no fences, and in a plug-in whose inline code cannot find
+ * its thread-local. */
 void lk_mutex_unlock_slow(lk_mutex *mutex)
 {
     struct lk_task *task = lk_this_thread()->task;
-    uint32_t word = task ? task->tag : 0;
-    /* ours -> free, unless it is marked. */
-    if (LK_LIKELY(word & LK_ATOMIC_RELEASE) && !task->observed && task->timed_mutex != mutex &&
-        LK_LIKELY(lk_cas(&mutex->word, &word, 0, LK_RELEASE)))
-        lk_task_count_atomic_release(task);
-    else
-        unlock_any(mutex);
+    if (LK_LIKELY(task && !task->observed && task->timed_mutex != mutex)) {
+        uint32_t word = task->tag;
+        if (!(word & LK_ATOMIC_RELEASE)) {
+            if (lk_mutex_unlock_as(mutex, word))
+                return;
+        } else if (lk_cas(&mutex->word, &word, 0,
+                          LK_RELEASE)) { /* ours -> free, unless it is marked */
+            lk_task_count_atomic_release(task);
+            return;
+        }
+    }
+    unlock_any(mutex);
 }
 
 void lk_mutex_unlock_fair(lk_mutex *mutex)
@@ -334,17 +338,4 @@ void lk_mutex_unlock_raced(const void *address)
 void lk_mutex_assert_held(const lk_mutex *mutex)
 {
     lk_mutex_check_held(mutex, lk_current(), "asserts that it holds");
-}
-
-/* Taking the mutex back after a wait */
-
-void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
-{
-    lk_line_resume(&waiter->line, &rules, events);
-    lk_priority_follow(NULL);
-    finish_waiting(waiter);
-    if (waiter->is_loose)
-        lk_mutex_acquire(waiter->line.object, LK_FOREVER, waiter->lenient);
-    else
-        lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
 }

@@ -39,6 +39,11 @@ struct lk_mutex_waiter {
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
                           const struct lk_task *task);
 
+extern const struct lk_line_rules lk_mutex_rules;
+
+/* Once the waiter is out of the line. */
+void lk_mutex_finish_waiting(struct lk_mutex_waiter *waiter);
+
 /* A lenient wait is never reported as a relock or as part of a deadlock: under pthreads' rules
  * another thread may yet unlock the mutex for its owner. */
 int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient);

@@ -74,3 +74,14 @@ bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
     }
     return notified;
 }
+
+void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
+{
+    lk_line_resume(&waiter->line, &lk_mutex_rules, events);
+    lk_priority_follow(NULL);
+    lk_mutex_finish_waiting(waiter);
+    if (waiter->is_loose)
+        lk_mutex_acquire(waiter->line.object, LK_FOREVER, waiter->lenient);
+    else
+        lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
+}

@@ -69,6 +69,6 @@ struct lk_hooks {
 /* NULL until the host sets it, before there is a fiber. It never changes after that. */
 LK_API extern const struct lk_hooks *lk_hooks;
 
-#define LK_HOOK(function) (LK_DIRECT_HOOKS ? function : lk_hooks->function)
+#define LK_HOOK(function) (LK_DIRECT_HOOKS ? (function) : lk_hooks->function)
 
 #endif

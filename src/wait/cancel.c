@@ -16,20 +16,12 @@ void lk_cancel_request(lk_cancel *token)
     lk_wake_all_from_anywhere(token, LK_QUEUE_CANCEL);
 }
 
-bool lk_cancel_requested(const lk_cancel *token)
-{
-    while (token && !lk_load(&token->cancelled, LK_ACQUIRE))
-        token = token->parent;
-    if (token)
-        lk_observe_in_handler(LK_EVENT_RECEIVED, token);
-    return token != NULL;
-}
-
 const lk_cancel *lk_cancel_bind(const lk_cancel *token)
 {
     struct lk_task *task = lk_current();
     const lk_cancel *previous = task->cancel;
     task->cancel = token;
+    task->watch_cancel = lk_cancel_watch;
     return previous;
 }
 

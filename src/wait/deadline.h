@@ -34,12 +34,6 @@ static inline bool lk_limit_reached(lk_time deadline)
             (deadline != LK_UNTIL_CANCELLED && lk_port_now() >= deadline));
 }
 
-struct lk_case;
-struct lk_parker;
-
-/* Runs body(arg), during which cancelling the token, that of any of the cases, or an ancestor of
- * one sends the parker LK_ALERTED. */
-void lk_cancel_watch(const lk_cancel *token, const struct lk_case *cases, size_t count,
-                     struct lk_parker *parker, void (*body)(void *), void *arg);
+lk_cancel_watcher lk_cancel_watch;
 
 #endif

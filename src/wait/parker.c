@@ -65,7 +65,7 @@ uint32_t lk_park_by(struct lk_parker *parker, lk_time wake_by, lk_time deadline)
     }
     struct sleep sleep = {parker, lk_limit_token(deadline), until, 0};
     if (sleep.token)
-        lk_cancel_watch(sleep.token, NULL, 0, parker, sleep_unless_cancelled, &sleep);
+        lk_current()->watch_cancel(sleep.token, NULL, 0, parker, sleep_unless_cancelled, &sleep);
     else
         sleep_unless_cancelled(&sleep);
     return sleep.events;

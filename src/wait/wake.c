@@ -173,28 +173,10 @@ static void wake_later(struct lk_wakeup *last, struct lk_wakeup wakeup)
     }
 }
 
-static void notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last)
+void lk_notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last)
 {
     for (; waiter; waiter = waiter->next)
         wake_later(last, notify(waiter));
-}
-
-void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
-{
-    const uintptr_t key = (uintptr_t)object;
-    struct lk_queue queue;
-    lk_pin();
-    bool locked = lk_queue_trylock(key, kind, &queue);
-    if (!locked) {
-        lk_store(&lk_bucket_for(key)->wakes_all, true, LK_RELEASE); /* pairs with the swap below */
-        locked = lk_queue_trylock(key, kind, &queue);
-    }
-    if (locked) {
-        struct lk_wakeup last = {0};
-        notify_all(lk_queue_first(&queue), &last);
-        lk_queue_unlock_waking(&queue, last);
-    }
-    lk_unpin();
 }
 
 /* Nobody looks to see whether these were absent, so the line gets a watcher. */
@@ -217,7 +199,7 @@ static void wake_subtree(struct lk_bucket *bucket, struct lk_waiter *first, bool
         if (first->kind > LK_QUEUE_LAST_WAKEABLE) {
             /* Only whoever removes these may wake them. */
         } else if (all) {
-            notify_all(first, last);
+            lk_notify_all(first, last);
         } else if (first->kind > LK_QUEUE_LAST_LINE) {
             wake_later(last, notify(first));
         } else {

@@ -24,6 +24,10 @@ static inline void lk_wake_first_from_anywhere(const void *object, enum lk_queue
 /* Wakes everyone at this address. Safe in a signal handler. */
 void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind);
 
+/* Under the guard: wakes this waiter and all behind it, but leaves the last wake-up to the caller.
+ */
+void lk_notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last);
+
 /* For line.c. Each unlocks: after waking one waiter, for which nobody need watch; and after seeing
  * that there is a watcher, if anyone stands behind the waiter that is awake. */
 void lk_queue_unlock_waking_unwatched(struct lk_queue *queue);

@@ -34,6 +34,7 @@ set(environment
   "INSTALLED=${prefix}"
   "LIBDIR=${prefix}/${CMAKE_INSTALL_LIBDIR}"
   "VERSION=${PROJECT_VERSION}"
+  "PORT=${port}"
   "HAS_LKEY=$<TARGET_EXISTS:lkey>"
   "CORE_SOURCES=${core_sources}"
   "CORE_INCLUDES=${core_includes}")
@@ -61,7 +62,8 @@ foreach(case exports_only_our_names is_versioned needs_only_libc
 endforeach()
 foreach(case plugins_share_one_table static_program_shares_its_table
     plugin_with_many_thread_locals_loads program_without_fibers_wakes_a_plugins
-    late_load_registers_only_if_asked)
+    late_load_registers_only_if_asked first_use_of_a_plugin_allocates_nothing
+    library_that_is_there_from_the_start_keeps_the_fast_paths)
   add_package_test(plugins.sh ${case})
 endforeach()
 add_package_test(released.sh released_symbols_are_exported)

@@ -34,6 +34,7 @@ plugin_with_many_thread_locals_loads() {
 
 # The program has only a mutex, and wakes fibers whose scheduler is in the plug-in.
 program_without_fibers_wakes_a_plugins() {
+    [[ $PORT == linux ]] || exit 77
     echo '__thread char scratch[65536];' >locals.c
     link_with static cc -O2 "$here/late_fibers.c" -ldl -o host
     cc -O2 -I "$INSTALLED/include" -DBARE_HOST "$here/late_fibers.c" -pthread -ldl -o bare_host
@@ -44,8 +45,27 @@ program_without_fibers_wakes_a_plugins() {
     done
 }
 
+# A thread's first use may be in a signal handler or an allocator, and it may outlive the plug-in.
+first_use_of_a_plugin_allocates_nothing() {
+    [[ $PORT == linux ]] || exit 77
+    echo '__thread char scratch[65536];' >locals.c
+    echo '{ global: module; local: *; };' >hidden.map
+    link_with static cc -O1 -shared -fPIC "$here/plugin.c" locals.c -Wl,--version-script=hidden.map -o large.so
+    cc -I "$INSTALLED/include" "$here/first_use.c" -pthread -ldl -o host
+    ./host ./large.so
+    ./host ./shared.so
+}
+
+library_that_is_there_from_the_start_keeps_the_fast_paths() {
+    [[ $PORT == linux ]] || exit 77
+    printf '#include <latchkey.h>\nint main(void) { return !lk_self_offset; }\n' >main.c
+    cc -I "$INSTALLED/include" main.c ./static.so -o program
+    ./program || fail "lk_self has no fixed place"
+}
+
 # Registering for membarrier makes a process that has threads wait for the kernel.
 late_load_registers_only_if_asked() {
+    [[ $PORT == linux ]] || exit 77
     cc "$here/late_load.c" -pthread -ldl -o host
     [[ $(./host ./shared.so alone) == registered ]] || exit 77
     expect_same "beside a thread" "$(./host ./shared.so)" "not registered"

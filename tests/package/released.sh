@@ -4,6 +4,7 @@
 source "$(dirname "$0")/common.sh"
 
 released_symbols_are_exported() {
+    [[ $PORT == linux ]] || exit 77
     nm --dynamic --defined-only --just-symbols "$LIBDIR/liblatchkey.so" | sort >exported
     expect_same "what is missing" "$(comm -23 "$here/released-symbols.txt" exported)" ""
 }

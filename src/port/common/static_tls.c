@@ -6,7 +6,7 @@
 #ifdef __GLIBC__
 static __thread char claim __attribute__((tls_model("initial-exec")));
 
-void *lk_claim_static_tls(void)
+__attribute__((used)) void *lk_claim_static_tls(void)
 {
     return &claim;
 }

@@ -20,6 +20,9 @@ struct lk_linux_process {
     struct lk_guard attach_guard;
     struct lk_attachment attachments[LK_SIGNALS];
 
+    /* See locals.c. */
+    uint32_t locals_key; /* plus 1 */
+
     /* See processors.c. */
     uint32_t quota;      /* no more than the count; 0 until it is known */
     cpu_set_t all_cpus;  /* those that the process started with */
@@ -56,9 +59,6 @@ static inline struct lk_linux_thread *lk_linux_this(void)
 {
     return LK_FRESH_ADDRESS(lk_linux_thread);
 }
-
-/* For locals.c. Whether the process uses this module's thread-locals, and not another copy's. */
-bool lk_linux_uses_own_locals(void);
 
 /* A system call that returns -errno, leaves errno alone and is not a cancellation point. */
 long lk_linux_call(long number, long a, long b, long c, long d, long e, long f);

@@ -1,62 +1,99 @@
 /* Finding the library's thread-locals.
  *
- * In the modules that a program starts with, they are at one distance from the thread pointer in
- * every thread. Code that assumes so cannot be loaded later by musl, nor by glibc if its module has
- * many thread-locals. So we ask the dynamic linker, and keep the distance if it is sure to be
- * fixed.
- */
+ * Mostly they are at one distance from the thread pointer in every thread, and we keep that. Code
+ * that assumed so could not be loaded late by musl, nor by glibc in a module with many
+ * thread-locals. In such a module glibc would call malloc at each thread's first use, which may be
+ * in a signal handler or an allocator. So there each thread gets a page of ours instead, found
+ * through a key. */
+#include "arch/tls.h"
 #include "latchkey/self.h"
 #include "linux.h"
 
-#include <link.h>
-#include <sys/auxv.h>
+#include <dlfcn.h>
+#include <limits.h>
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
 
 LK_API extern LK_THREAD_LOCAL struct lk_thread lk_thread;
 LK_API extern LK_THREAD_LOCAL struct lk_task lk_task;
 
-/* The ELF header of this module. */
-extern const ElfW(Ehdr) own_header __asm__("__ehdr_start") __attribute__((visibility("hidden")));
+#pragma weak dladdr
+#pragma weak dlopen
 
-#pragma weak lk_claim_static_tls
+struct page {
+    char locals[LK_LOCALS]
+               [LK_LOCAL_ROOM]; /* lk_self may start as zeros, since only inline code reads it */
+    unsigned farewells;
+};
 
 intptr_t lk_local_offsets[LK_LOCALS];
 
-static bool own_block_is_fixed(void)
+/* Other keys' destructors may still lock, so the page stays until their last round. */
+static void on_thread_exit(void *address)
 {
-    return lk_claim_static_tls || getauxval(AT_PHDR) == (uintptr_t)&own_header + own_header.e_phoff;
+    struct page *page = address;
+    if (++page->farewells < PTHREAD_DESTRUCTOR_ITERATIONS)
+        pthread_setspecific(lk_load(&lk_linux_process.locals_key, LK_RELAXED) - 1, page);
+    else
+        lk_linux_call(SYS_munmap, (long)page, sizeof *page, 0, 0, 0, 0);
 }
 
-static intptr_t offset_of(const void *local)
+/* Returns the key plus 1, or 0 if the offsets are fixed. */
+static uint32_t choose_method(void)
 {
-    return (intptr_t)((uintptr_t)local - (uintptr_t)lk_arch_thread_pointer());
+    uint32_t chosen = lk_load(&lk_linux_process.locals_key, LK_ACQUIRE);
+    if (chosen || lk_load(&lk_self_offset, LK_RELAXED))
+        return chosen;
+    uintptr_t offset = lk_arch_fixed_self_offset();
+    lk_store(&lk_self_offset, offset, LK_RELAXED);
+    pthread_key_t key;
+    if (offset)
+        return 0;
+    if (pthread_key_create(&key, on_thread_exit) != 0)
+        lk_port_panic("latchkey: no pthread key is left for a plug-in's thread-locals\n");
+    Dl_info module; /* must stay, since the destructor is in it */
+    if (dladdr && dladdr(lk_local_offsets, &module))
+        dlopen(module.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+    return lk_cas(&lk_linux_process.locals_key, &chosen, key + 1, LK_RELEASE) ? key + 1 : chosen;
 }
 
-/* One module defines them all. Its copy of this code says so, and the others hear of it. */
-static bool offsets_are_fixed(void)
+__attribute__((noinline)) static struct page *make_page(pthread_key_t key)
 {
-    static bool has_looked;
-    if (!lk_load(&has_looked, LK_RELAXED)) {
-        if (own_block_is_fixed() && lk_linux_uses_own_locals())
-            lk_store(&lk_self_offset, (uintptr_t)offset_of(&lk_self), LK_RELAXED);
-        lk_store(&has_looked, true, LK_RELAXED);
-    }
-    return lk_load(&lk_self_offset, LK_RELAXED);
+    long address = lk_linux_call(SYS_mmap, 0, sizeof(struct page), PROT_READ | PROT_WRITE,
+                                 MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    struct page *page = pthread_getspecific(key); /* a signal handler's, from meanwhile */
+    if (page)
+        return page;
+    if (address < 0 || pthread_setspecific(key, (void *)address) != 0)
+        lk_port_panic("latchkey: no memory for a thread's state\n");
+    return (struct page *)address;
+}
+
+/* One module defines them all, so if one is fixed they all are. */
+__attribute__((noinline)) static void *keep_offset(enum lk_local which)
+{
+    char *local = which == LK_LOCAL_lk_self     ? (void *)&lk_self
+                  : which == LK_LOCAL_lk_thread ? (void *)&lk_thread
+                  : which == LK_LOCAL_lk_task   ? (void *)&lk_task
+                                                : (void *)&lk_linux_thread;
+    lk_store(&lk_local_offsets[which],
+             (intptr_t)((uintptr_t)local - (uintptr_t)lk_arch_thread_pointer()), LK_RELAXED);
+    return local;
 }
 
 __attribute__((noinline)) void *lk_linux_find_local(enum lk_local which)
 {
-    void *local = which == LK_LOCAL_lk_self     ? (void *)&lk_self
-                  : which == LK_LOCAL_lk_thread ? (void *)&lk_thread
-                  : which == LK_LOCAL_lk_task   ? (void *)&lk_task
-                                                : (void *)&lk_linux_thread;
-    if (offsets_are_fixed())
-        lk_store(&lk_local_offsets[which], offset_of(local), LK_RELAXED);
-    return local;
+    uint32_t key = choose_method();
+    if (!key)
+        return keep_offset(which);
+    struct page *page = pthread_getspecific(key - 1);
+    return (page ? page : make_page(key - 1))->locals[which];
 }
 
-/* Asking may allocate, which a signal handler or an allocator's own lock must not come to. */
+/* Asking the dynamic linker is not for a signal handler either. */
 LK_AT_START static void start(void)
 {
-    for (enum lk_local which = 0; offsets_are_fixed() && which < LK_LOCALS; which++)
+    for (enum lk_local which = 0; which < LK_LOCALS; which++)
         lk_linux_find_local(which);
 }

@@ -48,6 +48,7 @@ enum lk_local {
     LK_LOCAL_lk_linux_thread,
     LK_LOCALS
 };
+#define LK_LOCAL_ROOM 512 /* the most that one may take */
 extern intptr_t lk_local_offsets[LK_LOCALS] __attribute__((visibility("hidden")));
 __attribute__((returns_nonnull)) void *lk_linux_find_local(enum lk_local which);
 

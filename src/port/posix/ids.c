@@ -75,11 +75,24 @@ void lk_port_describe(uint32_t id, char *text, size_t size)
     errno = saved;
 }
 
+static bool made_key; /* in this module */
+
 /* Early, because glibc allocates for keys beyond the first 32. A thread that locks before this
  * keeps its number for good. */
 LK_AT_START static void start(void)
 {
     if (!lk_load(&lk_posix_process.has_exit_key, LK_RELAXED) &&
-        pthread_key_create(&lk_posix_process.exit_key, on_thread_exit) == 0)
+        pthread_key_create(&lk_posix_process.exit_key, on_thread_exit) == 0) {
+        made_key = true;
         lk_store(&lk_posix_process.has_exit_key, true, LK_RELEASE);
+    }
+}
+
+/* The destructor is about to be unloaded, or the process to end. */
+__attribute__((destructor)) static void stop(void)
+{
+    if (!made_key)
+        return;
+    lk_store(&lk_posix_process.has_exit_key, false, LK_RELAXED);
+    pthread_key_delete(lk_posix_process.exit_key);
 }

@@ -21,3 +21,8 @@ const struct lk_hooks lk_runtime_hooks = {
     .lk_host_leave_worker = lk_host_leave_worker,
     .lk_host_reclaim_worker = lk_host_reclaim_worker,
 };
+
+_Static_assert(sizeof(struct lk_task) <= LK_LOCAL_ROOM &&
+                   sizeof(struct lk_thread) <= LK_LOCAL_ROOM &&
+                   sizeof(struct lk_linux_thread) <= LK_LOCAL_ROOM,
+               "see port/linux/locals.c");

@@ -1,12 +1,8 @@
-/* Memory, and the last word of a program that must stop. */
+/* Memory, and errno. */
 #include "port_state.h"
 
-#include <pthread.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
-#include <time.h>
-#include <unistd.h>
 
 /* Not inlined, so that no caller keeps the address of errno across a fiber switch. */
 __attribute__((noinline)) void *lk_port_alloc(size_t size)
@@ -49,26 +45,4 @@ void lk_port_unmap(void *memory, size_t size)
 __attribute__((noinline)) void lk_port_set_errno(int error)
 {
     errno = error;
-}
-
-void lk_port_panic(const char *message)
-{
-    int earlier;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &earlier);
-    /* If another thread is already stopping the program, let its message be the only one. */
-    if (lk_swap(&lk_process_state()->panicking, 1, LK_RELAXED)) {
-        struct timespec second = {1, 0};
-        nanosleep(&second, NULL);
-    }
-    /* Not stdio: one of the stuck threads may hold its lock. */
-    for (size_t left = strlen(message); left > 0;) {
-        ssize_t written = write(STDERR_FILENO, message, left);
-        if (written < 0 && errno == EINTR)
-            continue;
-        if (written <= 0)
-            break;
-        message += written;
-        left -= (size_t)written;
-    }
-    abort();
 }
