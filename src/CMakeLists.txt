@@ -87,7 +87,7 @@ set_target_properties(latchkey_objects PROPERTIES LATCHKEY_PROTECTION "${protect
 # Every program with a mutex links these, and their time goes in cache misses and system calls.
 get_target_property(small_sources latchkey_objects SOURCES)
 list(FILTER small_sources INCLUDE REGEX
-  "^(port/|base/(fence|names|report|task)|lock/(adaptive_spin|mutex)[.]|wait/(dead|line|spinwait|table|wake))")
+  "^(port/|base/(names|report|task)|lock/(adaptive_spin|mutex)[.]|wait/(dead|line|release|spinwait|table|wake))")
 set_source_files_properties(${small_sources} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release,>:-Os>)
 set_source_files_properties(wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
@@ -95,7 +95,7 @@ set_source_files_properties(wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:
 # them. Their unwinding tables go with the debugging information.
 get_target_property(leaf_sources latchkey_objects SOURCES)
 list(FILTER leaf_sources INCLUDE REGEX
-  "^(port/linux/(locals|process)|port/common/fork|base/(backoff|fence)|lock/adaptive|wait/(spinwait|table))")
+  "^(port/linux/(locals|process)|port/common/fork|base/backoff|lock/adaptive|wait/(spinwait|table))")
 if(NOT LATCHKEY_SANITIZE)
   set_property(SOURCE ${leaf_sources} APPEND PROPERTY COMPILE_OPTIONS
     -fno-asynchronous-unwind-tables -fno-unwind-tables)

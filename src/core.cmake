@@ -3,7 +3,6 @@
 set(lock_sources
   base/backoff.c
   base/clock.c
-  base/fence.c
   base/levels.c
   base/names.c
   base/report.c
@@ -16,6 +15,7 @@ set(lock_sources
   wait/grant.c
   wait/line.c
   wait/parker.c
+  wait/release.c
   wait/spinwait.c
   wait/state.c
   wait/table.c

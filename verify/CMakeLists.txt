@@ -23,7 +23,7 @@ foreach(file IN LISTS programs)
     add_verify_test(${program} --quick ${program}.*)
   endif()
 endforeach()
-add_verify_test(dropped_membarrier_is_caught --mutants *release.h*lk_port_heavy_fence*)
+add_verify_test(dropped_membarrier_is_caught --mutants *release.c*lk_secure_mark*lk_port_heavy_fence*)
 
 # lkey compiles the scenarios. This gives them the project's warnings, and clang-tidy their flags.
 add_library(verify_scenarios OBJECT ${programs})

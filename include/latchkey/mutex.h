@@ -61,7 +61,7 @@ LK_INLINE bool lk_mutex_trylock(lk_mutex *mutex) LK_TRY_ACQUIRES(true, mutex) LK
  * store or we see the epoch move. Nothing touches the mutex after the store. */
 LK_PRIVATE_INLINE bool lk_mutex_unlock_as(lk_mutex *mutex, uint32_t id)
 {
-    /* Pairs with lk_fence_out_releases(): a mark made before this epoch is seen by the check. */
+    /* Pairs with lk_secure_mark(): a mark made before this epoch is seen by the check. */
     uintptr_t epoch = lk_load(&lk_fence_epoch.count, LK_ACQUIRE);
     if (LK_UNLIKELY(lk_load(&mutex->word, LK_RELAXED) != id))
         return false;

@@ -20,7 +20,7 @@ LK_API extern __thread struct lk_self lk_self;
 /* How far lk_self is from the thread pointer, or 0 unless that is the same in every thread. */
 LK_API extern uintptr_t lk_self_offset;
 
-/* Counts the heavy fences that waiters have issued; see lk_mutex_unlock_fast(). Alone on its lines.
+/* Counts the marks that a plain store might erase; see lk_mutex_unlock_fast(). Alone on its lines.
  */
 struct lk_fence_epoch {
     uintptr_t count;

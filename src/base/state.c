@@ -30,6 +30,3 @@ lk_misuse_handler lk_current_handler;
 
 LK_PROCESS_WIDE(lk_names);
 struct lk_names lk_names;
-
-LK_PROCESS_WIDE(lk_fence_budget);
-struct lk_fence_budget lk_fence_budget;

@@ -7,25 +7,17 @@ void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on)
     lk_task_open_fast_paths(task);
 }
 
-void lk_task_review_fences(struct lk_task *task)
-{
-    task->slot_hint = lk_fences_are_affordable() ? 0 : LK_ATOMIC_RELEASE;
-}
-
 void lk_task_end_atomic_releases(struct lk_task *task)
 {
-    lk_task_review_fences(task);
-    if (task->slot_hint)
-        task->atomic_releases_left = LK_ATOMIC_RELEASES;
-    else
-        lk_task_set_hint(task, LK_ATOMIC_RELEASE, false);
+    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
+    lk_task_set_hint(task, LK_ATOMIC_RELEASE, task->slot_hint);
 }
 
 void lk_task_begin_atomic_releases(struct lk_task *task)
 {
-    if (lk_fences_are_dear() || !lk_port_has_heavy_fence())
-        task->slot_hint = LK_ATOMIC_RELEASE;
-    task->atomic_releases_left = LK_ATOMIC_RELEASES;
+    enum { ATOMIC_RELEASES = 128 };
+    task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
+    task->atomic_releases_left = ATOMIC_RELEASES;
     lk_task_set_hint(task, LK_ATOMIC_RELEASE, true);
 }
 
@@ -44,8 +36,7 @@ __attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
     if (!task->id) {
         task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
         task->observed = lk_port_observed();
-        lk_task_review_fences(task);
-        task->atomic_releases_left = task->slot_hint ? LK_ATOMIC_RELEASES : 0;
+        task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
         uint32_t id = lk_port_new_id() << LK_ID_SHIFT;
         task->tag = id | task->slot_hint;
         __asm__ __volatile__("" ::: "memory");

@@ -3,7 +3,6 @@
 #ifndef LK_BASE_TASK_H
 #define LK_BASE_TASK_H
 
-#include "base/fence.h"
 #include "base/thread.h"
 
 /* A task's id is the port's, shifted to leave room for hints in a lock word. */
@@ -14,9 +13,6 @@ enum { LK_ID_SHIFT = 5 };
  * waiters need no heavy fence. Never set wrongly; when it is missing a waiter pays for the fence.
  */
 #define LK_ATOMIC_RELEASE 2U
-
-/* How many a task makes before it considers going back to plain stores. */
-enum { LK_ATOMIC_RELEASES = 128 };
 
 /* Beside an id in a lock word: this owner has been seen to lock again as soon as it unlocks. Only
  * advice on how to spin, and the one hint that leaves the fast paths open. */
@@ -53,7 +49,7 @@ struct lk_read_hold {
 struct lk_task {
     uint32_t id;
     uint32_t tag;                  /* id and hints */
-    uint32_t atomic_releases_left; /* until LK_ATOMIC_RELEASE may go */
+    uint32_t atomic_releases_left; /* until LK_ATOMIC_RELEASE goes; 0 if it is absent or stays */
     bool observed;                 /* lk_port_observed() */
 
     void *tool_data;
@@ -109,9 +105,9 @@ static inline struct lk_task *lk_current(void)
 static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_task *model,
                                        int priority)
 {
-    task->slot_hint = lk_fences_are_dear() ? LK_ATOMIC_RELEASE : model->slot_hint;
+    task->slot_hint = model->slot_hint;
     task->tag = task->id | task->slot_hint;
-    task->atomic_releases_left = task->slot_hint ? LK_ATOMIC_RELEASES : 0;
+    task->atomic_releases_left = 0;
     task->observed = model->observed;
     lk_store(&task->priority, priority, LK_RELAXED);
     task->cancel = NULL;
@@ -151,12 +147,9 @@ static inline void lk_task_divert_lock(void)
 }
 
 /* Makes the task's next few releases atomic. Called where threads are being put to sleep, which
- * tends to recur: those releases together cost less than the one heavy fence that they may save. */
+ * tends to recur: those releases together cost less than the one timer that they may save. */
 void lk_task_begin_atomic_releases(struct lk_task *task);
 void lk_task_end_atomic_releases(struct lk_task *task);
-
-/* Sets `slot_hint` by whether the process can now afford fences. */
-void lk_task_review_fences(struct lk_task *task);
 
 static inline void lk_task_count_atomic_release(struct lk_task *task)
 {

@@ -87,8 +87,9 @@ static bool take(struct lk_line_waiter *line, bool leads)
     return waiter->result != EAGAIN;
 }
 
-static bool mark(struct lk_line_waiter *line)
+static bool mark(struct lk_line_waiter *line, struct lk_plain_mark *state)
 {
+    (void)state;
     struct lk_ring_waiter *waiter = waiter_of(line);
     if (lk_reserve_if_due(line)) {
         lk_fetch_or(cursor_of(&waiter->claim), LK_RESERVED, LK_RELAXED);

@@ -149,7 +149,7 @@ static bool arrange_wakeups(struct select *select, bool has_slept)
         } else if (!lk_is_rendezvous(one->chan)) {
             if (has_slept)
                 place->leads = lk_line_look(&place->waiter.line, &select->wake_by);
-            if (place->leads && !lk_ring_line_rules.mark(&place->waiter.line))
+            if (place->leads && !lk_ring_line_rules.mark(&place->waiter.line, NULL))
                 return false;
         } else if (lk_rendezvous_is_ready(chan_of(one), side_of(one), &select->party)) {
             return false;

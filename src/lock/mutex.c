@@ -36,7 +36,7 @@ static bool take_in_line(struct lk_line_waiter *line, bool leads)
            (lk_load(&line->parker.word, LK_RELAXED) & LK_GRANTED);
 }
 
-static bool mark(struct lk_line_waiter *line)
+static bool mark(struct lk_line_waiter *line, struct lk_plain_mark *state)
 {
     lk_mutex *mutex = line->object;
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
@@ -47,7 +47,7 @@ static bool mark(struct lk_line_waiter *line)
         return false;
     if (word & (LK_ATOMIC_RELEASE | LK_MUTEX_AWAITED))
         return true;
-    lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
+    lk_secure_mark(state, !(word & LK_MUTEX_QUEUED));
     return lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_QUEUED;
 }
 

@@ -42,8 +42,7 @@ LK_AT_START static void start(void)
 
 void lk_slot_choose_row(struct lk_task *task)
 {
-    if (task->slot_hint || lk_fences_are_dear())
-        lk_task_review_fences(task);
+
     task->slot_row = lk_port_cpu() % task->slot_rows * LK_ROW_STRIDE;
 }
 
@@ -81,7 +80,7 @@ uintptr_t *lk_slot_find(const void *lock)
     return NULL;
 }
 
-bool lk_slot_mark(uintptr_t *slot, const void *lock)
+bool lk_slot_mark(uintptr_t *slot, const void *lock, struct lk_plain_mark *state)
 {
     uintptr_t entry = lk_load(slot, LK_RELAXED);
     if (!names(entry, lock))
@@ -91,6 +90,6 @@ bool lk_slot_mark(uintptr_t *slot, const void *lock)
         return false;
     if (entry & LK_ATOMIC_RELEASE)
         return true;
-    lk_fence_out_releases(); /* even for another's mark, which may not have had its fence yet */
+    lk_secure_mark(state, entry != marked);
     return lk_load(slot, LK_RELAXED) == marked;
 }

@@ -7,7 +7,7 @@
 #ifndef LK_LOCK_READ_SLOTS_H
 #define LK_LOCK_READ_SLOTS_H
 
-#include "base/task.h"
+#include "wait/release.h"
 
 #define LK_SLOT_QUEUED 1U
 #define LK_SLOT_ANONYMOUS 4U /* the pthread drop-in's, which no task has a record of */
@@ -66,6 +66,6 @@ static inline void lk_slot_release(struct lk_task *task, uint32_t index, const v
 uintptr_t *lk_slot_find(const void *lock);
 
 /* Makes sure that this slot's reader will call the lock's first waiter. False if it has left. */
-bool lk_slot_mark(uintptr_t *slot, const void *lock);
+bool lk_slot_mark(uintptr_t *slot, const void *lock, struct lk_plain_mark *state);
 
 #endif

@@ -90,8 +90,9 @@ static bool take_in_line(struct lk_line_waiter *waiter, bool leads)
     return count_in_if_admitted(waiter->object, leads ? LEADING : POLITE);
 }
 
-static bool mark(struct lk_line_waiter *waiter)
+static bool mark(struct lk_line_waiter *waiter, struct lk_plain_mark *state)
 {
+    (void)state;
     lk_rwlock *lock = waiter->object;
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     return (word & LK_RW_WRITER) &&

@@ -73,7 +73,7 @@ static bool take_in_line(struct lk_line_waiter *waiter, bool leads)
     return take_if_free(lock, &word, leads ? LK_RW_CLOSED : 0, leads);
 }
 
-static bool mark(struct lk_line_waiter *waiter)
+static bool mark(struct lk_line_waiter *waiter, struct lk_plain_mark *state)
 {
     lk_rwlock *lock = waiter->object;
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
@@ -83,7 +83,7 @@ static bool mark(struct lk_line_waiter *waiter)
     if (lk_rw_is_held(word))
         return true;
     uintptr_t *slot = word & LK_RW_SLOTS ? lk_slot_find(lock) : NULL;
-    return slot && lk_slot_mark(slot, lock);
+    return slot && lk_slot_mark(slot, lock, state);
 }
 
 static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_in_line, mark,

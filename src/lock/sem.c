@@ -32,8 +32,9 @@ static bool take_in_line(struct lk_line_waiter *waiter, bool leads)
     return take(waiter->object, leads);
 }
 
-static bool mark(struct lk_line_waiter *waiter)
+static bool mark(struct lk_line_waiter *waiter, struct lk_plain_mark *state)
 {
+    (void)state;
     lk_sem *sem = waiter->object;
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
     return word < UNIT &&

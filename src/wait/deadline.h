@@ -8,6 +8,9 @@
 #include "base/task.h"
 #include "latchkey/cancel.h"
 
+/* The longest that a task waits for something that is free, because another is delayed. */
+enum { LK_GRACE_NS = 500000 };
+
 #define LK_UNTIL_CANCELLED (LK_FOREVER - 1)
 
 static inline lk_time lk_limit(lk_time deadline)

@@ -167,7 +167,7 @@ bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *ru
 /* For a leader. True once it has the object, and false once that is marked or the deadline has
  * passed. */
 static bool compete(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool spins,
-                    lk_time deadline)
+                    struct lk_plain_mark *state, lk_time deadline)
 {
     if (rules->take(waiter, true))
         return true;
@@ -180,7 +180,7 @@ static bool compete(struct lk_line_waiter *waiter, const struct lk_line_rules *r
         if (lk_spinwait_end(&spin, taken))
             return true;
     }
-    while (!lk_limit_reached(deadline) && !rules->mark(waiter)) {
+    while (!lk_limit_reached(deadline) && !rules->mark(waiter, state)) {
         if (rules->take(waiter, true))
             return true;
     }
@@ -214,6 +214,7 @@ static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_ru
                           uint32_t events, bool leads, lk_time wake_by, lk_time deadline)
 {
     struct owner_check check = {0};
+    struct lk_plain_mark mark = {0};
     for (bool has_slept = events;; has_slept = true) {
         if (events & LK_GRANTED)
             return true;
@@ -225,11 +226,15 @@ static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_ru
             wake_by = LK_FOREVER;
             leads = look_again(waiter, woken, &wake_by);
         }
-        if (leads && compete(waiter, rules, woken, deadline))
+        mark.look_by = LK_FOREVER;
+        if (woken)
+            mark.is_made = false;
+        if (leads && compete(waiter, rules, woken, &mark, deadline))
             return lk_line_leave(waiter, rules, true);
         if (lk_limit_reached(deadline))
             return lk_line_leave(waiter, rules, !leads && rules->take(waiter, false));
 
+        wake_by = mark.look_by < wake_by ? mark.look_by : wake_by;
         if (rules->before_sleep)
             rules->before_sleep(waiter, deadline);
         if (LK_ON_OS && rules->owner && deadline == LK_FOREVER) {

@@ -18,11 +18,12 @@
 #ifndef LK_WAIT_LINE_H
 #define LK_WAIT_LINE_H
 
+#include "wait/release.h"
 #include "wait/spinwait.h"
 #include "wait/wake.h"
 
-/* How long newcomers may overtake a waiter, and how long they then wait for it to come. */
-enum { LK_PATIENCE_NS = 1000000, LK_GRACE_NS = 500000 };
+/* How long newcomers may overtake a waiter. */
+enum { LK_PATIENCE_NS = 1000000 };
 
 /* What to do with the signal that sent a waiter here, if that waiter is found to be absent. */
 struct lk_relay {
@@ -56,7 +57,7 @@ struct lk_line_rules {
 
     /* For a leader: makes sure that a release will wake the line. False if it is worth trying
      * again. */
-    bool (*mark)(struct lk_line_waiter *waiter);
+    bool (*mark)(struct lk_line_waiter *waiter, struct lk_plain_mark *state);
 
     /* A leader is leaving, with the object or not. Called under the guard. Returns how many to
      * wake, and if none must have marked the object for `next`, which may be NULL. */

@@ -3,8 +3,8 @@
 from . import channels, fibers
 from .model import BOTH, Program, Row
 
-WAITING = ("src/wait/table.*", "src/wait/line.*")
-RELEASE = "src/wait/release.h"
+WAITING = ("src/wait/table.*", "src/wait/line.*", "src/wait/wake*", "src/wait/grant.c")
+RELEASE = "src/wait/release.*"
 
 PROGRAMS = (
     Program(

@@ -46,7 +46,7 @@ struct lk_linux_thread {
 
     /* See runtime/linux/runtime.h. */
     struct lk_carrier *carrier;
-    int *errno_address;
+
     bool is_monitor;
 
     uint32_t pending_signals[LK_SIGNALS]; /* atomic: deliveries that wait for their level */

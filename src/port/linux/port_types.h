@@ -15,6 +15,7 @@ struct lk_guard {
 struct lk_context {
     void *sp;
     int saved_errno;
+    int *errno_address; /* of a carrier's own */
 
     /* For the sanitizers. */
     const void *bottom;

@@ -144,7 +144,7 @@ void *lk_carrier_main(void *carrier)
 {
     lk_use_all_processors();
     struct lk_carrier *self = lk_linux_this()->carrier = carrier;
-    lk_linux_this()->errno_address = &errno;
+
     self->thread = lk_this_thread();
     self->thread->busy = LK_IN_SCHEDULER;
     self->thread->has_only_worker = lk_sched.worker_count == 1;

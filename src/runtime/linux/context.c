@@ -36,6 +36,7 @@ static bool has_tsan(void)
 
 void lk_context_adopt(struct lk_context *context)
 {
+    context->errno_address = &errno;
     if (!has_tsan())
         return;
     context->tsan_fiber = __tsan_get_current_fiber();
@@ -104,12 +105,13 @@ switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk
                        bool ends)
 {
     void *fake_stack = NULL;
+    const int *errno_address = worker->home->errno_address;
     if (has_asan())
         __sanitizer_start_switch_fiber(ends ? NULL : &fake_stack, to->bottom, to->size);
     /* Taking turns on a worker orders the scheduler's own work, but must hide no race. */
     if (has_tsan()) {
         __tsan_switch_to_fiber(to->tsan_fiber, lk_port_observed() ? TSAN_NO_SYNC : 0);
-        __tsan_acquire(lk_linux_this()->errno_address);
+        __tsan_acquire(errno_address);
     }
     worker = lk_arch_switch(&from->sp, to->sp, worker);
     if (has_asan())
@@ -117,11 +119,10 @@ switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk
     return worker;
 }
 
-/* Not inlined, so that the address of errno is found afresh. */
 UNCHECKED __attribute__((noinline)) struct lk_worker *
 lk_host_switch(struct lk_context *from, struct lk_context *to, struct lk_worker *worker, bool ends)
 {
-    int *error = lk_linux_this()->errno_address;
+    int *error = worker->home->errno_address;
     from->saved_errno = *error;
     *error = to->saved_errno;
     if (LK_UNLIKELY((int)has_asan() | (int)has_tsan()))
