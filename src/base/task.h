@@ -81,6 +81,9 @@ struct lk_task {
     uint32_t slot_rows; /* in use; the same in every task */
     uint32_t slot_row;  /* the first slot of its own */
     uint32_t reads_since_write;
+    uint32_t biased_read_at;      /* that count, at its last read through a slot */
+    const void *contended_rwlock; /* the last that it spun for, and when it got that */
+    lk_time rwlock_won_at;
     uint32_t unlisted_holds;          /* read locks that there was no memory to list */
     struct lk_more_holds *more_holds; /* NULL unless there are some that did not fit in `holds` */
     uint32_t hold_count;

@@ -31,8 +31,14 @@ static inline int64_t lk_cell_progress(const struct lk_ring *ring, uint64_t stor
 /* Whether this side, at this cursor, will never move another item. */
 bool lk_buffered_ended(struct lk_ring *ring, uint64_t cursor, enum lk_side side);
 
-/* For a claim up to `end` that has found the cursor moved. */
-int lk_buffered_claim_rest(struct lk_claim *claim, uint64_t cursor, uint64_t end);
+/* Whether the cursor's flags let a claim go ahead. */
+static inline bool lk_cursor_admits(uint64_t cursor, bool leads)
+{
+    return !(cursor & (leads ? LK_RING_CLOSED : LK_RING_CLOSED | LK_RESERVED));
+}
+
+/* For a claim whose first cell is ready: takes as many more as it can. */
+int lk_buffered_claim_run(struct lk_claim *claim, uint64_t cursor);
 
 __attribute__((always_inline)) static inline int lk_buffered_claim(struct lk_claim *claim,
                                                                    bool leads)
@@ -41,51 +47,44 @@ __attribute__((always_inline)) static inline int lk_buffered_claim(struct lk_cla
     uint64_t cursor = lk_load(&ring->ends[claim->side].cursor, LK_RELAXED);
     uint64_t position = claim->position = cursor & ~LK_RING_FLAGS;
     int64_t progress = -1;
-    claim->count = 0;
-    if (LK_LIKELY(position == cursor) ||
-        !((cursor & LK_RING_CLOSED) || (!leads && (cursor & LK_RESERVED)))) {
-        do {
-            /* Pairs with the swap in lk_cell_publish(). */
-            uint64_t stored = lk_load(lk_cell_at(ring, position), LK_ACQUIRE);
-            progress = lk_cell_progress(ring, stored, position, claim->side);
-            if (progress != 0)
-                break;
-            position = lk_ring_advance(ring, position, 1);
-        } while (++claim->count < claim->most);
+    if (LK_LIKELY(lk_cursor_admits(cursor, leads))) {
+        /* Pairs with the stamping of the cell. */
+        uint64_t stored = lk_load(lk_cell_at(ring, position), LK_ACQUIRE);
+        progress = lk_cell_progress(ring, stored, position, claim->side);
     }
-    if (LK_UNLIKELY(claim->count == 0) && progress < 0)
-        return lk_buffered_ended(ring, cursor, claim->side) ? EPIPE : EAGAIN;
+    if (LK_UNLIKELY(progress != 0))
+        return progress > 0 ? EBUSY : lk_buffered_ended(ring, cursor, claim->side) ? EPIPE : EAGAIN;
+    if (claim->most > 1)
+        return lk_buffered_claim_run(claim, cursor);
+    claim->count = 1;
     /* Relaxed: the cursor only shares out the cells, and their stamps order the items. */
-    if (LK_UNLIKELY(!claim->count))
-        return EBUSY;
-    if (LK_LIKELY(lk_cas(&ring->ends[claim->side].cursor, &cursor, position, LK_RELAXED)))
-        return 0;
-    return claim->most > 1 ? lk_buffered_claim_rest(claim, cursor, position) : EBUSY;
+    return lk_cas(&ring->ends[claim->side].cursor, &cursor, lk_ring_advance(ring, position, 1),
+                  LK_RELAXED)
+               ? 0
+               : EBUSY;
 }
 
 void lk_buffered_wake(const void *ring, uint64_t marks);
 
-/* Copies one claimed item in or out. Returns the stamp that gives the cell to the other side. */
-__attribute__((always_inline)) static inline uint64_t lk_cell_copy(const struct lk_ring *ring,
-                                                                   uint64_t *cell,
-                                                                   uint64_t position,
-                                                                   enum lk_side side, void *item)
+/* The stamp that gives a cell to the other side. */
+static inline uint64_t lk_cell_stamp(const struct lk_ring *ring, uint64_t position,
+                                     enum lk_side side)
 {
-    void *to = side == LK_SEND ? cell + 1 : item;
-    const void *from = side == LK_SEND ? item : cell + 1;
-    lk_item_copy(to, from, ring->item_size);
     uint64_t stamp = lk_ring_lap(ring, position) + (side == LK_SEND ? LK_CELL_FULL : ring->lap);
     return stamp ^ lk_ring_start(ring);
 }
 
-/* Copies the item and stamps the cell. Only the address of the ring is used after that. */
+/* Copies one claimed item in or out, and stamps the cell. Only the address of the ring is used
+ * after that. */
 __attribute__((always_inline)) static inline void
 lk_cell_publish(struct lk_ring *ring, uint64_t position, enum lk_side side, void *item)
 {
     uint64_t *cell = lk_cell_at(ring, position);
     lk_observe_in_handler(LK_EVENT_RECEIVED, cell);
-    uint64_t stamp = lk_cell_copy(ring, cell, position, side, item);
+    lk_item_copy(side == LK_SEND ? cell + 1 : item, side == LK_SEND ? item : cell + 1,
+                 ring->item_size);
     lk_observe_in_handler(LK_EVENT_SENDING, cell);
+    uint64_t stamp = lk_cell_stamp(ring, position, side);
     uint64_t marks = lk_swap(cell, stamp, LK_RELEASE) & LK_CELL_MARKS;
     if (LK_UNLIKELY(marks))
         lk_buffered_wake(ring, marks);

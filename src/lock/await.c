@@ -40,8 +40,8 @@ static void requeue_first_ready(struct lk_waiter *entry, const struct lk_task *t
             continue;
         const struct lk_line_waiter *line = &awaiter->waiter.line;
         bool is_enough = is_second || line->is_fiber || line->is_prompt;
-        lk_mutex_requeue_or_wake(&awaiter->waiter, task,
-                                 (struct lk_relay){requeue_any, line->object});
+        lk_mutex_requeue_for_release(&awaiter->waiter, task,
+                                     (struct lk_relay){requeue_any, line->object});
         if (is_enough)
             return;
         is_second = true;

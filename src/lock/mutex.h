@@ -59,10 +59,14 @@ void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
  * mutex, that is left to the last of them. */
 void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, bool more_follow);
 
-/* The same for a single signal. A thread whose mutex the caller does not hold is woken instead. If
+/* The same for a single signal. A thread may be woken instead. If
  * that finds it absent, returns false. If it is found absent later, the relay is used. */
 bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task,
                               struct lk_relay relay);
+
+/* The same for the mutex's owner, which is about to release it, and may reserve it. */
+void lk_mutex_requeue_for_release(struct lk_mutex_waiter *waiter, const struct lk_task *task,
+                                  struct lk_relay relay);
 
 /* Spins for a signal and, failing that, gets ready to sleep for it. True if it has come. */
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline);

@@ -45,21 +45,30 @@ static bool should_be_asleep(const struct lk_mutex_waiter *waiter)
     return began && now - began >= LK_GRACE_NS && now < waiter->deadline;
 }
 
+void lk_mutex_requeue_for_release(struct lk_mutex_waiter *waiter, const struct lk_task *task,
+                                  struct lk_relay relay)
+{
+    if (should_be_asleep(waiter))
+        waiter->line.relay = relay;
+    lk_mutex_requeue(waiter, task, false);
+}
+
 /* In line it would wait for a leader that has been woken, which the kernel may leave for a whole
- * time slice beside an idle processor. Only while we hold the mutex is that better than waking. */
+ * time slice beside an idle processor. That is better only for a sleeper, while we hold the mutex.
+ */
 bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task,
                               struct lk_relay relay)
 {
     uint32_t word;
-    if (!should_be_asleep(waiter))
-        relay.pass_on = NULL;
-    if (waiter->line.is_fiber || holds(waiter->line.object, task, &word)) {
-        waiter->line.relay = relay;
-        lk_mutex_requeue(waiter, task, false);
+
+    if (waiter->line.is_fiber ||
+        (lk_line_is_asleep(&waiter->line) && holds(waiter->line.object, task, &word))) {
+        lk_mutex_requeue_for_release(waiter, task, relay);
         return true;
     }
+    bool is_expected = should_be_asleep(waiter);
     waiter->is_loose = true;
-    return lk_wake(lk_notify(&waiter->line.parker, LK_GRANTED)) || !relay.pass_on;
+    return lk_wake(lk_notify(&waiter->line.parker, LK_GRANTED)) || !is_expected;
 }
 
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)

@@ -1,22 +1,40 @@
 /* How readers and writers wait. They share one line, in the order of arrival. */
 #include "lock/rwlock.h"
 
-/* Where writes are frequent every operation needs the word's cache line, and the lock is fastest
- * when one thread keeps that for a while. */
+/* Each moment that a waiter stays away is lost. */
+static const struct lk_spin_plan eager_plan = {.first_gap = 100, .last_gap = 1000, .budget = 10000};
+
+/* Unless threads do little but pass the word's cache line about. Then the lock is fastest when one
+ * of them keeps it for a while. */
 static const struct lk_spin_plan patient_plan = {
     .first_gap = 16000, .last_gap = 16000, .budget = 48000};
 
-/* Where they are rare, readers run side by side, and each moment that one waits is lost. */
-static const struct lk_spin_plan eager_plan = {.first_gap = 200, .last_gap = 2000, .budget = 20000};
+/* A task that meets contention again this soon after it last got past some is one of those. */
+enum { BACK_TO_BACK_NS = 500 };
 
-const struct lk_spin_plan *lk_rw_plan(uint64_t word)
+void lk_rw_spin_start(struct lk_spinwait *wait, const lk_rwlock *lock, uint64_t word,
+                      lk_time deadline)
 {
-    return word & LK_RW_SLOTS ? &eager_plan : &patient_plan;
+    const struct lk_task *task = lk_current();
+    bool is_hot = task->contended_rwlock == lock && !(word & LK_RW_SLOTS) &&
+                  lk_port_now() - task->rwlock_won_at < BACK_TO_BACK_NS;
+    lk_spinwait_start(wait, is_hot ? &patient_plan : &eager_plan, lock, deadline);
+}
+
+bool lk_rw_spin_end(struct lk_spinwait *wait, const lk_rwlock *lock, bool taken)
+{
+    if (taken) {
+        struct lk_task *task = lk_current();
+        task->contended_rwlock = lock;
+        task->rwlock_won_at = lk_port_now();
+    }
+    return lk_spinwait_end(wait, taken);
 }
 
 const struct lk_spin_plan *lk_rw_plan_in_line(struct lk_line_waiter *waiter)
 {
-    return lk_rw_plan(lk_load(&((lk_rwlock *)waiter->object)->word, LK_RELAXED));
+    (void)waiter;
+    return &eager_plan;
 }
 
 struct lk_read_hold *lk_rw_find_live_hold(struct lk_task *task, const lk_rwlock *lock)

@@ -66,8 +66,10 @@ bool lk_rw_try_write_quickly(lk_rwlock *lock);
 bool lk_rw_try_count_in(lk_rwlock *lock, bool politely);
 int lk_rw_wait_to_count_in(lk_rwlock *lock, lk_time deadline);
 
-/* How to spin for a lock whose word looks like this. */
-const struct lk_spin_plan *lk_rw_plan(uint64_t word);
+/* lk_spinwait_start() and lk_spinwait_end(), for a lock whose word looks like this. */
+void lk_rw_spin_start(struct lk_spinwait *wait, const lk_rwlock *lock, uint64_t word,
+                      lk_time deadline);
+bool lk_rw_spin_end(struct lk_spinwait *wait, const lk_rwlock *lock, bool taken);
 
 int lk_rw_wait_in_line(lk_rwlock *lock, bool writer, const struct lk_line_rules *rules,
                        lk_time deadline);

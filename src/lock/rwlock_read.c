@@ -113,10 +113,10 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
     if (!lk_more_holds_may_have(task, lock) || !count_in_if_admitted(lock, FORCED)) {
         struct lk_spinwait wait;
         bool entered = false;
-        lk_spinwait_start(&wait, lk_rw_plan(word), lock, deadline);
+        lk_rw_spin_start(&wait, lock, word, deadline);
         while (!entered && !(word & LK_RW_QUEUED) && lk_spinwait_pause(&wait))
             entered = enter(lock, task, &word);
-        if (lk_spinwait_end(&wait, entered))
+        if (lk_rw_spin_end(&wait, lock, entered))
             return 0;
         if (!count_in_if_admitted(lock, POLITE) &&
             lk_rw_wait_in_line(lock, false, &rules, deadline) != 0)
@@ -182,9 +182,13 @@ void lk_rwlock_rdlock(lk_rwlock *lock)
         read_lock(lock, LK_FOREVER);
         return;
     }
+    /* Not if the lock may be biased, since its readers share its cache line. */
+    if (task->reads_since_write - task->biased_read_at > 2)
+        lk_arch_prefetch_to_write(lock);
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     uint32_t slot = LK_NO_SLOT;
     if (word & LK_RW_BIASED) {
+        task->biased_read_at = task->reads_since_write;
         slot = task->slot_row;
         if (LK_UNLIKELY(!lk_slot_try_claim(task, slot, lock))) {
             read_lock(lock, LK_FOREVER);

@@ -104,13 +104,13 @@ __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_ta
     lk_observe(task, LK_EVENT_CONTENDED, lock);
     struct lk_spinwait wait;
     bool taken = false;
-    lk_spinwait_start(&wait, lk_rw_plan(word), lock, deadline);
+    lk_rw_spin_start(&wait, lock, word, deadline);
     while (!taken && !(word & LK_RW_QUEUED) && lk_spinwait_pause(&wait)) {
         word = lk_load(&lock->word, LK_RELAXED);
         taken = take_if_free(lock, &word, LK_RW_CLOSED, false);
         wait.backoff.gap = wait.backoff.gap > 1000 ? 200 : wait.backoff.gap;
     }
-    if (lk_spinwait_end(&wait, taken) || take_if_free(lock, &word, 0, false) ||
+    if (lk_rw_spin_end(&wait, lock, taken) || take_if_free(lock, &word, 0, false) ||
         lk_rw_wait_in_line(lock, true, &rules, deadline) == 0)
         return 0;
     lk_fetch_and(&lock->word, ~LK_RW_CLOSED, LK_RELAXED);
@@ -125,6 +125,7 @@ bool lk_rw_try_write_quickly(lk_rwlock *lock)
 
 static int write_lock(lk_rwlock *lock, lk_time deadline)
 {
+    lk_arch_prefetch_to_write(lock);
     struct lk_task *task = lk_current();
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     bool taken = !(word & LK_RW_SLOTS) && take(lock, task, &word, false);
@@ -169,6 +170,7 @@ static inline bool end_write(lk_rwlock *lock, struct lk_task *task, const char *
     /* A writer that mostly reads gives the bias back. Otherwise readers must earn it again. */
     bool bias =
         (word & LK_RW_SLOTS) && task->reads_since_write >= LK_RW_READS_FOR_BIAS * task->slot_rows;
+    task->biased_read_at -= task->reads_since_write;
     task->reads_since_write = 0;
     lk_observe(task, LK_EVENT_UNLOCKING, lock);
     release(lock, word, readers * LK_RW_READER | (bias ? LK_RW_BIASED | LK_RW_SLOTS : 0));

@@ -105,13 +105,13 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, clockid_t clo
     begin_waiting(true);
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     struct lk_spinwait wait;
-    lk_spinwait_start(&wait, lk_rw_plan(word), lock, deadline_for(clock, time));
+    lk_rw_spin_start(&wait, lock, word, deadline_for(clock, time));
     int result = ETIMEDOUT;
     while (result != 0 && !(word & LK_RW_QUEUED) && lk_spinwait_pause(&wait)) {
         result = enter(lock, lk_current()) ? 0 : ETIMEDOUT;
         word = lk_load(&lock->word, LK_RELAXED);
     }
-    for (bool again = !lk_spinwait_end(&wait, result == 0); again;
+    for (bool again = !lk_rw_spin_end(&wait, lock, result == 0); again;
          again = result != 0 && !has_passed(clock, time))
         result = lk_rw_wait_to_count_in(lock, deadline_for(clock, time));
     end_waiting();

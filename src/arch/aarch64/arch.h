@@ -33,4 +33,10 @@ static inline char *lk_arch_thread_pointer(void)
     return pointer;
 }
 
+/* Fetches a cache line that is about to be read and then written in one trip, not two. */
+static inline void lk_arch_prefetch_to_write(const void *address)
+{
+    __builtin_prefetch(address, 1);
+}
+
 #endif

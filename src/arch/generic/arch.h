@@ -10,4 +10,10 @@ static inline void lk_arch_relax(void)
 #endif
 }
 
+/* Fetches a cache line that is about to be read and then written in one trip, not two. */
+static inline void lk_arch_prefetch_to_write(const void *address)
+{
+    __builtin_prefetch(address, 1);
+}
+
 #endif

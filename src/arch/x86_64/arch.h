@@ -29,4 +29,10 @@ static inline char *lk_arch_thread_pointer(void)
     return pointer;
 }
 
+/* Fetches a cache line that is about to be read and then written in one trip, not two. */
+static inline void lk_arch_prefetch_to_write(const void *address)
+{
+    __asm__ __volatile__("prefetchw %0" : : "m"(*(const char *)address));
+}
+
 #endif
