@@ -70,7 +70,8 @@ struct lk_task {
     uint8_t contentions;
 
     /* What it has learnt of waiting; see wait/spinwait.h and wait/line.h. */
-    uint8_t prompt_wakes;             /* in a row */
+    uint8_t prompt_wakes; /* in a row */
+
     uint8_t missed_turns;             /* likewise */
     struct lk_spin_record spins[2];   /* for locks, and for signals */
     struct lk_spin_record *last_spin; /* NULL once it has slept since */

@@ -209,7 +209,7 @@ bool lk_rendezvous_is_ready(lk_chan *chan, enum lk_side side, const struct lk_pa
 /* Once a peer has taken the offer it may free the channel, so we look only while it has not. */
 static int wait_for_peer(lk_chan *chan, struct lk_offer *offer, lk_time deadline)
 {
-    lk_parker_spin(&offer->party->parker, deadline);
+    lk_parker_spin(&offer->party->parker, &lk_signal_plan, deadline);
     uint32_t events;
     while (!((events = lk_park(&offer->party->parker, deadline)) & LK_GRANTED)) {
         struct lk_queue queue = lk_queue_lock_for(&offer->entry);

@@ -169,7 +169,7 @@ static void wait_in_queues(void *arg)
         uint32_t events = 0;
         if (arrange_wakeups(select, has_slept) && !lk_limit_reached(select->deadline)) {
             if (select->has_rendezvous && !has_slept)
-                lk_parker_spin(&party->parker, select->deadline);
+                lk_parker_spin(&party->parker, &lk_signal_plan, select->deadline);
             events = lk_park_for_anything(&party->parker, select->wake_by < select->deadline
                                                               ? select->wake_by
                                                               : select->deadline);

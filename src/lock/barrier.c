@@ -27,12 +27,14 @@ static enum outcome arrive(lk_barrier *barrier, lk_time deadline)
         lk_grant_all(list);
         return COMPLETED;
     }
+    struct lk_spin_plan plan = {
+        .budget = barrier->others < lk_port_parallelism() ? LK_FOR_A_SIGNAL : LK_WITHOUT_POLLING};
     barrier->waiting++;
     lk_queue_push(&queue, &self);
     lk_queue_unlock(&queue);
 
-    lk_parker_spin(&parker, deadline);
-    if (lk_park_in_queue(&self, deadline, &queue))
+    lk_parker_spin(&parker, &plan, deadline);
+    if (lk_park_in_crowd(&self, deadline, &queue))
         return RELEASED;
     barrier->waiting--;
     lk_queue_remove(&queue, &self);

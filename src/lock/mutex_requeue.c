@@ -63,6 +63,7 @@ bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_ta
 
     if (waiter->line.is_fiber ||
         (lk_line_is_asleep(&waiter->line) && holds(waiter->line.object, task, &word))) {
+        waiter->line.is_signalled = !waiter->line.is_fiber;
         lk_mutex_requeue_for_release(waiter, task, relay);
         return true;
     }
@@ -74,7 +75,7 @@ bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_ta
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 {
     lk_adaptive_waiting(lk_current());
-    bool notified = lk_parker_spin(&waiter->line.parker, deadline);
+    bool notified = lk_parker_spin(&waiter->line.parker, &lk_signal_plan, deadline);
     if (!notified && !waiter->lenient)
         lk_stall_begin(&waiter->stall);
     if (LK_TIME_SHARED && !notified && !waiter->line.is_fiber) {

@@ -16,7 +16,7 @@ static bool wait_for_end(lk_once *once, uint32_t word, lk_time deadline)
     if (running)
         lk_queue_push(&queue, &self);
     lk_queue_unlock(&queue);
-    if (!running || lk_park_in_queue(&self, deadline, &queue))
+    if (!running || lk_park_in_crowd(&self, deadline, &queue))
         return true;
     lk_queue_remove(&queue, &self);
     lk_queue_unlock(&queue);

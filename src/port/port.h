@@ -63,6 +63,9 @@ bool lk_port_block(uint32_t *word, uint32_t value, lk_time deadline);
  * it found one, as a hint. */
 bool lk_port_wake(uint32_t *word);
 
+/* For a port with LK_TIME_SHARED: wakes every thread blocked on this address. */
+void lk_port_wake_all(uint32_t *word);
+
 /* Lets another thread have this processor. */
 void lk_port_yield(void);
 

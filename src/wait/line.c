@@ -5,6 +5,9 @@
 /* Each turn that a task misses in a row doubles its patience, so many times. */
 enum { MOST_MISSED_TURNS = 6 };
 
+/* While a leader keeps showing itself, its watcher's gaps double so many times. */
+enum { MOST_WATCH_DOUBLINGS = 2 };
+
 /* A reader further back than this leaves the leading to those in front. */
 enum { MOST_READERS_AHEAD = 16 };
 
@@ -18,7 +21,8 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
     waiter->object = object;
     waiter->is_fiber = lk_this_thread()->fiber != NULL;
     waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
-    waiter->shares = waiter->has_competed = waiter->has_reserved = false;
+    waiter->shares = waiter->is_signalled = waiter->has_competed = waiter->has_reserved = false;
+    waiter->watches = 0;
     waiter->due = waiter->active_at = 0;
     waiter->relay.pass_on = NULL;
 }
@@ -64,7 +68,7 @@ static bool check_in(struct lk_line_waiter *waiter, struct lk_bucket *bucket, lk
         if (*missed)
             waiter->due = now + ((lk_time)LK_PATIENCE_NS << *missed);
     }
-    waiter->has_reserved = false;
+    waiter->has_reserved = waiter->is_signalled = false;
     waiter->active_at = now;
     waiter->relay.pass_on = NULL;
     bool watched = bucket->watcher == waiter;
@@ -83,11 +87,36 @@ static struct lk_line_waiter *front_of(struct lk_waiter *entry, const struct lk_
     return lk_line_waiter_of(entry);
 }
 
+static lk_time earlier(lk_time a, lk_time b)
+{
+    return a < b ? a : b;
+}
+
+/* Returns when a waiter behind `front` must look again. Each look costs a running thread its
+ * processor for a moment, so the gaps grow while the front keeps showing itself. Then the watcher
+ * also stays through the front's short sleeps, since waking a new one costs more. */
+static lk_time watch(struct lk_line_waiter *waiter, struct lk_bucket *bucket,
+                     const struct lk_line_waiter *front, bool was_watcher, lk_time now)
+{
+    bool sleeps = lk_line_is_asleep(front);
+    lk_time lapse = sleeps ? LK_FOREVER : front->active_at + LK_GRACE_NS;
+    if (sleeps ? !was_watcher || now - front->active_at >= LK_PATIENCE_NS
+               : lk_line_is_watched(bucket, front, now))
+        return front->has_reserved ? lapse : LK_FOREVER;
+    bucket->watcher = waiter;
+    lk_time gap = (lk_time)LK_GRACE_NS << waiter->watches;
+    if (!waiter->watches || (front->has_reserved && !sleeps))
+        gap = earlier(gap, lapse - now);
+    if (waiter->watches < MOST_WATCH_DOUBLINGS)
+        waiter->watches++;
+    return now + gap;
+}
+
 /* Unlocks the queue. A leader that `has_lost` a race for the object may now spin for a while. */
 static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time now, bool has_lost,
                  lk_time *wake_by)
 {
-    check_in(waiter, queue->bucket, now);
+    bool watched = check_in(waiter, queue->bucket, now);
     struct lk_waiter *first = lk_queue_first(queue);
     struct lk_line_waiter *front = front_of(first, waiter, now);
     const struct lk_line_waiter *ahead = front;
@@ -104,12 +133,8 @@ static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time 
     }
 
     bool sleeps = !LK_TIME_SHARED || lk_line_is_asleep(front);
-    if (!sleeps && !(front->is_fiber && waiter->is_fiber) &&
-        !lk_line_is_watched(queue->bucket, front, now)) {
-        queue->bucket->watcher = waiter;
-        if (front->active_at + LK_GRACE_NS < *wake_by)
-            *wake_by = front->active_at + LK_GRACE_NS;
-    }
+    if (LK_TIME_SHARED && !(front->is_fiber && waiter->is_fiber))
+        *wake_by = earlier(*wake_by, watch(waiter, queue->bucket, front, watched, now));
     if (sleeps && &front->entry != first) /* it may be counting on one that is late */
         lk_queue_unlock_waking_unwatched(queue);
     else

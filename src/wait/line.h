@@ -37,10 +37,13 @@ struct lk_line_waiter {
     void *object;
     bool is_fiber;
     bool shares;       /* it is a reader */
-    bool has_competed; /* only for the waiter itself */
+    bool has_competed; /* these two are only for the waiter itself */
+    uint8_t watches;
 
     /* Under the guard, once it is in line and wherever others use them. */
     bool is_prompt;
+    bool is_signalled; /* since it was last seen, by a signal of its own, so it is woken with the
+                          one in front */
     bool has_reserved; /* since it was last seen */
     lk_time due;       /* when overtaking must stop */
     lk_time active_at; /* when it was last seen, or woken from sleep */

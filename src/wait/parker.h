@@ -31,14 +31,19 @@ struct lk_wakeup {
 /* In the word beside the events: its thread is in lk_port_block(), or about to be. */
 #define LK_THREAD_ASLEEP 0x100U
 
+/* For whoever has left an event in a word that was `before`. Only the first event has anyone to
+ * wake, and a fiber cannot return until it is readied. */
+static inline struct lk_wakeup lk_wakeup_for(struct lk_parker *parker, uint32_t before)
+{
+    return (struct lk_wakeup){before == LK_THREAD_ASLEEP ? &parker->word : NULL,
+                              before == LK_FIBER_ASLEEP ? parker->fiber : NULL};
+}
+
 /* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
 static inline struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
 {
-    /* Pairs with taking the events, and with a fiber's falling asleep. Only the first
-     * event has anyone to wake, and a fiber cannot return until we have readied it. */
-    uint32_t before = lk_fetch_or(&parker->word, event, LK_ACQ_REL);
-    return (struct lk_wakeup){before == LK_THREAD_ASLEEP ? &parker->word : NULL,
-                              before == LK_FIBER_ASLEEP ? parker->fiber : NULL};
+    /* Pairs with taking the events, and with a fiber's falling asleep. */
+    return lk_wakeup_for(parker, lk_fetch_or(&parker->word, event, LK_ACQ_REL));
 }
 
 /* Grants a sleeper that has no deadline and is in no queue. Nothing else can change its word once

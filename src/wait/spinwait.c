@@ -12,7 +12,7 @@ enum { MOST_FAILURES = 8, YIELDS = 4, MOST_SPINNERS = 4 };
 enum { UNCOUNTED_NS = 1000 };
 
 /* A yield that takes this long has given a time slice to a thread that only computes. */
-enum { SLOW_YIELD_NS = 200000, MOST_YIELD_BAN = 128 };
+enum { SLOW_YIELD_NS = 1000000, MOST_YIELD_BAN = 128 };
 
 /* A bucket's last_wake is a time, with the low bits of the waker's processor for its own. */
 enum { CPU_MASK = 0xff };
@@ -46,7 +46,7 @@ void lk_spinwait_start(struct lk_spinwait *spin, const struct lk_spin_plan *plan
                        const void *object, lk_time deadline)
 {
     struct lk_thread *thread = lk_this_thread();
-    bool for_signal = plan->budget == LK_FOR_A_SIGNAL;
+    bool for_signal = plan->budget <= LK_FOR_A_SIGNAL;
     spin->spinners = NULL;
     spin->step = LK_SPUN;
     /* A fiber's worker has better things to do, or does the spinning. */
@@ -69,7 +69,8 @@ void lk_spinwait_start(struct lk_spinwait *spin, const struct lk_spin_plan *plan
     spin->deadline = deadline;
     spin->yields_left = YIELDS;
     spin->step = LK_POLLING;
-    if (spin->backoff.end <= spin->backoff.now || !is_worth_trying(&spin->record->polls))
+    if (plan->budget == LK_WITHOUT_POLLING || spin->backoff.end <= spin->backoff.now ||
+        !is_worth_trying(&spin->record->polls))
         spin->step = LK_YIELDING;
 }
 
@@ -145,13 +146,13 @@ bool lk_spinwait_end(struct lk_spinwait *spin, bool done)
     return done;
 }
 
-bool lk_parker_spin(struct lk_parker *parker, lk_time deadline)
+bool lk_parker_spin(struct lk_parker *parker, const struct lk_spin_plan *plan, lk_time deadline)
 {
     if (lk_this_thread()->fiber)
         return false;
     struct lk_spinwait spin;
     bool notified = false;
-    lk_spinwait_start(&spin, &lk_signal_plan, NULL, deadline);
+    lk_spinwait_start(&spin, plan, NULL, deadline);
     while (!notified && lk_spinwait_pause(&spin))
         notified = lk_load(&parker->word, LK_RELAXED) != 0;
     return lk_spinwait_end(&spin, notified);

@@ -19,6 +19,9 @@
 #define LK_FOR_A_SIGNAL 0
 extern const struct lk_spin_plan lk_signal_plan;
 
+/* The budget for a signal that needs more threads than can be running. */
+#define LK_WITHOUT_POLLING (-1)
+
 /* Atomic; see spinwait.c. */
 struct lk_yield_ban {
     _Alignas(64) lk_time until;
@@ -52,7 +55,7 @@ bool lk_spinwait_end(struct lk_spinwait *spin, bool done);
 struct lk_parker;
 
 /* All of that for a parker. True if lk_park() would now return at once. */
-bool lk_parker_spin(struct lk_parker *parker, lk_time deadline);
+bool lk_parker_spin(struct lk_parker *parker, const struct lk_spin_plan *plan, lk_time deadline);
 
 /* To learn from sleeps: before the thread on this word is woken, and in that thread afterwards. */
 void lk_spinwait_waking(const uint32_t *word);

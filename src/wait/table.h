@@ -59,6 +59,7 @@ struct lk_bucket {
     struct lk_line_waiter *watcher; /* of one of its lines, or NULL; see line.h */
 
     /* Atomic. */
+    uint32_t grants;    /* counts them; see grant.c */
     uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
     uint32_t spinners;  /* on objects that hash here */
     uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
@@ -160,5 +161,8 @@ void lk_grant_all(struct lk_waiter *list);
  * At the deadline, if it is still queued, returns none with `queue` locked: the caller removes it.
  */
 uint32_t lk_park_in_queue(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue);
+
+/* The same for one that only lk_grant_all() will wake. */
+uint32_t lk_park_in_crowd(struct lk_waiter *waiter, lk_time deadline, struct lk_queue *queue);
 
 #endif

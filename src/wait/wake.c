@@ -71,7 +71,7 @@ static void choose(struct batch *batch, struct lk_bucket *bucket, struct lk_wait
             bucket->watcher = NULL;
         counted = waiter;
         is_sure = is_sure && sleeps && waiter->is_prompt;
-        wanted -= !(waiter->shares && next && next->shares);
+        wanted -= !(next && ((waiter->shares && next->shares) || next->is_signalled));
         room--;
     }
     batch->has_sleepers = next != NULL;

@@ -85,6 +85,13 @@ bool lk_port_wake(uint32_t *word)
     return !crowded && is_crowded() && lk_linux_futex(word, FUTEX_WAKE, 1, LK_FOREVER) > 0;
 }
 
+void lk_port_wake_all(uint32_t *word)
+{
+    lk_linux_futex(word, FUTEX_WAKE_PRIVATE, INT32_MAX, LK_FOREVER);
+    if (is_crowded())
+        lk_linux_futex(word, FUTEX_WAKE, INT32_MAX, LK_FOREVER);
+}
+
 void lk_linux_sleep_until(lk_time deadline)
 {
     uint32_t never = 0;

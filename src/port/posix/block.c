@@ -101,6 +101,17 @@ bool lk_port_wake(uint32_t *word)
     return true;
 }
 
+/* Records are only added in front, so this ends even if those that it wakes sleep again. */
+void lk_port_wake_all(uint32_t *word)
+{
+    int saved = errno;
+    struct lk_sleeper *sleeper;
+    for (uint32_t link = meet_at(list_for(word));
+         (sleeper = change_first(link, (uintptr_t)word, WOKEN)); link = sleeper->next)
+        sem_post(&sleeper->wakeups);
+    errno = saved;
+}
+
 void lk_port_yield(void)
 {
     sched_yield();

@@ -67,6 +67,11 @@ static bool wake(uint32_t *word)
     return futex_wake(word, 1);
 }
 
+static void wake_all(uint32_t *word)
+{
+    futex_wake(word, UINT32_MAX);
+}
+
 static bool is_due(void)
 {
     return choose(2, "finds that a waiter is overdue");
@@ -133,6 +138,7 @@ const struct binding latchkey_bindings[] = {
     RETURNS_BOOL("lk_port_guard_lock_or_defer", guard_lock_or_defer),
     RETURNS_BOOL("lk_port_block", block),
     RETURNS_BOOL("lk_port_wake", wake),
+    RETURNS_VOID("lk_port_wake_all", wake_all),
     RETURNS_VOID("lk_port_yield", time_yield),
     RETURNS_LONG("lk_port_now", time_read),
     RETURNS_BOOL("lk_port_is_due", is_due),
