@@ -225,7 +225,7 @@ static bool release_under_guard(lk_mutex *mutex, uint32_t kept, struct lk_queue 
         return hand_off(mutex, kept, queue) && lk_has_priorities();
     if (first && lk_port_is_due(first->due) &&
         !lk_line_is_late(first, lk_this_thread()->fiber, lk_port_now())) {
-        first->has_reserved = true;
+        lk_store(&first->has_reserved, true, LK_RELAXED);
         kept |= LK_MUTEX_RESERVED;
     }
     lk_store(&mutex->word, kept, LK_RELEASE); /* ours -> free */

@@ -59,16 +59,17 @@ static bool check_in(struct lk_line_waiter *waiter, struct lk_bucket *bucket, lk
 {
     if (!LK_TIME_SHARED)
         return false;
-    if (waiter->has_reserved && !waiter->is_fiber) {
+    if (lk_load(&waiter->has_reserved, LK_RELAXED)) {
+        lk_store(&waiter->has_reserved, false, LK_RELAXED);
         uint8_t *missed = &lk_current()->missed_turns;
-        if (now - waiter->active_at < LK_GRACE_NS)
+        if (waiter->is_fiber || now - waiter->active_at < LK_GRACE_NS)
             *missed = 0;
         else if (*missed < MOST_MISSED_TURNS)
             ++*missed;
         if (*missed)
             waiter->due = now + ((lk_time)LK_PATIENCE_NS << *missed);
     }
-    waiter->has_reserved = waiter->is_signalled = false;
+    waiter->is_signalled = false;
     waiter->active_at = now;
     waiter->relay.pass_on = NULL;
     bool watched = bucket->watcher == waiter;
@@ -96,16 +97,16 @@ static lk_time earlier(lk_time a, lk_time b)
  * processor for a moment, so the gaps grow while the front keeps showing itself. Then the watcher
  * also stays through the front's short sleeps, since waking a new one costs more. */
 static lk_time watch(struct lk_line_waiter *waiter, struct lk_bucket *bucket,
-                     const struct lk_line_waiter *front, bool was_watcher, lk_time now)
+                     const struct lk_line_waiter *front, bool sleeps, bool was_watcher, lk_time now)
 {
-    bool sleeps = lk_line_is_asleep(front);
+    bool is_reserved = !sleeps && lk_load(&front->has_reserved, LK_RELAXED);
     lk_time lapse = sleeps ? LK_FOREVER : front->active_at + LK_GRACE_NS;
     if (sleeps ? !was_watcher || now - front->active_at >= LK_PATIENCE_NS
                : lk_line_is_watched(bucket, front, now))
-        return front->has_reserved ? lapse : LK_FOREVER;
+        return is_reserved ? lapse : LK_FOREVER;
     bucket->watcher = waiter;
     lk_time gap = (lk_time)LK_GRACE_NS << waiter->watches;
-    if (!waiter->watches || (front->has_reserved && !sleeps))
+    if (!waiter->watches || is_reserved)
         gap = earlier(gap, lapse - now);
     if (waiter->watches < MOST_WATCH_DOUBLINGS)
         waiter->watches++;
@@ -134,7 +135,7 @@ static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time 
 
     bool sleeps = !LK_TIME_SHARED || lk_line_is_asleep(front);
     if (LK_TIME_SHARED && !(front->is_fiber && waiter->is_fiber))
-        *wake_by = earlier(*wake_by, watch(waiter, queue->bucket, front, watched, now));
+        *wake_by = earlier(*wake_by, watch(waiter, queue->bucket, front, sleeps, watched, now));
     if (sleeps && &front->entry != first) /* it may be counting on one that is late */
         lk_queue_unlock_waking_unwatched(queue);
     else

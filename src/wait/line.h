@@ -44,7 +44,7 @@ struct lk_line_waiter {
     bool is_prompt;
     bool is_signalled; /* since it was last seen, by a signal of its own, so it is woken with the
                           one in front */
-    bool has_reserved; /* since it was last seen */
+    bool has_reserved; /* since it was last seen. Atomic instead. */
     lk_time due;       /* when overtaking must stop */
     lk_time active_at; /* when it was last seen, or woken from sleep */
     struct lk_relay relay;
@@ -120,8 +120,10 @@ bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *ru
 /* LK_RESERVED if this leader is overdue, and otherwise 0. */
 static inline uint64_t lk_reserve_if_due(struct lk_line_waiter *waiter)
 {
-    waiter->has_reserved = lk_port_is_due(waiter->due);
-    return waiter->has_reserved ? LK_RESERVED : 0;
+    if (!lk_port_is_due(waiter->due))
+        return 0;
+    lk_store(&waiter->has_reserved, true, LK_RELAXED);
+    return LK_RESERVED;
 }
 
 /* For a try call that has met a reservation: whether the first waiter is late or, as after a

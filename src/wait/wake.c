@@ -23,16 +23,17 @@ static struct lk_wakeup notify(const struct lk_waiter *waiter)
     return lk_notify(waiter->parker, waiter->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_WOKEN);
 }
 
-static void add(struct batch *batch, struct lk_line_waiter *waiter, uint32_t event)
+/* Returns whether it was asleep. It cannot leave while we hold the guard. */
+static bool add(struct batch *batch, struct lk_line_waiter *waiter, uint32_t event)
 {
-    if (lk_line_is_asleep(waiter))
-        waiter->active_at = batch->now;
     struct lk_wakeup wakeup = lk_notify(waiter->entry.parker, event);
-    if (wakeup.word || wakeup.fiber) {
-        batch->items[batch->count].wakeup = wakeup;
-        batch->items[batch->count++].relay = waiter->relay;
-        waiter->relay.pass_on = NULL;
-    }
+    if (!wakeup.word && !wakeup.fiber)
+        return false;
+    waiter->active_at = batch->now;
+    batch->items[batch->count].wakeup = wakeup;
+    batch->items[batch->count++].relay = waiter->relay;
+    waiter->relay.pass_on = NULL;
+    return true;
 }
 
 /* The last in line is the one that can keep the job for longest. */
@@ -61,11 +62,9 @@ static void choose(struct batch *batch, struct lk_bucket *bucket, struct lk_wait
         next = lk_line_waiter_of(waiter->entry.next);
         if (batch->began && waiter->active_at >= batch->began)
             continue;
-        bool sleeps = LK_TIME_SHARED && lk_line_is_asleep(waiter);
-        bool counts = !next || sleeps ||
-                      (!batch->began && !lk_line_is_late(waiter, next->is_fiber, batch->now));
-        add(batch, waiter, LK_WOKEN);
-        if (!counts)
+        bool sleeps = add(batch, waiter, LK_WOKEN);
+        if (next && !sleeps &&
+            (batch->began || lk_line_is_late(waiter, next->is_fiber, batch->now)))
             continue;
         if (bucket->watcher == waiter)
             bucket->watcher = NULL;
