@@ -82,7 +82,7 @@ struct lk_task {
     uint32_t slot_rows; /* in use; the same in every task */
     uint32_t slot_row;  /* the first slot of its own */
     uint32_t reads_since_write;
-    uint32_t biased_read_at;      /* that count, at its last read through a slot */
+
     const void *contended_rwlock; /* the last that it spun for, and when it got that */
     lk_time rwlock_won_at;
     uint32_t unlisted_holds;          /* read locks that there was no memory to list */
@@ -103,6 +103,14 @@ static inline struct lk_task *lk_current(void)
 {
     struct lk_task *task = lk_this_thread()->task;
     return LK_LIKELY(task) ? task : lk_task_start_thread();
+}
+
+/* The same where that takes no call and no tool is watching. Otherwise NULL. */
+static inline struct lk_task *lk_current_if_quick(void)
+{
+    const struct lk_thread *thread = LK_QUICK_ADDRESS(lk_thread);
+    struct lk_task *task = thread ? thread->task : NULL;
+    return task && !(LK_CAN_OBSERVE && task->observed) ? task : NULL;
 }
 
 /* Keeps the id, and takes from `model` what is the same in every task. */

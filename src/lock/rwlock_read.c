@@ -172,39 +172,47 @@ __attribute__((noinline)) static void read_after_all(lk_rwlock *lock, struct lk_
     read_lock(lock, LK_FOREVER);
 }
 
-/* The usual case of read_lock(), laid out so that it needs no stack frame: the task's
- * only read lock, won at the first attempt. */
+__attribute__((noinline)) static void read_somehow(lk_rwlock *lock)
+{
+    read_lock(lock, LK_FOREVER);
+}
+
+/* The usual cases of read_lock(): the task's only read lock, won at the first attempt. They have no
+ * stack frame and few instructions, which lets the processor overlap the caller's cache misses. */
 void lk_rwlock_rdlock(lk_rwlock *lock)
 {
-    struct lk_task *task = lk_this_thread()->task;
-    if (LK_UNLIKELY(!task || task->observed || task->hold_count ||
-                    (task->reads_since_write + 1) % LK_READS_PER_ROW_CHECK == 0)) {
-        read_lock(lock, LK_FOREVER);
+    struct lk_task *task = lk_current_if_quick();
+    if (LK_UNLIKELY(!task || task->hold_count)) {
+        read_somehow(lock);
         return;
     }
-    /* Not if the lock may be biased, since its readers share its cache line. */
-    if (task->reads_since_write - task->biased_read_at > 2)
-        lk_arch_prefetch_to_write(lock);
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     uint32_t slot = LK_NO_SLOT;
-    if (word & LK_RW_BIASED) {
-        task->biased_read_at = task->reads_since_write;
+    if (!(word & (LK_RW_STREAK_ONE - 1 - LK_RW_SLOTS))) { /* no flag that concerns a reader */
+        if (LK_UNLIKELY(
+                (uint32_t)word / LK_RW_STREAK_ONE + 1 >= LK_RW_READS_FOR_BIAS * task->slot_rows ||
+                !lk_cas(&lock->word, &word, word + LK_RW_READER + LK_RW_STREAK_ONE, LK_ACQUIRE))) {
+            read_somehow(lock);
+            return;
+        }
+    } else {
         slot = task->slot_row;
-        if (LK_UNLIKELY(!lk_slot_try_claim(task, slot, lock))) {
-            read_lock(lock, LK_FOREVER);
+        if (LK_UNLIKELY(!(word & LK_RW_BIASED) ||
+                        (task->reads_since_write + 1) % LK_READS_PER_ROW_CHECK == 0 ||
+                        !lk_slot_try_claim(task, slot, lock))) {
+            read_somehow(lock);
             return;
         }
         if (LK_UNLIKELY(!is_still_biased(lock))) {
             read_after_all(lock, task, slot);
             return;
         }
-    } else if (LK_UNLIKELY(!count_in(lock, &word, POLITE))) {
-        (void)wait_to_read(lock, task, word, LK_FOREVER);
-        return;
+        task->reads_since_write++;
     }
-    task->reads_since_write++;
     task->hold_count = 1;
-    task->holds[0] = (struct lk_read_hold){lock, 0, slot};
+    task->holds[0].lock = lock;
+    task->holds[0].again = 0;
+    task->holds[0].slot = slot;
 }
 
 bool lk_rwlock_tryrdlock(lk_rwlock *lock)
@@ -270,9 +278,9 @@ __attribute__((noinline)) static void unlock_any(lk_rwlock *lock)
 
 void lk_rwlock_rdunlock(lk_rwlock *lock)
 {
-    struct lk_task *task = lk_this_thread()->task;
+    struct lk_task *task = lk_current_if_quick();
     if (LK_UNLIKELY(!task || task->hold_count != 1 || task->holds[0].lock != lock ||
-                    task->holds[0].again || task->observed)) {
+                    task->holds[0].again)) {
         unlock_any(lock);
         return;
     }

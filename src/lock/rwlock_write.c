@@ -125,7 +125,7 @@ bool lk_rw_try_write_quickly(lk_rwlock *lock)
 
 static int write_lock(lk_rwlock *lock, lk_time deadline)
 {
-    lk_arch_prefetch_to_write(lock);
+
     struct lk_task *task = lk_current();
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     bool taken = !(word & LK_RW_SLOTS) && take(lock, task, &word, false);
@@ -170,7 +170,7 @@ static inline bool end_write(lk_rwlock *lock, struct lk_task *task, const char *
     /* A writer that mostly reads gives the bias back. Otherwise readers must earn it again. */
     bool bias =
         (word & LK_RW_SLOTS) && task->reads_since_write >= LK_RW_READS_FOR_BIAS * task->slot_rows;
-    task->biased_read_at -= task->reads_since_write;
+
     task->reads_since_write = 0;
     lk_observe(task, LK_EVENT_UNLOCKING, lock);
     release(lock, word, readers * LK_RW_READER | (bias ? LK_RW_BIASED | LK_RW_SLOTS : 0));

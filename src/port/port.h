@@ -11,7 +11,7 @@
  *     memory to map), and LK_DIRECT_HOOKS (the
  *     scheduler is always linked);
  *   - struct lk_context, a suspended fiber, for sched/host.h;
- *   - LK_THREAD_LOCAL, LK_FRESH_ADDRESS(variable), LK_AT_START and LK_PROCESS_WIDE(name),
+ *   - LK_THREAD_LOCAL, LK_FRESH_ADDRESS, LK_QUICK_ADDRESS, LK_AT_START and LK_PROCESS_WIDE(name),
  *     explained in the Linux one. */
 #ifndef LK_PORT_H
 #define LK_PORT_H

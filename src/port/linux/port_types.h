@@ -41,6 +41,9 @@ struct lk_context {
 /* The address of a thread-local, which the compiler must not keep from before a context switch. */
 #define LK_FRESH_ADDRESS(variable) lk_linux_local(LK_LOCAL_##variable)
 
+/* The same, or NULL if finding it would take a call. */
+#define LK_QUICK_ADDRESS(variable) lk_linux_quick_local(LK_LOCAL_##variable)
+
 /* See locals.c. An offset from the thread pointer is 0 unless it is known to be fixed. */
 enum lk_local {
     LK_LOCAL_lk_self,
@@ -52,6 +55,17 @@ enum lk_local {
 #define LK_LOCAL_ROOM 512 /* the most that one may take */
 extern intptr_t lk_local_offsets[LK_LOCALS] __attribute__((visibility("hidden")));
 __attribute__((returns_nonnull)) void *lk_linux_find_local(enum lk_local which);
+
+__attribute__((always_inline)) static inline void *lk_linux_quick_local(enum lk_local which)
+{
+    intptr_t offset = __atomic_load_n(&lk_local_offsets[which], __ATOMIC_RELAXED);
+    if (__builtin_expect(!offset, 0))
+        return NULL;
+    char *local = lk_arch_thread_pointer() + offset;
+    if (!local)
+        __builtin_unreachable();
+    return local;
+}
 
 static inline void *lk_linux_local(enum lk_local which)
 {

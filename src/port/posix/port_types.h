@@ -35,6 +35,7 @@ struct lk_context {
 
 #define LK_THREAD_LOCAL __thread
 #define LK_FRESH_ADDRESS(variable) (&(variable))
+#define LK_QUICK_ADDRESS LK_FRESH_ADDRESS
 #define LK_AT_START __attribute__((constructor(101)))
 
 #ifdef __GLIBC__

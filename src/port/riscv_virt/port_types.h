@@ -36,6 +36,7 @@ struct lk_context {
 /* The context switch carries the thread pointer along, so a thread-local's address never changes.
  */
 #define LK_FRESH_ADDRESS(variable) (&(variable))
+#define LK_QUICK_ADDRESS LK_FRESH_ADDRESS
 
 #define LK_CAN_FORK 0
 #define LK_CAN_OBSERVE 0

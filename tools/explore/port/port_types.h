@@ -23,6 +23,7 @@ struct lk_context {
 
 #define LK_THREAD_LOCAL __thread
 #define LK_FRESH_ADDRESS(variable) (&(variable))
+#define LK_QUICK_ADDRESS LK_FRESH_ADDRESS
 #define LK_CAN_FORK 0
 #define LK_CAN_OBSERVE 0
 #define LK_TIME_SHARED 1
