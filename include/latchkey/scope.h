@@ -1,5 +1,6 @@
 /* Scope guards for C. Each locks now and unlocks when the enclosing block is left, by any route
- * but longjmp:
+ * but longjmp. That includes pthread_cancel() and pthread_exit() on glibc if the file is compiled
+ * with -fexceptions, as the package's flags have it:
  *
  *     LK_SCOPED_LOCK(&account->lock);
  */
