@@ -97,6 +97,7 @@ endfunction()
 
 add_case_program(conformance_tests RERUN . SOURCES $<TARGET_OBJECTS:conformance_cases>)
 add_case_program(linux_tests RERUN "^(fence|idle|lifetime)[.]" SOURCES
+  linux/batches.c
   linux/channels.c
   linux/crowd.c
   linux/deadlock.c
@@ -105,10 +106,22 @@ add_case_program(linux_tests RERUN "^(fence|idle|lifetime)[.]" SOURCES
   linux/idle.c
   linux/inversion.c
   linux/lifetime.c
+  linux/many_reads.c
+  linux/many_tokens.c
   linux/messages.c
+  linux/names.c
   linux/signals.c
   linux/starvation.c
   linux/system_calls.c)
+add_case_program(delay_tests SOURCES
+  linux/fence_budget.c
+  linux/paused.c
+  linux/support/interposer.c
+  linux/support/lines.c
+  linux/support/pausing.c
+  linux/support/transfer_kinds.c
+  linux/unscheduled.c)
+target_link_libraries(delay_tests PRIVATE ${CMAKE_DL_LIBS})
 add_case_program(no_setup_tests SOURCES linux/no_setup.c)
 
 add_executable(torture torture/main.c torture/ordeals.c torture/transfers.c)

@@ -43,12 +43,15 @@ add_case_program(fiber_tests
   RERUN "^(preemption|blocking|fiber_torture)[.][a-z_]+([.]usual)?$" SOURCES
   blocking.c
   descriptors.c
+  ended_owners.c
   fiber_reports.c
   fiber_torture.c
   fibers.c
+  first_select.c
   lending.c
   levels.c
   preemption.c
+  processors.c
   runs.c
   scheduler.c
   stacks.c)

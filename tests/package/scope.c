@@ -2,6 +2,7 @@
 #include "check.h"
 
 #include <latchkey.h>
+#include <pthread.h>
 
 static lk_mutex mutexes[2];
 static lk_rwlock rwlock;
@@ -68,10 +69,35 @@ static void rwlock_guards_take_the_right_side(void)
     lk_rwlock_wrunlock(&rwlock);
 }
 
+#ifdef __GLIBC__ /* musl does not unwind a cancelled thread */
+static void *be_cancelled_inside_guards(void *unused)
+{
+    LK_SCOPED_LOCK(mutexes);
+    LK_SCOPED_WRLOCK(&rwlock);
+    CHECK(pthread_cancel(pthread_self()) == 0);
+    pthread_testcancel();
+    return unused;
+}
+#endif
+
+static void guard_unlocks_when_its_thread_is_cancelled(void)
+{
+#ifdef __GLIBC__
+    pthread_t thread;
+    void *result;
+    CHECK(pthread_create(&thread, NULL, be_cancelled_inside_guards, NULL) == 0);
+    CHECK(pthread_join(thread, &result) == 0 && result == PTHREAD_CANCELED);
+    CHECK(is_free(mutexes));
+    CHECK(lk_rwlock_trywrlock(&rwlock));
+    lk_rwlock_wrunlock(&rwlock);
+#endif
+}
+
 int main(int argc, char **argv)
 {
     static const struct named_case cases[] = {
         CASE(guard_unlocks_on_every_way_out),
+        CASE(guard_unlocks_when_its_thread_is_cancelled),
         CASE(guard_evaluates_its_argument_once),
         CASE(rwlock_guards_take_the_right_side),
     };

@@ -83,7 +83,8 @@ struct wait_kind {
     const struct lock_kind *lock; /* for the waits that are built on one */
 };
 
-extern const struct wait_kind mutex_wait_kind, write_after_many_reads_wait_kind, barrier_wait_kind;
+extern const struct wait_kind mutex_wait_kind, write_after_many_reads_wait_kind,
+    read_after_write_wait_kind, sem_wait_kind, barrier_wait_kind;
 
 /* Something to wait at. One thread closes and opens it, and another passes. */
 struct gate {

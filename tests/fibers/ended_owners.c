@@ -1,0 +1,128 @@
+/* A wait with no deadline, for a lock whose owner has ended, is reported. That takes a second, so a
+ * case plays all its scenes at once. Its waiters never return, so it ends the process. */
+#include <unistd.h>
+
+#include "fibers.h"
+
+enum ending { BEFORE_THE_WAIT, DURING_THE_WAIT, NEVER, ENDINGS };
+
+static struct scene {
+    struct lock lock;
+    enum ending ending;
+    lk_sem held, may_end, may_wait;
+    atomic_int reports;
+    atomic_bool has_passed;
+} scenes[3 * ENDINGS];
+
+static void note_report(const lk_misuse *misuse)
+{
+    CHECK_EQ(misuse->kind, LK_MISUSE_OWNER_ENDED);
+    struct scene *scene = (struct scene *)misuse->lock;
+    CHECK(scene >= scenes && scene < scenes + COUNT_OF(scenes));
+    CHECK(scene->ending != NEVER);
+    scene->reports++;
+}
+
+static void own(void *arg)
+{
+    struct scene *scene = arg;
+    lock_acquire(&scene->lock);
+    CHECK_EQ(lk_sem_post(&scene->held), 0);
+    lk_sem_wait(&scene->may_end);
+    if (scene->ending == NEVER)
+        lock_release(&scene->lock);
+}
+
+static void wait_for_owner(void *arg)
+{
+    struct scene *scene = arg;
+    lk_sem_wait(&scene->may_wait);
+    lock_acquire(&scene->lock);
+    CHECK(scene->ending == NEVER || scene->reports > 0);
+    lock_release(&scene->lock);
+    scene->has_passed = true;
+}
+
+static void start_wait(struct scene *scene)
+{
+    CHECK_EQ(lk_sem_post(&scene->may_wait), 0);
+    lock_await_waiters(&scene->lock, 1);
+}
+
+struct cast {
+    void *(*spawn)(void (*fn)(void *), void *arg);
+    void (*join)(void *task);
+};
+
+static void play(const struct cast *cast)
+{
+    static const struct lock_kind *const kinds[] = {&mutex_lock_kind, &rwlock_lock_kind,
+                                                    &pi_lock_kind};
+    void *owners[COUNT_OF(scenes)];
+    lk_set_misuse_handler(note_report);
+    /* All start before any ends, so that none is given the id of an owner. */
+    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+        lock_init(&scenes[i].lock, kinds[i / ENDINGS]);
+        scenes[i].ending = (enum ending)(i % ENDINGS);
+        owners[i] = cast->spawn(own, &scenes[i]);
+        cast->spawn(wait_for_owner, &scenes[i]);
+        lk_sem_wait(&scenes[i].held);
+    }
+    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+        if (scenes[i].ending == NEVER)
+            start_wait(&scenes[i]);
+    }
+    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+        struct scene *scene = &scenes[i];
+        if (scene->ending == NEVER)
+            continue;
+        if (scene->ending == DURING_THE_WAIT)
+            start_wait(scene);
+        CHECK_EQ(lk_sem_post(&scene->may_end), 0);
+        cast->join(owners[i]);
+        if (scene->ending == BEFORE_THE_WAIT) {
+            CHECK_EQ(lock_acquire_until(&scene->lock, lk_after(10 * MS)), ETIMEDOUT);
+            CHECK_EQ(scene->reports, 0);
+            CHECK_EQ(lk_sem_post(&scene->may_wait), 0);
+        }
+    }
+    for (struct scene *scene = scenes; scene < scenes + COUNT_OF(scenes); scene++)
+        YIELD_UNTIL(scene->ending == NEVER || scene->reports > 0);
+    /* The waits for living owners began first, so they have lasted as long. */
+    for (struct scene *scene = scenes; scene < scenes + COUNT_OF(scenes); scene++) {
+        CHECK_EQ(lk_sem_post(&scene->may_end), 0);
+        YIELD_UNTIL(scene->ending != NEVER || scene->has_passed);
+        CHECK_EQ(scene->reports, scene->ending != NEVER);
+    }
+    _exit(0);
+}
+
+static void *spawn_thread(void (*fn)(void *), void *arg)
+{
+    return test_spawn(fn, arg);
+}
+
+static void join_thread(void *thread)
+{
+    test_join(thread);
+}
+
+TEST(thread_is_reported_and_a_living_one_is_not)
+{
+    play(&(struct cast){spawn_thread, join_thread});
+}
+
+static void *spawn_fiber(void (*fn)(void *), void *arg)
+{
+    return spawn_at(0, fn, arg);
+}
+
+static void join_fiber(void *fiber)
+{
+    join(fiber);
+}
+
+TEST_FIBER(fiber_is_reported_and_a_living_one_is_not, .workers = 2)
+{
+    play(&(struct cast){spawn_fiber, join_fiber});
+}
