@@ -6,7 +6,9 @@ struct room {
     lk_cond cond;
     lk_time deadline;
     /* Guarded by `mutex`. */
-    size_t arrived, left, last_to_leave;
+    size_t arrived, left;
+    unsigned leavers; /* a bit for each, in the order of arrival */
+    bool took_signal;
 };
 
 static void wait_once(void *arg)
@@ -17,7 +19,7 @@ static void wait_once(void *arg)
     CHECK_EQ(lk_cond_wait_until(&room->cond, &room->mutex, room->deadline), 0);
     lk_mutex_assert_held(&room->mutex);
     room->left++;
-    room->last_to_leave = number;
+    room->leavers |= 1U << number;
 }
 
 static size_t have_left(struct room *room)
@@ -35,19 +37,34 @@ static void notify(struct room *room, void (*how)(lk_cond *), bool with_mutex)
         lk_mutex_unlock(&room->mutex);
 }
 
-TEST(signal_wakes_only_the_oldest_waiter)
+/* Returns how many signals it took to wake them all. */
+static size_t signal_one_by_one(size_t waiters)
 {
     struct room room = {.deadline = LK_FOREVER};
     struct crew crew = {0};
-    for (size_t i = 0; i < 6; i++)
+    size_t signals = 0;
+    for (size_t i = 0; i < waiters; i++)
         crew_add_queued(&crew, &room.cond, wait_once, &room);
-    for (size_t i = 0; i < 6; i++) {
-        notify(&room, lk_cond_signal, i % 2);
-        YIELD_UNTIL(have_left(&room) > i);
-        CHECK_EQ(room.last_to_leave, i);
-        CHECK_EQ(lk_waiter_count(&room.cond), 5 - i);
+    for (size_t woken = 0; woken < waiters; signals++) {
+        notify(&room, lk_cond_signal, signals % 2);
+        YIELD_UNTIL(have_left(&room) > woken &&
+                    have_left(&room) + lk_waiter_count(&room.cond) == waiters);
+        LK_SCOPED_LOCK(&room.mutex);
+        CHECK(room.leavers & 1U << woken);
+        woken = room.left;
     }
     crew_join(&crew);
+    return signals;
+}
+
+/* A signal whose waiter is absent from its sleep also goes to the next. That is rare here. */
+TEST(signal_wakes_only_the_oldest_waiter)
+{
+    const size_t waiters = 6;
+    size_t signals = 0;
+    for (int round = 0; round < 4; round++)
+        signals += signal_one_by_one(waiters);
+    CHECK_LE(3 * waiters, signals);
 }
 
 TEST(broadcast_wakes_every_waiter)
@@ -95,7 +112,7 @@ static void wait_briefly(void *arg)
     lk_mutex_assert_held(&room->mutex);
     room->left++;
     CHECK(result == 0 || result == ETIMEDOUT);
-    room->last_to_leave = result == 0;
+    room->took_signal = result == 0;
 }
 
 static bool someone_arrived(void *room)
@@ -118,7 +135,7 @@ static int outlast_waiter(bool signal)
     CHECK(!in_time || room.left == 0);
     lk_mutex_unlock(&room.mutex);
     test_join(waiter);
-    return in_time ? (int)room.last_to_leave : -1;
+    return in_time ? (int)room.took_signal : -1;
 }
 
 TEST(timed_out_waiter_returns_only_with_the_mutex)

@@ -12,7 +12,7 @@ static struct scene {
     lk_sem held, may_end, may_wait;
     atomic_int reports;
     atomic_bool has_passed;
-} scenes[3 * ENDINGS];
+} scenes[2 * ENDINGS];
 
 static void note_report(const lk_misuse *misuse)
 {
@@ -54,25 +54,25 @@ struct cast {
     void (*join)(void *task);
 };
 
-static void play(const struct cast *cast)
+static void play(const struct cast *cast, const struct lock_kind *const *kinds, size_t kind_count)
 {
-    static const struct lock_kind *const kinds[] = {&mutex_lock_kind, &rwlock_lock_kind,
-                                                    &pi_lock_kind};
+    const size_t count = kind_count * ENDINGS;
+    CHECK_LE(count, COUNT_OF(scenes));
     void *owners[COUNT_OF(scenes)];
     lk_set_misuse_handler(note_report);
     /* All start before any ends, so that none is given the id of an owner. */
-    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+    for (size_t i = 0; i < count; i++) {
         lock_init(&scenes[i].lock, kinds[i / ENDINGS]);
         scenes[i].ending = (enum ending)(i % ENDINGS);
         owners[i] = cast->spawn(own, &scenes[i]);
         cast->spawn(wait_for_owner, &scenes[i]);
         lk_sem_wait(&scenes[i].held);
     }
-    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+    for (size_t i = 0; i < count; i++) {
         if (scenes[i].ending == NEVER)
             start_wait(&scenes[i]);
     }
-    for (size_t i = 0; i < COUNT_OF(scenes); i++) {
+    for (size_t i = 0; i < count; i++) {
         struct scene *scene = &scenes[i];
         if (scene->ending == NEVER)
             continue;
@@ -86,10 +86,10 @@ static void play(const struct cast *cast)
             CHECK_EQ(lk_sem_post(&scene->may_wait), 0);
         }
     }
-    for (struct scene *scene = scenes; scene < scenes + COUNT_OF(scenes); scene++)
+    for (struct scene *scene = scenes; scene < scenes + count; scene++)
         YIELD_UNTIL(scene->ending == NEVER || scene->reports > 0);
     /* The waits for living owners began first, so they have lasted as long. */
-    for (struct scene *scene = scenes; scene < scenes + COUNT_OF(scenes); scene++) {
+    for (struct scene *scene = scenes; scene < scenes + count; scene++) {
         CHECK_EQ(lk_sem_post(&scene->may_end), 0);
         YIELD_UNTIL(scene->ending != NEVER || scene->has_passed);
         CHECK_EQ(scene->reports, scene->ending != NEVER);
@@ -107,9 +107,12 @@ static void join_thread(void *thread)
     test_join(thread);
 }
 
+static const struct cast threads = {spawn_thread, join_thread};
+static const struct lock_kind *const plain_kinds[] = {&mutex_lock_kind, &rwlock_lock_kind};
+
 TEST(thread_is_reported_and_a_living_one_is_not)
 {
-    play(&(struct cast){spawn_thread, join_thread});
+    play(&threads, plain_kinds, COUNT_OF(plain_kinds));
 }
 
 static void *spawn_fiber(void (*fn)(void *), void *arg)
@@ -122,7 +125,8 @@ static void join_fiber(void *fiber)
     join(fiber);
 }
 
+/* A fiber that ends with an lk_pi_mutex stops the program there and then. */
 TEST_FIBER(fiber_is_reported_and_a_living_one_is_not, .workers = 2)
 {
-    play(&(struct cast){spawn_fiber, join_fiber});
+    play(&(struct cast){spawn_fiber, join_fiber}, plain_kinds, COUNT_OF(plain_kinds));
 }

@@ -8,6 +8,8 @@
 
 #if defined(__x86_64__)
 #define RESULT_REGISTER(context) ((context)->uc_mcontext.gregs[REG_RAX])
+#elif defined(__i386__)
+#define RESULT_REGISTER(context) ((context)->uc_mcontext.gregs[REG_EAX])
 #elif defined(__aarch64__)
 #define RESULT_REGISTER(context) ((context)->uc_mcontext.regs[0])
 #elif defined(__riscv)
