@@ -11,7 +11,6 @@ static struct scene {
     enum ending ending;
     lk_sem held, may_end, may_wait;
     atomic_int reports;
-    atomic_bool has_passed;
 } scenes[2 * ENDINGS];
 
 static void note_report(const lk_misuse *misuse)
@@ -40,7 +39,6 @@ static void wait_for_owner(void *arg)
     lock_acquire(&scene->lock);
     CHECK(scene->ending == NEVER || scene->reports > 0);
     lock_release(&scene->lock);
-    scene->has_passed = true;
 }
 
 static void start_wait(struct scene *scene)
@@ -59,13 +57,14 @@ static void play(const struct cast *cast, const struct lock_kind *const *kinds, 
     const size_t count = kind_count * ENDINGS;
     CHECK_LE(count, COUNT_OF(scenes));
     void *owners[COUNT_OF(scenes)];
+    void *waiters[COUNT_OF(scenes)];
     lk_set_misuse_handler(note_report);
     /* All start before any ends, so that none is given the id of an owner. */
     for (size_t i = 0; i < count; i++) {
         lock_init(&scenes[i].lock, kinds[i / ENDINGS]);
         scenes[i].ending = (enum ending)(i % ENDINGS);
         owners[i] = cast->spawn(own, &scenes[i]);
-        cast->spawn(wait_for_owner, &scenes[i]);
+        waiters[i] = cast->spawn(wait_for_owner, &scenes[i]);
         lk_sem_wait(&scenes[i].held);
     }
     for (size_t i = 0; i < count; i++) {
@@ -91,7 +90,10 @@ static void play(const struct cast *cast, const struct lock_kind *const *kinds, 
     /* The waits for living owners began first, so they have lasted as long. */
     for (struct scene *scene = scenes; scene < scenes + count; scene++) {
         CHECK_EQ(lk_sem_post(&scene->may_end), 0);
-        YIELD_UNTIL(scene->ending != NEVER || scene->has_passed);
+        if (scene->ending == NEVER) {
+            cast->join(owners[scene - scenes]);
+            cast->join(waiters[scene - scenes]);
+        }
         CHECK_EQ(scene->reports, scene->ending != NEVER);
     }
     _exit(0);

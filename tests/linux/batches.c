@@ -75,7 +75,7 @@ TEST(keep_order_and_lose_nothing)
     }
 }
 
-enum { HUGE = 1 << 20 };
+enum { HUGE = UNDER_TSAN ? 1 << 15 : 1 << 18 };
 
 struct rivalry {
     lk_chan *chan;

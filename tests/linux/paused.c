@@ -173,6 +173,7 @@ TEST(barrier_releases_the_rest)
     crew_add_queued(&stopped, &barrier, arrive, &barrier);
     crew_add_queued(&rest, &barrier, arrive, &barrier);
     crew_add_queued(&rest, &barrier, arrive, &barrier);
+    await_others_asleep();
     pause_thread(&pause, stopped.threads[0]);
     arrive(&barrier);
     crew_join(&rest);
