@@ -117,6 +117,37 @@ TEST(thread_is_reported_and_a_living_one_is_not)
     play(&threads, plain_kinds, COUNT_OF(plain_kinds));
 }
 
+TEST(thread_with_a_pi_mutex_is_reported_and_a_living_one_is_not)
+{
+    play(&threads, (const struct lock_kind *[]){&pi_lock_kind}, 1);
+}
+
+static lk_cond cond;
+
+static void wait_for_signal(void *mutex)
+{
+    LK_SCOPED_LOCK(mutex);
+    lk_cond_wait(&cond, mutex);
+}
+
+static void signal_and_end(void *lock)
+{
+    lock_acquire(lock);
+    lk_cond_signal(&cond);
+}
+
+TEST(thread_that_has_signalled_under_the_mutex_is_reported)
+{
+    struct crew crew = {0};
+    lock_init(&scenes->lock, &mutex_lock_kind);
+    lk_set_misuse_handler(note_report);
+    crew_add_queued(&crew, &cond, wait_for_signal, &scenes->lock.object);
+    await_others_asleep();
+    run_threads(1, signal_and_end, &scenes->lock);
+    YIELD_UNTIL(scenes->reports > 0);
+    _exit(0);
+}
+
 static void *spawn_fiber(void (*fn)(void *), void *arg)
 {
     return spawn_at(0, fn, arg);

@@ -158,6 +158,30 @@ TEST_LINES(timed_wait_makes_a_last_attempt, STAYS_OPEN)
         patience *= 2;
 }
 
+/* Promise 7, for those who have passed a stopped waiter over and found the gate closed again. */
+TEST(waiters_behind_a_stopped_one_fall_asleep)
+{
+    struct gate gate;
+    struct visitor visitors[3] = {0};
+    line_init(&gate, &sem_wait_kind);
+    for (size_t i = 0; i < COUNT_OF(visitors); i++)
+        visitor_send(&visitors[i], &gate, i, LK_FOREVER);
+    for (size_t i = 0; i < COUNT_OF(visitors); i++)
+        pause_thread(&visitors[i].pause, visitors[i].thread);
+    test_sleep(OVERDUE);
+    gate_open(&gate);
+    gate_close(&gate);
+    resume_thread(&visitors[1].pause);
+    resume_thread(&visitors[2].pause);
+    int64_t before = thread_usage(visitors[1].thread).sleeps;
+    test_sleep(200 * MS);
+    CHECK_LE(thread_usage(visitors[1].thread).sleeps - before, 25);
+    gate_open(&gate);
+    resume_thread(&visitors[0].pause);
+    for (size_t i = 0; i < COUNT_OF(visitors); i++)
+        CHECK_EQ(visitor_result(&visitors[i]), 0);
+}
+
 static void arrive(void *barrier)
 {
     (void)lk_barrier_wait(barrier);
@@ -229,4 +253,42 @@ TEST(signal_after_the_unlock_reaches_a_waiter_that_can_run)
     NEED_ABSENCE_SEEN();
     check_signal_is_passed_on(1, false);
     check_signal_is_passed_on(WAITERS, false);
+}
+
+static void wait_briefly(void *arg)
+{
+    struct monitor *monitor = arg;
+    LK_SCOPED_LOCK(&monitor->mutex);
+    (void)lk_cond_wait_until(&monitor->cond, &monitor->mutex, lk_after(20 * MS));
+}
+
+static void wait_briefly_and_stay(void *arg)
+{
+    struct gate *gate = arg;
+    wait_briefly(&gate->object->monitor);
+    gate->returned = true;
+    lk_sem_wait(&gate->dismissed);
+}
+
+TEST(signal_passes_a_waiter_that_is_stopped_beyond_its_deadline)
+{
+    NEED_ABSENCE_SEEN();
+    struct gate gate;
+    struct pause pause;
+    gate_init(&gate, NULL, NULL);
+    struct monitor *monitor = &gate.object->monitor;
+    struct test_thread *timed = test_spawn(wait_briefly_and_stay, &gate);
+    YIELD_UNTIL(gate.returned || lk_waiter_count(&monitor->cond) > 0);
+    pause_thread(&pause, timed);
+    struct crew rest = {0};
+    crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
+    test_sleep(25 * MS);
+    lk_mutex_lock(&monitor->mutex);
+    monitor->open = true;
+    lk_mutex_unlock(&monitor->mutex);
+    lk_cond_signal(&monitor->cond);
+    crew_join(&rest);
+    resume_thread(&pause);
+    CHECK_EQ(lk_sem_post(&gate.dismissed), 0);
+    test_join(timed);
 }
