@@ -7,7 +7,8 @@ set(common_sources
   port/common/memory.c
   port/common/observe.c
   port/common/panic.c
-  port/common/signals.c)
+  port/common/signals.c
+  port/common/thread_exit.c)
 set(linux_sources
   ${core_sources}
   arch/${arch}/switch.S

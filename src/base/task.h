@@ -61,7 +61,9 @@ struct lk_task {
     const struct lk_cancel *cancel; /* the bound token */
     lk_cancel_watcher
         *watch_cancel; /* comes with it, so that only programs with tokens link that */
-    uint32_t selects;  /* so far, to pick cases by */
+    const void
+        *requeued_under; /* the last mutex whose line it has sent a waiter to, as its owner */
+    uint32_t selects;    /* so far, to pick cases by */
 
     /* Now and then a task times its way back to a contended mutex; see lock/adaptive_spin.h. */
     const void *timed_mutex;
@@ -123,6 +125,7 @@ static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_tas
     task->observed = model->observed;
     lk_store(&task->priority, priority, LK_RELAXED);
     task->cancel = NULL;
+    task->requeued_under = NULL;
     task->timed_mutex = NULL;
     task->released_at = 0;
     task->more_holds = NULL;

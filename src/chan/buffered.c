@@ -29,8 +29,7 @@ static size_t count_ready(struct lk_ring *ring, uint64_t position, enum lk_side 
     /* Pairs with the stamping of each. */
     for (; count < most && (lk_load((const uint64_t *)cell, LK_ACQUIRE) & ~LK_CELL_MARKS) == ready;
          cell += stride) {
-        if (1)
-            lk_arch_prefetch_to_write(cell);
+        lk_arch_prefetch_to_write(cell);
         count++;
     }
     return count;

@@ -7,6 +7,7 @@
 #include "base/report.h"
 #include "sched/ready.h"
 #include "wait/donation.h"
+#include "wait/wake.h"
 
 enum { RUNNING, JOINED, DETACHED, ENDED };
 
@@ -68,6 +69,8 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
     if (LK_UNLIKELY(lk_this_thread()->pins | lk_this_thread()->spin_locks))
         lk_port_panic(
             "latchkey: a fiber has ended while holding an lk_pi_mutex or an lk_spl_spin\n");
+    if (LK_ON_OS && LK_UNLIKELY(fiber->task.requeued_under)) /* which it may still hold */
+        lk_wake_first(fiber->task.requeued_under, LK_QUEUE_MUTEX);
     lk_observe(&fiber->task, LK_EVENT_FIBER_ENDING, NULL);
     lk_observe(&fiber->task, LK_EVENT_SENDING, fiber->apart ? fiber->apart : &fiber->handle);
     lk_observe(&fiber->task, LK_EVENT_SENDING, &lk_sched);

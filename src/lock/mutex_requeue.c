@@ -8,6 +8,20 @@ static bool holds(const lk_mutex *mutex, const struct lk_task *task, uint32_t *w
     return (*word & LK_ID_MASK) == task->id;
 }
 
+/* A waiter that is moved in its sleep has no timer by which to find that the owner has ended. */
+static void wake_last_requeued(void)
+{
+    lk_wake_first(lk_current()->requeued_under, LK_QUEUE_MUTEX);
+}
+
+static void wake_if_we_end(const lk_mutex *mutex)
+{
+    struct lk_task *task = lk_current();
+    if (!task->requeued_under && !lk_this_thread()->fiber)
+        lk_port_at_thread_exit(wake_last_requeued);
+    task->requeued_under = mutex;
+}
+
 void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, bool more_follow)
 {
     lk_mutex *mutex = waiter->line.object;
@@ -17,6 +31,8 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
     waiter->line.active_at = lk_port_now();
     if (!waiter->line.due)
         waiter->line.due = waiter->line.active_at + LK_PATIENCE_NS;
+    if (LK_ON_OS && ours)
+        wake_if_we_end(mutex);
     bool checked = !waiter->lenient;
     if (checked)
         lk_stall_block(&waiter->stall);
@@ -37,12 +53,13 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
         lk_check_for_deadlock(id);
 }
 
-/* One that has only just begun to sleep, or whose time is up, is absent only for a moment. */
+/* One that has only just begun to sleep, or whose time is just up, is absent only for a moment. */
 static bool should_be_asleep(const struct lk_mutex_waiter *waiter)
 {
     lk_time began = LK_TIME_SHARED ? lk_load(&waiter->began, LK_ACQUIRE) : 0;
     lk_time now = began ? lk_port_now() : 0;
-    return began && now - began >= LK_GRACE_NS && now < waiter->deadline;
+    return began && now - began >= LK_GRACE_NS &&
+           (now < waiter->deadline || now - waiter->deadline >= LK_GRACE_NS);
 }
 
 void lk_mutex_requeue_for_release(struct lk_mutex_waiter *waiter, const struct lk_task *task,

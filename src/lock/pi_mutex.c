@@ -53,6 +53,10 @@ int lk_pi_mutex_lock_until(lk_pi_mutex *mutex, lk_time deadline)
         else if (lk_port_pi_lock(mutex, deadline) != 0)
             return lk_observe_wait(task, ETIMEDOUT, mutex);
     }
+    /* The kernel passes the lock on when its owner ends. */
+    uint32_t ended = lk_load(&mutex->owner, LK_RELAXED);
+    if (LK_UNLIKELY(ended))
+        lk_report_ended_owner(mutex, ended);
     own(mutex, task, lk_locked_event(deadline));
     return 0;
 }

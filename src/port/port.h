@@ -33,6 +33,9 @@ void lk_port_describe(uint32_t id, char *text, size_t size);
 /* For a port with LK_ON_OS: true only if the thread has surely ended, after all that it did. */
 bool lk_port_has_ended(uint32_t id);
 
+/* For such a port: calls the function, always the same one, as the calling thread ends. May not. */
+void lk_port_at_thread_exit(void (*fn)(void));
+
 /* How many processors can run threads, at least 1, and a small number for the caller's. Both are
  * hints. The count never changes. */
 unsigned lk_port_cpu_count(void);

@@ -2,7 +2,7 @@
 
 /* The least time between two fences of a process, and for which a waiter does without. Where fences
  * are slow, as under gVisor, the gap is that many times what one takes. */
-enum { FENCE_GAP_NS = 20000000, GAP_IN_FENCES = 2000 };
+enum { FENCE_GAP_NS = 20000000, GAP_IN_FENCES = 2000, SLOWEST_FENCE_NS = 10000000 };
 
 static bool is_fenced(const struct lk_plain_mark *mark)
 {
@@ -33,7 +33,8 @@ static void fence_within_budget(struct lk_plain_mark *mark, bool is_new)
     uintptr_t epoch = lk_load(&lk_fence_epoch.count, LK_ACQUIRE);
     lk_port_heavy_fence();
     lk_store(&lk_fence_budget.fenced_epoch, epoch, LK_RELEASE);
-    int64_t gap = (lk_port_now() - now) * GAP_IN_FENCES;
+    int64_t took = lk_port_now() - now;
+    int64_t gap = (took < SLOWEST_FENCE_NS ? took : SLOWEST_FENCE_NS) * GAP_IN_FENCES;
     if (gap > FENCE_GAP_NS)
         lk_store(&lk_fence_budget.next_at, now + gap, LK_RELAXED);
 }

@@ -36,15 +36,21 @@ static bool add(struct batch *batch, struct lk_line_waiter *waiter, uint32_t eve
     return true;
 }
 
-/* The last in line is the one that can keep the job for longest. */
+/* The last in line can keep the job for longest, but one near it that is prompt is better. */
 static void watch_behind(struct batch *batch, struct lk_bucket *bucket, struct lk_waiter *first,
                          const struct lk_line_waiter *awake)
 {
+    enum { MOST_CANDIDATES = 4 };
     if (!LK_TIME_SHARED || !awake->entry.next || lk_line_is_watched(bucket, awake, batch->now))
         return;
     struct lk_line_waiter *last = lk_line_waiter_of(first->prev);
     while (last != awake && lk_line_is_late(last, false, batch->now))
         last = lk_line_waiter_of(last->entry.prev);
+    struct lk_line_waiter *other = last;
+    for (int left = MOST_CANDIDATES; left && other != awake && !other->is_prompt; left--)
+        other = lk_line_waiter_of(other->entry.prev);
+    if (other != awake && other->is_prompt && !lk_line_is_late(other, false, batch->now))
+        last = other;
     if (last == awake || (last->is_fiber && awake->is_fiber))
         return;
     bucket->watcher = last;

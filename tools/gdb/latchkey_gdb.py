@@ -18,7 +18,7 @@ import gdb.unwinder  # type: ignore
 
 # The library's constants that debug information may leave out.
 ID_MASK = 0xFFFFFFE0  # base/task.h
-FIBER_ASLEEP = 0x200  # sched/sched.h
+FIBER_ASLEEP, TIMED_OUT = 0x200, 0x400  # sched/sched.h
 HANDLE_ENDED = 3  # fiber/fiber.c
 ID_CHUNK = 1 << 13  # runtime/linux/runtime.h
 
@@ -208,6 +208,10 @@ class Snapshot:
         kind = entry["kind"].format_string(styling=False).removeprefix("LK_QUEUE_")
         if kind in KINDS:
             fiber.waits.append(f"{KINDS[kind]} {self._object(kind, int(entry['key']))}")
+            # A mutex's waiter sets timers to look at its holder, which do not end its wait.
+            parker = fiber.record["parked"]
+            if kind == "MUTEX" and parker and parker["word"] == FIBER_ASLEEP | TIMED_OUT:
+                fiber.state = "waiting"
 
     def _on_stack(self, address: int) -> Fiber | None:
         above = bisect_right(self.addresses, address)

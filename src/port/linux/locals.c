@@ -63,8 +63,10 @@ __attribute__((noinline)) static struct page *make_page(pthread_key_t key)
     long address = lk_linux_call(SYS_mmap, 0, sizeof(struct page), PROT_READ | PROT_WRITE,
                                  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     struct page *page = pthread_getspecific(key); /* a signal handler's, from meanwhile */
-    if (page)
+    if (page) {
+        lk_linux_call(SYS_munmap, address, sizeof *page, 0, 0, 0, 0);
         return page;
+    }
     if (address < 0 || pthread_setspecific(key, (void *)address) != 0)
         lk_port_panic("latchkey: no memory for a thread's state\n");
     return (struct page *)address;
