@@ -22,6 +22,7 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
     waiter->is_fiber = lk_this_thread()->fiber != NULL;
     waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
     waiter->shares = waiter->is_signalled = waiter->has_competed = waiter->has_reserved = false;
+    waiter->leads = false;
     waiter->watches = 0;
     waiter->due = waiter->active_at = 0;
     waiter->relay.pass_on = NULL;
@@ -113,6 +114,18 @@ static lk_time watch(struct lk_line_waiter *waiter, struct lk_bucket *bucket,
     return now + gap;
 }
 
+/* Whether a sleeper may be counting on one of the late waiters in front of it. It is not if it has
+ * taken the lead since they all became late, for then every waker passes them over. */
+static bool may_count_on_the_late(const struct lk_line_waiter *sleeper, struct lk_waiter *first)
+{
+    for (struct lk_waiter *entry = first; entry != &sleeper->entry; entry = entry->next) {
+        const struct lk_line_waiter *late = lk_line_waiter_of(entry);
+        if (!sleeper->leads || late->is_fiber || sleeper->active_at - late->active_at < LK_GRACE_NS)
+            return true;
+    }
+    return false;
+}
+
 /* Unlocks the queue. A leader that `has_lost` a race for the object may now spin for a while. */
 static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time now, bool has_lost,
                  lk_time *wake_by)
@@ -124,7 +137,8 @@ static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time 
     for (int left = MOST_READERS_AHEAD; left && ahead != waiter && waiter->shares && ahead->shares;
          left--)
         ahead = front_of(ahead->entry.next, waiter, now);
-    if (ahead == waiter) {
+    waiter->leads = ahead == waiter;
+    if (waiter->leads) {
         waiter->has_competed = true;
         if (LK_TIME_SHARED && has_lost && waiter->entry.next)
             lk_queue_unlock_watched(queue, &waiter->entry);
@@ -136,7 +150,7 @@ static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time 
     bool sleeps = !LK_TIME_SHARED || lk_line_is_asleep(front);
     if (LK_TIME_SHARED && !(front->is_fiber && waiter->is_fiber))
         *wake_by = earlier(*wake_by, watch(waiter, queue->bucket, front, sleeps, watched, now));
-    if (sleeps && &front->entry != first) /* it may be counting on one that is late */
+    if (LK_TIME_SHARED && sleeps && may_count_on_the_late(front, first))
         lk_queue_unlock_waking_unwatched(queue);
     else
         lk_queue_unlock(queue);

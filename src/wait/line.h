@@ -42,6 +42,7 @@ struct lk_line_waiter {
 
     /* Under the guard, once it is in line and wherever others use them. */
     bool is_prompt;
+    bool leads;        /* as of its last look */
     bool is_signalled; /* since it was last seen, by a signal of its own, so it is woken with the
                           one in front */
     bool has_reserved; /* since it was last seen. Atomic instead. */
