@@ -17,6 +17,7 @@ static enum order order_of(int order)
 
 static uint64_t operate(enum op_kind kind, void *address, uint64_t value, int order)
 {
+    stop_point();
     struct op op = {.location = memory_location(address, current_binding->size, kind != OP_LOAD),
                     .kind = kind,
                     .order = order_of(order),
@@ -72,6 +73,7 @@ static uint64_t fetch_nand(void *address, uint64_t value, int order)
 static struct outcome compare(void *address, uint32_t size, uint64_t expected, uint64_t value,
                               const int orders[2], bool weak)
 {
+    stop_point();
     struct op op = {.location = memory_location(address, size, false),
                     .kind = OP_CAS,
                     .order = order_of(orders[0]),

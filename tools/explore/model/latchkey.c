@@ -2,6 +2,7 @@
 #include "engine/heap.h"
 #include "engine/spin.h"
 #include "model/model.h"
+#include "port/stopping.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -9,6 +10,75 @@
 
 /* Longer than any spin budget, so that each spin polls once. */
 enum { RELAX_NS = 100000 };
+
+static struct stoppable {
+    struct lk_explore_stop plan; /* has no handler unless the thread may stop */
+    const struct event *seen;    /* the last that is accounted for */
+    bool holds;
+    bool is_releasing;
+} stoppables[MAX_THREADS];
+
+static bool one_has_stopped;
+
+void stops_reset(void)
+{
+    for (size_t id = 0; id < MAX_THREADS; id++)
+        stoppables[id].plan.handler = NULL;
+    one_has_stopped = false;
+}
+
+static void may_stop(const struct lk_explore_stop *plan)
+{
+    stoppables[self->id] = (struct stoppable){0};
+    if (plan)
+        stoppables[self->id] = (struct stoppable){*plan, self->last, plan->holds, plan->holds};
+}
+
+static bool takes_or_releases(const struct event *event, const struct lk_explore_stop *plan)
+{
+    if (!event->wrote || event->location->address != (uintptr_t)plan->word)
+        return false;
+    const struct store *before = event->location->stores[event->wrote->position - 1];
+    return (before->value ^ event->wrote->value) & plan->mask;
+}
+
+/* A release goes on after its store, to see whom it must wake. It is over once the thread turns to
+ * its own waiter, which is on its stack. */
+static void catch_up(struct stoppable *thread)
+{
+    bool was_at_home = false;
+    bool has_changed = false;
+    for (const struct event *event = self->last; event != thread->seen; event = event->previous) {
+        if (takes_or_releases(event, &thread->plan)) {
+            thread->holds = !thread->holds;
+            has_changed = true;
+        } else if (!has_changed && event->location) {
+            was_at_home = was_at_home || stack_owner(event->location->address) == self;
+        }
+    }
+    thread->seen = self->last;
+    thread->is_releasing = thread->holds || ((thread->is_releasing || has_changed) && !was_at_home);
+}
+
+static void stop_if_chosen(bool is_about_to_sleep)
+{
+    struct stoppable *thread = &stoppables[self->id];
+    if (!thread->plan.handler || one_has_stopped)
+        return;
+    catch_up(thread);
+    if (thread->holds || *thread->plan.busy ||
+        (!is_about_to_sleep && (thread->is_releasing || thread->plan.only_in_sleep)) ||
+        !choose(2, "stops for good"))
+        return;
+    one_has_stopped = true;
+    call_program((uintptr_t)thread->plan.handler, 0, 0, 0);
+    cannot_model("a stopped thread that goes on");
+}
+
+void stop_point(void)
+{
+    stop_if_chosen(false);
+}
 
 static void describe(uint32_t id, char *text, size_t size)
 {
@@ -59,6 +129,7 @@ static bool guard_unlock(uint32_t *guard)
 
 static bool block(uint32_t *word, uint32_t value, int64_t deadline)
 {
+    stop_if_chosen(true);
     return futex_wait(word, value, deadline) != ETIMEDOUT;
 }
 
@@ -128,6 +199,7 @@ static int zero(void)
 }
 
 const struct binding latchkey_bindings[] = {
+    RETURNS_VOID("lk_explore_may_stop", may_stop),
     RETURNS_INT("lk_port_new_id", model_self),
     RETURNS_VOID("lk_port_describe", describe),
     RETURNS_INT("lk_port_cpu_count", cpu_count),

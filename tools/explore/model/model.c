@@ -57,6 +57,7 @@ void model_main(void)
     handler_count = 0;
     model_threads_reset();
     queues_reset();
+    stops_reset();
     output_reset();
 
     static const char name[] = "program";

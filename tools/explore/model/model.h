@@ -20,6 +20,10 @@ void model_main(void);
 /* libc.c */
 bool libc_is_harmless(const char *name, const char *library);
 
+/* latchkey.c. A stop point comes before each step of Latchkey's; see port/stopping.h. */
+void stops_reset(void);
+void stop_point(void);
+
 /* output.c: what this execution has printed. */
 void output_reset(void);
 const char *output_text(void);
