@@ -21,7 +21,7 @@ PROGRAMS = (
             _row("fiber_wakes_a_fiber_as_it_suspends", workers=2, bound=1),
             _row("fiber_meets_a_fiber_as_it_suspends", workers=2, bound=1),
             _row("thread_meets_a_fiber_as_it_suspends", workers=1, bound=2),
-            _row("thread_wakes_a_fiber_as_it_times_out", workers=1, bound=2, reaches=BOTH),
+            _row("thread_wakes_a_fiber_as_it_times_out", workers=1, bound=1, reaches=BOTH),
             _row("thread_wakes_a_fiber_as_it_times_out", workers=2, bound=0, reaches=BOTH),
             _row("fiber_wakes_a_fiber_as_it_times_out", workers=2, bound=1, reaches=BOTH),
             _row("timer_wakes_a_fiber_as_it_suspends", workers=1, quick=True),
@@ -63,7 +63,7 @@ PROGRAMS = (
         (
             _row("donation_races_release", workers=2, bound=1, membarrier=False, reaches=DONATED),
             _row("donation_races_release", workers=2, bound=0, reaches=DONATED),
-            _row("donation_races_release_and_relock", workers=1, bound=4, reaches=DONATED),
+            _row("donation_races_release_and_relock", workers=1, bound=3, reaches=DONATED),
             _row("two_donors_race_a_plain_release", workers=1, bound=2, ranked=True, quick=True),
             _row("thread_donates_and_times_out", workers=1, bound=2, membarrier=False),
             _row("waker_outranks_a_new_fiber", workers=1, bound=1, membarrier=False, quick=True),

@@ -7,6 +7,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BOTH = ("in time", "timed out")  # the marks of in_time()
+# Rereads of one value in a bounded search. A row that needs more fails, since it may never end.
+BOUNDED_UNROLL = 64
 
 
 class VerifyError(Exception):
@@ -22,10 +24,11 @@ class Row:
     cpus: int = 1  # Latchkey spins only if there are more
     membarrier: bool = True
     spurious: int = 1  # wake-ups for each thread
-    unroll: int | None = None  # for a bounded search of a loop that counts its polls
+    unroll: int | None = None  # fixed, where a search with no bound would deepen it
     capacity: int | None = None  # of the scenario's channels or pipe
     workers: int | None = None  # of the scenario's scheduler
     ranked: bool = False  # each thread has a higher priority than those started before it
+    prompt: bool = False  # each waiter's record says that it wakes promptly
     reaches: tuple[str, ...] = ()  # marks that some execution must reach
     quick: bool = False  # also a CTest case
 
@@ -35,16 +38,18 @@ class Row:
         return {name: value for name, value in given.items() if value is not None}
 
     def environment(self) -> dict[str, str]:
-        given = {**self.settings(), **({"RANKED": 1} if self.ranked else {})}
+        flags = {"RANKED": self.ranked, "PROMPT": self.prompt}
+        given = {**self.settings(), **{name: 1 for name, is_set in flags.items() if is_set}}
         return {"SCENARIO": self.scenario, **{k: str(v) for k, v in given.items()}}
 
     def mode(self) -> list[str]:
         """The explorer's options that change what is modelled."""
+        unroll = self.unroll or (None if self.bound is None else BOUNDED_UNROLL)
         return [
             *(["--cpus", str(self.cpus)] if self.cpus != 1 else []),
             *([] if self.membarrier else ["--no-membarrier"]),
             *(["--spurious", str(self.spurious)] if self.spurious != 1 else []),
-            *(["--unroll", str(self.unroll)] if self.unroll else []),
+            *(["--unroll", str(unroll)] if unroll else []),
         ]
 
 
@@ -78,6 +83,7 @@ class Case:
                 f"{self.program.name}.{row.scenario}",
                 *(f".{name.lower()}{value}" for name, value in row.settings().items()),
                 ".ranked" if row.ranked else "",
+                ".prompt" if row.prompt else "",
                 f".cpus{row.cpus}" if row.cpus != 1 else "",
                 "" if row.membarrier else ".no_membarrier",
                 f".spurious{row.spurious}" if row.spurious != 1 else "",

@@ -26,6 +26,7 @@ TITLES = {
     "guard": "the Linux port's guard",
     "chan": "channel",
     "cancel": "cancellation",
+    "stopped": "a waiter that stops for good",
     "sched": "scheduler",
     "join": "joining fibers",
     "priority": "priorities and donation",

@@ -66,7 +66,7 @@ def _weakenings(code: str, site: re.Match[str]) -> list[tuple[str, str]]:
     if site[0].endswith("()"):
         return [("dropped", "(void)0")]
     if site[0] == "lk_fetch_add":  # the arguments become a comma expression
-        return [("dropped", "(void)")]
+        return [("dropped", "(uintptr_t)")]
     if site[0] == "LK_SEQ_CST":
         orders = [SEQ_CST_BECOMES.get(_call_around(code, site.start()), "LK_ACQ_REL")]
     else:

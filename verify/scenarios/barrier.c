@@ -88,3 +88,37 @@ SCENARIO(round_waits_for_one_that_withdrew)
     make_barrier(3);
     TOGETHER(withdraw_and_return, arrive, arrive);
 }
+
+static void exchange_despite_a_timeout(void)
+{
+    notes[0] = 1;
+    withdraw_and_return();
+    assert(notes[1] == 1);
+}
+
+static void exchange_with_the_first(void)
+{
+    notes[1] = 1;
+    arrive();
+    assert(notes[0] == 1);
+}
+
+static void exchange_and_stay(void)
+{
+    exchange_despite_a_timeout();
+    arrive();
+}
+
+static void exchange_and_come_again(void)
+{
+    exchange_with_the_first();
+    arrive();
+}
+
+/* A thread leaves the crowd at its deadline as the grant comes, and may then sleep on its own word.
+ * The wake-up of that round may also land in the next. */
+SCENARIO(timeout_in_a_crowd_races_the_grant)
+{
+    make_barrier(2);
+    TOGETHER(exchange_and_stay, exchange_and_come_again);
+}

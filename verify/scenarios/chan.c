@@ -293,6 +293,44 @@ SCENARIO(close_cuts_a_batch_cleanly)
     check_books();
 }
 
+static void send_pair(void)
+{
+    const int items[] = {*pack(0), *pack(1)};
+    assert(lk_chan_send_many(chan, items, 2, NULL) == 0);
+    note_sent(0, 0);
+    note_sent(1, 0);
+}
+
+static void receive_pair(void)
+{
+    int items[2];
+    size_t count;
+    assert(lk_chan_recv_many(chan, items, 2, &count) == 0 && count == 2);
+    note_received(&items[0], 0);
+    note_received(&items[1], 0);
+}
+
+static void send_2(void)
+{
+    send_item(chan, 2);
+}
+
+/* All of a batch's cells but the first are stamped with plain stores, which would erase a mark. */
+SCENARIO(sent_batch_erases_no_mark)
+{
+    chan = make_chan();
+    TOGETHER(receive, receive, send_pair);
+    finish();
+}
+
+SCENARIO(received_batch_erases_no_mark)
+{
+    chan = make_chan();
+    fill(chan);
+    TOGETHER(send_0, send_2, receive_pair);
+    finish();
+}
+
 /* Freeing */
 
 static void receive_and_free(void)
