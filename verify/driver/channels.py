@@ -2,7 +2,12 @@
 
 from .model import BOTH, Program, Row
 
-RING = ("src/chan/ring.*", "src/chan/buffered.*", "src/chan/rendezvous.*", "src/chan/rendezvous_word.h")
+RING = (
+    "src/chan/ring.*",
+    "src/chan/buffered.*",
+    "src/chan/rendezvous.*",
+    "src/chan/rendezvous_word.h",
+)
 
 CLOSED = ("received", "closed")
 TIMED = ("sent", "received", "timed out")
@@ -28,7 +33,9 @@ PROGRAMS = (
             Row("two_receivers_double_nothing", capacity=2, bound=2),
             Row("try_calls_race_a_waiter", capacity=0, reaches=REFUSED, quick=True),
             Row("try_calls_race_a_waiter", capacity=1, bound=2, reaches=REFUSED),
-            Row("try_call_races_a_waiter_with_no_deadline", capacity=0, reaches=("sent", "refused")),
+            Row(
+                "try_call_races_a_waiter_with_no_deadline", capacity=0, reaches=("sent", "refused")
+            ),
             Row("timed_and_untimed_waiters_meet", capacity=0, reaches=("sent", "timed out")),
             Row("close_wakes_a_sender", capacity=0, quick=True),
             Row("close_wakes_a_sender", capacity=1, quick=True),
@@ -52,6 +59,7 @@ PROGRAMS = (
             ),
             Row("close_cuts_a_batch_cleanly", capacity=0, bound=2, reaches=CLOSED),
             Row("close_cuts_a_batch_cleanly", capacity=2, bound=2, reaches=CLOSED),
+            Row("batch_gathers_single_items", capacity=2, bound=2, reaches=("two",), quick=True),
             Row("sent_batch_erases_no_mark", capacity=2, bound=2),
             Row("received_batch_erases_no_mark", capacity=2, bound=2),
             Row("receiver_may_free_at_once", capacity=0, quick=True),

@@ -9,7 +9,13 @@ RELEASE = "src/wait/release.*"
 PROGRAMS = (
     Program(
         "mutex",
-        ("include/latchkey/mutex.h", "src/lock/mutex*", "src/lock/adaptive_spin.*", RELEASE, *WAITING),
+        (
+            "include/latchkey/mutex.h",
+            "src/lock/mutex*",
+            "src/lock/adaptive_spin.*",
+            RELEASE,
+            *WAITING,
+        ),
         (
             Row("plain_unlock_loses_no_waiter", quick=True),
             Row("plain_unlock_loses_no_waiter", cpus=2, quick=True),
@@ -62,7 +68,9 @@ PROGRAMS = (
         "cond",
         ("src/lock/cond.c", "src/lock/mutex*", *WAITING),
         (
-            Row("signal_under_the_mutex_wakes", bound=3, spurious=0, reaches=("waited",), quick=True),
+            Row(
+                "signal_under_the_mutex_wakes", bound=3, spurious=0, reaches=("waited",), quick=True
+            ),
             Row("signal_under_the_mutex_wakes", bound=3, cpus=2),
             Row("signal_without_the_mutex_wakes", reaches=("waited",)),
             Row("signal_without_the_mutex_wakes", membarrier=False),
@@ -117,7 +125,7 @@ PROGRAMS = (
             Row("writer_may_free_after_revocation", quick=True),
             Row("writer_may_free_after_revocation", cpus=2),
             Row("writer_may_free_after_revocation", membarrier=False, quick=True),
-            Row("bias_comes_and_goes_under_a_writer", bound=2, reaches=("refused",)),
+            Row("bias_comes_and_goes_under_a_writer", bound=3, reaches=("refused",)),
         ),
     ),
     Program(

@@ -286,6 +286,20 @@ SCENARIO(batches_keep_their_order)
     check_books();
 }
 
+static void send_both_and_close(void)
+{
+    send_both();
+    close_chan();
+}
+
+/* The first cell's stamp does not publish the second item. */
+SCENARIO(batch_gathers_single_items)
+{
+    chan = make_chan();
+    TOGETHER(send_both_and_close, receive_batches);
+    check_books();
+}
+
 SCENARIO(close_cuts_a_batch_cleanly)
 {
     chan = make_chan();
