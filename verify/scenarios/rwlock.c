@@ -265,5 +265,6 @@ SCENARIO(bias_comes_and_goes_under_a_writer)
     assert(!lk_rwlock_trywrlock(lock));
     lk_rwlock_rdunlock(lock);
     assert(lk_load(&lock->word, LK_RELAXED) == LK_RW_SLOTS);
+    lk_current()->reads_since_write = LK_RW_READS_FOR_BIAS * lk_current()->slot_rows;
     TOGETHER(give_bias_back_and_end_it, trying_writer, trying_reader);
 }
