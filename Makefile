@@ -29,7 +29,7 @@ demo:
 test:
 	@$(need) scripts/packages/build.txt scripts/packages/deb.txt scripts/packages/test.txt scripts/packages/tools.txt
 	@$(build) "$(BUILD)/test"
-	@scripts/test.sh "$(BUILD)/test" $(or $(ARGS),--label-exclude rebuild)
+	@scripts/test.sh "$(BUILD)/test" $(or $(ARGS),--label-exclude 'rebuild|applications')
 
 verify mutants:
 	@$(need) scripts/packages/build.txt scripts/packages/test.txt scripts/packages/tools.txt

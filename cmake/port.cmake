@@ -1,5 +1,5 @@
 # Looks at the platform. Sets `port` and `arch`, which name directories under src,
-# `port_definitions`, and LATCHKEY_HAVE_GLIBC.
+# `port_definitions`, `user_c_flags` and LATCHKEY_HAVE_GLIBC.
 
 include(CheckSymbolExists)
 include(CMakePushCheckState)
@@ -35,3 +35,10 @@ else()
   endif()
 endif()
 cmake_pop_check_state()
+
+# So that a thread that glibc cancels leaves its scope guards. musl cancels without unwinding.
+if(LATCHKEY_HAVE_GLIBC)
+  set(user_c_flags -fexceptions)
+else()
+  set(user_c_flags "")
+endif()

@@ -131,8 +131,7 @@ foreach(library latchkey_shared latchkey_static)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME latchkey)
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-  # So that a cancelled thread leaves its scope guards.
-  target_compile_options(${library} INTERFACE $<$<COMPILE_LANGUAGE:C>:-fexceptions>)
+  target_compile_options(${library} INTERFACE $<$<COMPILE_LANGUAGE:C>:${user_c_flags}>)
   target_link_libraries(${library} PUBLIC Threads::Threads)
 endforeach()
 add_library(latchkey::latchkey ALIAS latchkey_shared)

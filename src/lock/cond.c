@@ -5,7 +5,13 @@
  * waiters. A waiter sets it before releasing the mutex, so whoever has changed the condition under
  * that mutex sees it. A waiter that has been signalled never touches the condition variable again.
  */
-#include "lock/cond.h"
+#include "latchkey/cond.h"
+#include "lock/mutex.h"
+
+struct cond_waiter {
+    struct lk_waiter entry;
+    struct lk_mutex_waiter waiter;
+};
 
 static bool has_waiters(const lk_cond *cond)
 {
@@ -19,11 +25,10 @@ static void unlock_queue(lk_cond *cond, const struct lk_queue *queue)
     lk_queue_unlock(queue);
 }
 
-void lk_cond_join(struct lk_cond_waiter *self, lk_cond *cond, lk_mutex *mutex, bool lenient)
+static void join(struct cond_waiter *self, lk_cond *cond, lk_mutex *mutex)
 {
     self->entry = lk_waiter_for(cond, LK_QUEUE_COND, &self->waiter.line.parker);
     lk_mutex_waiter_init(&self->waiter, mutex, lk_current());
-    self->waiter.lenient = lenient;
     self->waiter.line.parker.entries[1] = &self->entry;
     lk_priority_follow(&self->waiter.line.parker);
     struct lk_queue queue = lk_queue_lock_for(&self->entry);
@@ -31,7 +36,8 @@ void lk_cond_join(struct lk_cond_waiter *self, lk_cond *cond, lk_mutex *mutex, b
     unlock_queue(cond, &queue);
 }
 
-bool lk_cond_leave(struct lk_cond_waiter *self, lk_cond *cond, uint32_t events)
+/* Takes the mutex back, given the events of the park. Returns whether it took a signal. */
+static bool leave(struct cond_waiter *self, lk_cond *cond, uint32_t events)
 {
     bool signalled = events != 0;
     if (!signalled) { /* the guard decides the race with a signal */
@@ -53,12 +59,12 @@ static int wait_for_signal(lk_cond *cond, lk_mutex *mutex, lk_time deadline) LK_
 {
     if (!lk_mutex_check_held(mutex, lk_current(), "waits on a condition variable with"))
         return EPERM;
-    struct lk_cond_waiter self;
-    lk_cond_join(&self, cond, mutex, false);
+    struct cond_waiter self;
+    join(&self, cond, mutex);
     lk_mutex_unlock(mutex);
     lk_mutex_expect_requeue(&self.waiter, deadline);
     uint32_t events = lk_park(&self.waiter.line.parker, deadline);
-    return lk_cond_leave(&self, cond, events) ? 0 : lk_limit_error(deadline);
+    return leave(&self, cond, events) ? 0 : lk_limit_error(deadline);
 }
 
 int lk_cond_wait_until(lk_cond *cond, lk_mutex *mutex, lk_time deadline)
@@ -73,7 +79,7 @@ void lk_cond_wait(lk_cond *cond, lk_mutex *mutex)
 
 static struct lk_mutex_waiter *waiter_of(struct lk_waiter *entry)
 {
-    return &((struct lk_cond_waiter *)entry)->waiter;
+    return &((struct cond_waiter *)entry)->waiter;
 }
 
 static void signal_next(const void *address);

@@ -91,8 +91,7 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
 static uint32_t owner(const struct lk_line_waiter *line)
 {
     const lk_mutex *mutex = line->object;
-    bool lenient = ((const struct lk_mutex_waiter *)line)->lenient;
-    return lenient ? 0 : owner_of(lk_load(&mutex->word, LK_RELAXED));
+    return owner_of(lk_load(&mutex->word, LK_RELAXED));
 }
 
 const struct lk_line_rules lk_mutex_rules = {plan,    take_in_line, mark,
@@ -105,7 +104,7 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
     lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
     waiter->began = 0;
-    waiter->donation.offered = waiter->lenient = waiter->is_loose = false;
+    waiter->donation.offered = waiter->is_loose = false;
 }
 
 void lk_mutex_finish_waiting(struct lk_mutex_waiter *waiter)
@@ -132,12 +131,12 @@ static bool spin(lk_mutex *mutex, struct lk_task *task, uint32_t word, lk_time d
     return lk_spinwait_end(&wait, taken);
 }
 
-static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool lenient)
+static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
 {
     uint32_t word = lk_load(&mutex->word, LK_RELAXED);
     if (take(mutex, task->tag, &word, false))
         return 0;
-    if (owner_of(word) == task->id && !lenient) {
+    if (owner_of(word) == task->id) {
         lk_report_relock(mutex, "locks", "already holds");
         return EDEADLK;
     }
@@ -147,7 +146,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool
 
     struct lk_mutex_waiter waiter;
     lk_mutex_waiter_init(&waiter, mutex, task);
-    if (deadline == LK_FOREVER && !lenient)
+    if (deadline == LK_FOREVER)
         lk_stall_block(&waiter.stall);
     lk_task_begin_atomic_releases(task);
     int result = lk_line_wait(&waiter.line, &lk_mutex_rules, deadline);
@@ -155,11 +154,11 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline, bool
     return lk_observe_wait(task, result, mutex);
 }
 
-int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient)
+int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline)
 {
     struct lk_task *task = lk_current();
     lk_adaptive_locking(task, mutex);
-    int result = acquire(mutex, task, deadline, lenient);
+    int result = acquire(mutex, task, deadline);
     if (result == 0)
         lk_observe(task, lk_locked_event(deadline), mutex);
     return result;
@@ -167,12 +166,12 @@ int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient)
 
 int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline)
 {
-    return lk_mutex_acquire(mutex, lk_limit(deadline), false);
+    return lk_mutex_acquire(mutex, lk_limit(deadline));
 }
 
 void lk_mutex_lock_slow(lk_mutex *mutex)
 {
-    lk_mutex_acquire(mutex, LK_FOREVER, false);
+    lk_mutex_acquire(mutex, LK_FOREVER);
 }
 
 bool lk_mutex_trylock_slow(lk_mutex *mutex)

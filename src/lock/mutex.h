@@ -27,7 +27,6 @@ struct lk_mutex_waiter {
     struct lk_line_waiter line;
     struct lk_stall stall;
     struct lk_donation donation;
-    bool lenient;  /* see lk_mutex_acquire() */
     bool is_loose; /* its grant is only leave to lock the mutex as a newcomer */
     uint32_t tag;
 
@@ -44,9 +43,7 @@ extern const struct lk_line_rules lk_mutex_rules;
 /* Once the waiter is out of the line. */
 void lk_mutex_finish_waiting(struct lk_mutex_waiter *waiter);
 
-/* A lenient wait is never reported as a relock or as part of a deadlock: under pthreads' rules
- * another thread may yet unlock the mutex for its owner. */
-int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline, bool lenient);
+int lk_mutex_acquire(lk_mutex *mutex, lk_time deadline);
 
 /* True if the task holds the mutex. Otherwise reports that it "<action>" the mutex. */
 bool lk_mutex_check_held(const lk_mutex *mutex, const struct lk_task *task, const char *action);

@@ -33,15 +33,12 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
         waiter->line.due = waiter->line.active_at + LK_PATIENCE_NS;
     if (LK_ON_OS && ours)
         wake_if_we_end(mutex);
-    bool checked = !waiter->lenient;
-    if (checked)
-        lk_stall_block(&waiter->stall);
+    lk_stall_block(&waiter->stall);
 
     struct lk_queue queue = lk_queue_lock_for(&waiter->line.entry);
     bool first = lk_queue_push(&queue, &waiter->line.entry);
-    /* Under the drop-in another thread may have unlocked it for us since we looked. */
-    if (ours && !(word & LK_MUTEX_QUEUED))
-        ours = lk_cas(&mutex->word, &word, word | LK_MUTEX_QUEUED, LK_RELAXED);
+    if (ours && !(word & LK_MUTEX_QUEUED)) /* an owner's own mark needs no fence */
+        lk_fetch_or(&mutex->word, LK_MUTEX_QUEUED, LK_RELAXED);
     bool must_donate = first && lk_has_priorities();
     /* Behind a leader that is awake, the line may need a watcher. */
     bool must_look = first || (LK_TIME_SHARED && !more_follow &&
@@ -49,7 +46,7 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
     lk_queue_unlock_waking_some(&queue, must_donate || (!ours && must_look));
 
     /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
-    if (checked && !first && !ours)
+    if (!first && !ours)
         lk_check_for_deadlock(id);
 }
 
@@ -93,7 +90,7 @@ bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 {
     lk_adaptive_waiting(lk_current());
     bool notified = lk_parker_spin(&waiter->line.parker, &lk_signal_plan, deadline);
-    if (!notified && !waiter->lenient)
+    if (!notified)
         lk_stall_begin(&waiter->stall);
     if (LK_TIME_SHARED && !notified && !waiter->line.is_fiber) {
         waiter->deadline = deadline;
@@ -108,7 +105,7 @@ void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
     lk_priority_follow(NULL);
     lk_mutex_finish_waiting(waiter);
     if (waiter->is_loose)
-        lk_mutex_acquire(waiter->line.object, LK_FOREVER, waiter->lenient);
+        lk_mutex_acquire(waiter->line.object, LK_FOREVER);
     else
         lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);
 }

@@ -10,16 +10,6 @@ static bool names(uintptr_t entry, const void *lock)
     return (entry & ~LK_SLOT_HINTS) == (uintptr_t)lock;
 }
 
-/* The reader may be the forking thread, so the read stands, unless the lock has been made anew. Of
- * a reader and a writer together, one was about to back out: the writer if it is unsure. */
-static void move_to_count(lk_rwlock *lock)
-{
-    if ((lock->word & (LK_RW_SLOTS | LK_RW_WRITER)) == LK_RW_SLOTS)
-        lock->word += LK_RW_READER;
-    else if ((lock->word & LK_RW_UNSURE) && lk_rw_writer(lock->word) != lk_current()->id)
-        lock->word = LK_RW_SLOTS + LK_RW_READER;
-}
-
 /* Other threads' slots would block the child's writers for ever, even on a lock made anew. */
 static void keep_own_slots(void)
 {
@@ -27,10 +17,7 @@ static void keep_own_slots(void)
         bool own = false;
         for (uint32_t i = 0; i < lk_current()->hold_count; i++)
             own = own || lk_current()->holds[i].slot == slot;
-        uintptr_t entry = lk_read_slots.slots[slot];
-        if (entry & LK_SLOT_ANONYMOUS)
-            move_to_count((lk_rwlock *)(entry & ~LK_SLOT_HINTS));
-        if (!own && entry)
+        if (!own && lk_read_slots.slots[slot])
             lk_read_slots.slots[slot] = 0;
     }
 }

@@ -10,7 +10,6 @@
 #include "wait/release.h"
 
 #define LK_SLOT_QUEUED 1U
-#define LK_SLOT_ANONYMOUS 4U /* the pthread drop-in's, which no task has a record of */
 #define LK_SLOT_HINTS ((uintptr_t)7)
 #define LK_NO_SLOT UINT32_MAX
 

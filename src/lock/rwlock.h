@@ -58,14 +58,6 @@ static inline bool lk_rw_is_reserved_in_vain(const lk_rwlock *lock)
            lk_reservation_has_lapsed(lock, LK_QUEUE_RWLOCK);
 }
 
-/* One attempt, which leaves a read-mostly lock alone. */
-bool lk_rw_try_write_quickly(lk_rwlock *lock);
-
-/* For the pthread drop-in, whose readers keep no records and pass waiting writers, as glibc's do.
- * These enter through the count. The second returns 0 or ETIMEDOUT. */
-bool lk_rw_try_count_in(lk_rwlock *lock, bool politely);
-int lk_rw_wait_to_count_in(lk_rwlock *lock, lk_time deadline);
-
 /* lk_spinwait_start() and lk_spinwait_end(), for a lock whose word looks like this. */
 void lk_rw_spin_start(struct lk_spinwait *wait, const lk_rwlock *lock, uint64_t word,
                       lk_time deadline);

@@ -126,17 +126,6 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
     return 0;
 }
 
-bool lk_rw_try_count_in(lk_rwlock *lock, bool politely)
-{
-    uint64_t word = lk_load(&lock->word, LK_RELAXED);
-    return politely ? count_in(lock, &word, POLITE) : count_in_if_admitted(lock, FORCED);
-}
-
-int lk_rw_wait_to_count_in(lk_rwlock *lock, lk_time deadline)
-{
-    return lk_rw_try_count_in(lock, false) ? 0 : lk_rw_wait_in_line(lock, false, &rules, deadline);
-}
-
 static bool read_again(lk_rwlock *lock, struct lk_task *task)
 {
     struct lk_read_hold *hold = lk_rw_find_live_hold(task, lock);

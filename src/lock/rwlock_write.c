@@ -117,15 +117,8 @@ __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_ta
     return lk_observe_wait(task, lk_limit_error(deadline), lock);
 }
 
-bool lk_rw_try_write_quickly(lk_rwlock *lock)
-{
-    uint64_t word = lk_load(&lock->word, LK_RELAXED);
-    return !(word & LK_RW_SLOTS) && take(lock, lk_current(), &word, false);
-}
-
 static int write_lock(lk_rwlock *lock, lk_time deadline)
 {
-
     struct lk_task *task = lk_current();
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     bool taken = !(word & LK_RW_SLOTS) && take(lock, task, &word, false);

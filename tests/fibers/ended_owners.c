@@ -39,6 +39,8 @@ static void wait_for_owner(void *arg)
     lock_acquire(&scene->lock);
     CHECK(scene->ending == NEVER || scene->reports > 0);
     lock_release(&scene->lock);
+    if (scene->ending != NEVER) /* nobody joins it */
+        lk_sleep_until(LK_FOREVER);
 }
 
 static void start_wait(struct scene *scene)

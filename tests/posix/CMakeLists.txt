@@ -1,15 +1,17 @@
 # The pthread drop-in. Each TEST() runs on glibc and under lkey run, in a program without Latchkey.
 
-set(case_files c11.c cancel.c cond.c fork_races.c lifetime.c mutex.c priority.c process.c rwlock.c)
+set(case_files c11.c cancel.c cond.c guest.c lifetime.c mutex.c priority.c process.c
+  rwlock.c)
 set(host ${PROJECT_SOURCE_DIR}/tests/linux/support)
 add_library(posix_plugin MODULE plugin.c)
 add_executable(posix_tests main.c support.c ${case_files}
-  ${host}/children.c ${host}/stepping.c ${host}/threads.c)
+  ${host}/children.c ${host}/threads.c)
 target_include_directories(posix_tests PRIVATE ${host} ../support ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(posix_tests PRIVATE
   TEST_SKIP_STATUS=77 PLUGIN="$<TARGET_FILE:posix_plugin>")
 # Its cleanup handlers are then run by unwinding, as C++ destructors are. The others use setjmp.
 set_source_files_properties(cancel.c PROPERTIES COMPILE_OPTIONS -fexceptions)
+set_target_properties(posix_tests PROPERTIES ENABLE_EXPORTS ON) # its getenv
 add_executable(indexer indexer.cpp)
 foreach(target posix_plugin posix_tests indexer)
   target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
@@ -59,4 +61,10 @@ endforeach()
 find_cases(programs.sh run_)
 foreach(case IN LISTS cases)
   add_labelled_test(programs ${case} ${CMAKE_CURRENT_SOURCE_DIR}/programs.sh ${case})
+endforeach()
+
+find_cases(applications.sh case_)
+foreach(case IN LISTS cases)
+  add_labelled_test(applications ${case} ${CMAKE_CURRENT_SOURCE_DIR}/applications.sh ${case})
+  set_tests_properties(applications.${case} PROPERTIES TIMEOUT 180)
 endforeach()

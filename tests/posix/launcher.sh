@@ -4,7 +4,7 @@
 source "$(dirname "$0")/../package/common.sh"
 
 # Passes only on the drop-in.
-probe=("$POSIX_TESTS" drop_in drop_in_takes_every_private_type)
+probe=("$POSIX_TESTS" drop_in every_type_shows_its_owner)
 
 # ends STATUS MESSAGE ARGUMENT...
 ends() {
@@ -65,6 +65,48 @@ case_existing_preload_is_kept() {
     expect_in maps "$PLUGIN"
     LD_PRELOAD="$PLUGIN libm.so.6" "$LKEY" run -- "${probe[@]}"
     "$LKEY" run -- "$LKEY" run -- "${probe[@]}"
+}
+
+case_library_that_wraps_the_locks_sees_every_call_in_either_order() {
+    need cc
+    cc -shared -fPIC -D_GNU_SOURCE -x c -o counter.so - <<<'#include <dlfcn.h>
+        int calls;
+        int pthread_mutex_lock(void *mutex) {
+            calls++;
+            return ((int (*)(void *))dlsym(RTLD_NEXT, "pthread_mutex_lock"))(mutex);
+        }'
+    cc -pthread -x c -o program - <<<'#include <pthread.h>
+        extern int calls __attribute__((weak));
+        static pthread_mutex_t mutex;
+        static void *take(void *unused) { return pthread_mutex_lock(&mutex), unused; }
+        int main(void) {
+            pthread_t thread;
+            pthread_create(&thread, 0, take, 0);
+            return pthread_join(thread, 0) || calls != 1;
+        }'
+    LD_PRELOAD=$work/counter.so:$PRELOAD ./program
+    LD_PRELOAD=$PRELOAD:$work/counter.so ./program
+}
+
+case_sanitizers_work() {
+    need cc
+    echo '#include <pthread.h>
+        static pthread_mutex_t mutex;
+        static int count;
+        static void *add(void *unused) {
+            for (int i = 0; i < 1000; i++)
+                pthread_mutex_lock(&mutex), count++, pthread_mutex_unlock(&mutex);
+            return unused;
+        }
+        int main(void) {
+            pthread_t thread;
+            pthread_create(&thread, 0, add, 0);
+            return add(0) || pthread_join(thread, 0) || count != 2000;
+        }' >main.c
+    for sanitizer in address thread; do
+        cc -fsanitize=$sanitizer main.c -o program
+        setarch -R "$LKEY" run ./program
+    done
 }
 
 case_plain_preload_works() {

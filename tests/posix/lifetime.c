@@ -35,8 +35,6 @@ TEST(rwlock_is_destroyed_straight_after_unlock)
 {
     for (int round = 0; round < ROUNDS; round++) {
         pthread_rwlock_t *rwlock = map_shared(sizeof(pthread_rwlock_t));
-        if (round % 4 == 0)
-            read_many_times(rwlock);
         OK(round % 2 ? pthread_rwlock_wrlock(rwlock) : begin_read(rwlock));
         struct call *last = (round % 3 ? start : start_blocked)(destroy_rwlock, rwlock);
         OK(end_hold(rwlock));

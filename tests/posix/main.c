@@ -31,12 +31,8 @@ int main(int argc, char **argv)
         return 2;
     }
     on_drop_in = strcmp(argv[1], "drop_in") == 0;
-    check_provider("pthread_mutex_", "init destroy lock trylock timedlock clocklock unlock");
-    check_provider("pthread_cond_", "init destroy wait timedwait clockwait signal broadcast");
-    check_provider("pthread_rwlock_", "init destroy rdlock tryrdlock timedrdlock clockrdlock "
-                                      "wrlock trywrlock timedwrlock clockwrlock unlock");
-    check_provider("mtx_", "init destroy lock trylock timedlock unlock");
-    check_provider("cnd_", "init destroy wait timedwait signal broadcast");
+    check_provider("pthread_", "mutex_lock rwlock_rdlock rwlock_wrlock");
+    check_provider("mtx_", "lock");
     for (const struct test_case *const *entry = cases_begin; entry < cases_end; entry++) {
         if (strcmp((*entry)->name, argv[2]) == 0) {
             (*entry)->run();

@@ -1,6 +1,8 @@
 #include <signal.h>
 #include <string.h>
 
+#include <unistd.h>
+
 #include "posix.h"
 
 static const int types[] = {PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_RECURSIVE, PTHREAD_MUTEX_ERRORCHECK,
@@ -34,16 +36,17 @@ static void on_plain_types(void (*check)(pthread_mutex_t *))
 }
 
 /* glibc records the owner's thread id in every mutex that it locks. */
-static void is_locked_by_the_expected_library(pthread_mutex_t *mutex)
+static void shows_its_owner(pthread_mutex_t *mutex)
 {
     OK(lock(mutex));
-    CHECK_EQ(mutex->__data.__owner == 0, on_drop_in);
+    CHECK_EQ(mutex->__data.__owner, gettid());
     OK(unlock(mutex));
+    CHECK_EQ(mutex->__data.__owner, 0);
 }
 
-TEST(drop_in_takes_every_private_type)
+TEST(every_type_shows_its_owner)
 {
-    on_every_type(is_locked_by_the_expected_library);
+    on_every_type(shows_its_owner);
 }
 
 static volatile int counter;

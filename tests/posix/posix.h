@@ -57,9 +57,6 @@ int visit_to_write(void *rwlock);
 int try_to_read(void *rwlock);
 int try_to_write(void *rwlock);
 
-/* Reads it so often that the drop-in stops counting its readers in the lock itself. */
-void read_many_times(pthread_rwlock_t *rwlock);
-
 enum feature { PRIVATE, SHARED, ROBUST, INHERITING, FEATURES };
 
 void init_mutex(pthread_mutex_t *mutex, int type, enum feature feature);

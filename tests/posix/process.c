@@ -89,7 +89,6 @@ static void end_two_reads(void)
 
 static void hold_two_reads(void)
 {
-    read_many_times(&rwlock);
     OK(begin_read(&rwlock));
     OK(elsewhere(begin_read, &rwlock));
 }
@@ -116,7 +115,6 @@ static void end_one_read(void)
 
 TEST(read_is_held_across_fork_while_a_writer_tries)
 {
-    read_many_times(&rwlock);
     OK(begin_read(&rwlock));
     struct call *writer = start(keep_trying_to_write, &rwlock);
     for (int i = 0; i < 40; i++)
@@ -127,7 +125,6 @@ TEST(read_is_held_across_fork_while_a_writer_tries)
 
 static void use_rwlock(void)
 {
-    read_many_times(&rwlock);
     OK(try_to_write(&rwlock));
 }
 
@@ -170,7 +167,6 @@ TEST(shared_rwlock_works_between_processes)
     OK(pthread_rwlockattr_init(&attributes));
     OK(pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
     OK(pthread_rwlock_init(shared, &attributes));
-    read_many_times(shared);
     OK(begin_read(shared));
     struct call *writer = start_blocked(visit_to_write, shared);
     pid_t child = fork_child();
@@ -186,7 +182,7 @@ TEST(exec_keeps_the_same_library)
     lock_booth();
     start_blocked(visit, &booth.mutex);
     execl("/proc/self/exe", "posix_tests", on_drop_in ? "drop_in" : "glibc",
-          "drop_in_takes_every_private_type", (char *)NULL);
+          "every_type_shows_its_owner", (char *)NULL);
     CHECK_EQ(errno, 0);
 }
 

@@ -10,20 +10,16 @@ static void init_rwlock(pthread_rwlock_t *rwlock, int kind)
     OK(pthread_rwlock_init(rwlock, &attributes));
 }
 
-/* The kinds that let a reader pass a waiting writer, each new and read-mostly. */
+/* The kinds that let a reader pass a waiting writer. */
 static void on_lenient_locks(void (*check)(pthread_rwlock_t *))
 {
-    for (int used = 0; used < 2; used++) {
-        pthread_rwlock_t locks[3] = {PTHREAD_RWLOCK_INITIALIZER};
-        OK(pthread_rwlock_init(&locks[1], NULL));
-        init_rwlock(&locks[2], PTHREAD_RWLOCK_PREFER_WRITER_NP);
-        for (size_t i = 0; i < COUNT_OF(locks); i++) {
-            if (used)
-                read_many_times(&locks[i]);
-            check(&locks[i]);
-            OK(try_to_write(&locks[i]));
-            OK(pthread_rwlock_destroy(&locks[i]));
-        }
+    pthread_rwlock_t locks[3] = {PTHREAD_RWLOCK_INITIALIZER};
+    OK(pthread_rwlock_init(&locks[1], NULL));
+    init_rwlock(&locks[2], PTHREAD_RWLOCK_PREFER_WRITER_NP);
+    for (size_t i = 0; i < COUNT_OF(locks); i++) {
+        check(&locks[i]);
+        OK(try_to_write(&locks[i]));
+        OK(pthread_rwlock_destroy(&locks[i]));
     }
 }
 
@@ -156,8 +152,6 @@ TEST(reads_that_change_hands_in_a_crowd_leave_the_lock_free)
 TEST(one_thread_holds_hundreds_of_reads)
 {
     static pthread_rwlock_t locks[40];
-    for (size_t i = 0; i < COUNT_OF(locks); i++)
-        read_many_times(&locks[i]);
     for (size_t i = 0; i < 20 * COUNT_OF(locks); i++)
         OK(begin_read(&locks[i % COUNT_OF(locks)]));
     for (size_t i = 0; i < 20 * COUNT_OF(locks); i++) {
@@ -238,12 +232,10 @@ TEST(read_does_not_outlive_its_lock)
 {
     static pthread_rwlock_t rwlock;
     for (int destroys = 0; destroys < 2; destroys++) {
-        read_many_times(&rwlock);
         OK(begin_read(&rwlock));
         if (destroys)
             OK(pthread_rwlock_destroy(&rwlock));
         OK(pthread_rwlock_init(&rwlock, NULL));
-        read_many_times(&rwlock);
         OK(try_to_write(&rwlock));
     }
 }

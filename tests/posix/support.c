@@ -131,12 +131,6 @@ int try_to_write(void *rwlock)
     return then(pthread_rwlock_trywrlock(rwlock), end_hold, rwlock);
 }
 
-void read_many_times(pthread_rwlock_t *rwlock)
-{
-    for (int i = 0; i < 20000; i++)
-        OK(visit_to_read(rwlock));
-}
-
 void init_mutex(pthread_mutex_t *mutex, int type, enum feature feature)
 {
     pthread_mutexattr_t attributes;

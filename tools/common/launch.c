@@ -12,56 +12,35 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* LD_PRELOAD, less any file of this name. The caller frees it. */
-static char *preloads_without(const char *library, bool *found)
-{
-    const char *list = getenv("LD_PRELOAD");
-    char *kept = must_allocate(list ? strlen(list) + 1 : 1);
-    char *end = kept;
-    *found = false;
-    while (list && *list) {
-        size_t length = strcspn(list, ": ");
-        char *entry = must_format("%.*s", (int)length, list);
-        length += list[length] != '\0';
-        if (strcmp(base_name(entry), library) == 0)
-            *found = true;
-        else
-            end = mempcpy(end, list, length);
-        free(entry);
-        list += length;
-    }
-    *end = '\0';
-    return kept;
-}
-
 static bool is_preloaded(const char *library)
 {
-    bool found;
-    free(preloads_without(library, &found));
+    bool found = false;
+    for (const char *list = getenv("LD_PRELOAD"); list && *list && !found;) {
+        size_t length = strcspn(list, ": ");
+        char *entry = must_format("%.*s", (int)length, list);
+        found = strcmp(base_name(entry), library) == 0;
+        free(entry);
+        list += length + (list[length] != '\0');
+    }
     return found;
 }
 
 void set_preload(const char *library)
 {
-    bool drop_in = strcmp(library, DROP_IN_LIBRARY) == 0;
-    bool watched = is_preloaded(CHECK_LIBRARY) || is_preloaded(PROFILE_LIBRARY);
-    if (watched && !drop_in)
+    if (strcmp(library, DROP_IN_LIBRARY) == 0) {
+        if (is_preloaded(library))
+            return;
+    } else if (is_preloaded(CHECK_LIBRARY) || is_preloaded(PROFILE_LIBRARY)) {
         fail("this is already running under lkey check or lkey profile, and they do not nest");
-    bool had_drop_in;
-    char *others = preloads_without(DROP_IN_LIBRARY, &had_drop_in);
-    if (watched || (had_drop_in && !drop_in))
-        (void)fprintf(
-            stderr,
-            "lkey: leaving the drop-in out, since only glibc's pthread locks can be watched\n");
-
+    }
     const char *ours = installed_support_file(library);
     if (strpbrk(ours, ": "))
         fail("LD_PRELOAD cannot name %s, because its path has a space or a colon", ours);
-    char *list = must_format("%s%s%s", ours, *others ? ":" : "", others);
-    if (setenv("LD_PRELOAD", watched ? others : list, true) != 0)
+    const char *others = getenv("LD_PRELOAD");
+    char *list = others && *others ? must_format("%s:%s", ours, others) : must_format("%s", ours);
+    if (setenv("LD_PRELOAD", list, true) != 0)
         fail("out of memory");
     free(list);
-    free(others);
 }
 
 void become(char *const *command)

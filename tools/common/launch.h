@@ -7,7 +7,7 @@
 #define PROFILE_LIBRARY "liblatchkey-profile.so"
 
 /* Puts the support library of this name in front of LD_PRELOAD, for a program that has passed
- * check_program(). A process has only one of ours, and the drop-in gives way to the other two. */
+ * check_program().  */
 void set_preload(const char *library);
 
 /* Replaces this process with the command. */

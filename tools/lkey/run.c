@@ -11,8 +11,8 @@
 static const char help[] =
     "Usage: lkey run [--] PROGRAM [ARGUMENTS]\n"
     "\n"
-    "Runs a dynamically linked program, and the programs that it starts, with their pthread and\n"
-    "C11 mutexes, condition variables and read-write locks on Latchkey's. The program takes the\n"
+    "Runs a dynamically linked program, and the programs that it starts, with Latchkey's way\n"
+    "of waiting for their pthread and C11 mutexes and read-write locks. The program takes the\n"
     "place of lkey, so its streams, signals and exit status are its own.\n";
 
 int run_command_line(int argc, char **argv)

@@ -87,15 +87,6 @@ static void thread_ends(void *task)
     }
 }
 
-/* lkey keeps it out, but a descendant may bring it back. */
-static void look_for_drop_in(void)
-{
-    for (const struct link_map *module = _r_debug.r_map; module; module = module->l_next) {
-        if (module->l_name && strstr(module->l_name, DROP_IN_LIBRARY))
-            watch_limit(WATCH_LIMIT_DROP_IN);
-    }
-}
-
 static bool start_image(void)
 {
     watch_region = map_region();
@@ -109,7 +100,6 @@ static bool start_image(void)
         return false;
     }
     watch_find_program();
-    look_for_drop_in();
     if (!start_process(false))
         return false;
     life->state = LIFE_WATCHED;

@@ -251,9 +251,6 @@ const char *const *watch_warnings(void)
         warnings[count++] = "the program has over 4095 modules, so some addresses have no names";
     if (watch_region->limits & WATCH_LIMIT_MEMORY)
         warnings[count++] = "the program was refused memory, so some threads were not watched";
-    if (watch_region->limits & WATCH_LIMIT_DROP_IN)
-        warnings[count++] =
-            "a process loaded the drop-in, so its pthread locks are missing or wrong";
     warnings[count] = NULL;
     return warnings;
 }

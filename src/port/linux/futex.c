@@ -45,17 +45,12 @@ static bool is_crowded(void)
 /* Unlike FUTEX_WAIT, this takes an absolute monotonic time, which a signal cannot stretch. */
 __attribute__((noinline)) static long wait(uint32_t *word, uint32_t value, lk_time deadline)
 {
-    int operation = FUTEX_WAIT_BITSET;
-    if (deadline > 0 && deadline == lk_linux_this()->stand_in_deadline) {
-        operation |= FUTEX_CLOCK_REALTIME;
-        deadline = lk_linux_this()->wall_deadline;
-    }
     if (is_crowded())
-        return lk_linux_futex(word, operation, value, deadline);
+        return lk_linux_futex(word, FUTEX_WAIT_BITSET, value, deadline);
     uint32_t *sleepers = &lk_linux_process.sleepers[lk_port_cpu() % LK_MAX_CPUS].count;
     if (lk_fetch_add(sleepers, 1, LK_RELAXED) >= CROWD)
         lk_store(&lk_linux_process.crowded, true, LK_SEQ_CST);
-    long result = lk_linux_futex(word, operation | FUTEX_PRIVATE_FLAG, value, deadline);
+    long result = lk_linux_futex(word, FUTEX_WAIT_BITSET_PRIVATE, value, deadline);
     lk_fetch_sub(sleepers, 1, LK_RELAXED);
     return result;
 }

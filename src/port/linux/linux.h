@@ -40,10 +40,6 @@ struct lk_linux_thread {
     uint32_t tid; /* the kernel's; 0 until it is first asked for */
     struct lk_pi_mutex *held_pi;
 
-    /* A sleep until the first, if that is not 0, is really until the second on the wall clock. */
-    lk_time stand_in_deadline;
-    lk_time wall_deadline;
-
     /* See runtime/linux/runtime.h. */
     struct lk_carrier *carrier;
 
