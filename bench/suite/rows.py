@@ -128,7 +128,6 @@ class Row:
     stretch: int = 1  # runs this many times as long as other rows
     peer_reps: int | None = None  # a limit, for slow rows whose target does not involve the peers
     own_reps: int | None = None  # a limit, for the slowest of those
-    repeat: int = 1  # has this many times as many runs, where the target is finer than the noise
     details: tuple[str, ...] = ("waits", "syscalls")  # the passes, after speed, that say something
     setting: str = SPREAD  # one of those in harness/setting.hpp
     bounded: bool = False  # held to LEAST_SPEED and MOST_CPU
@@ -154,7 +153,6 @@ class Row:
         return self.bounded or isinstance(self.target, Faster)
 
     def reps(self, implementation: str, asked: int) -> int:
-        asked *= self.repeat if asked > 1 else 1
         return min(asked, (self.own_reps if implementation == OURS else self.peer_reps) or asked)
 
 
@@ -354,8 +352,7 @@ def _program_rows() -> Iterator[Row]:
         target = Faster(trial.target) if trial.target else None
         peers = ("glibc", *trial.rivals)
         given = {"divisor": trial.divisor}
-        repeat = 3 if trial.name.startswith("run/") else 1
-        yield Row(trial.name, trial.label, trial.program, peers, target, given, repeat=repeat)
+        yield Row(trial.name, trial.label, trial.program, peers, target, given)
 
 
 ROWS = (

@@ -22,7 +22,7 @@ from .rows import OURS, PEERS, Row
 TESTS = Path(__file__).resolve().parents[2] / "tests/posix"
 PATIENCE_SECONDS = 120
 RIVAL_SECONDS = 10
-SMOKE_DIVISOR = 100
+SMOKE_DIVISOR = 500
 REPORTED = 66  # the status of lkey check when it has found something
 
 _outputs: dict[tuple[str, int], bytes] = {}
@@ -49,8 +49,8 @@ def _command(build: Path, tool: str, name: str, program: Program, size: int) -> 
         command = [str(build / "bin/lkey"), tool, "--", *command]
     elif name == "helgrind":
         command = ["valgrind", "--tool=helgrind", "-q", *command]
-    if program.server:
-        command = [sys.executable, str(TESTS / "memcached_load.py"), str(size), *command]
+    if program.load:
+        command = [sys.executable, str(TESTS / program.load), str(size), *command]
     return command
 
 
@@ -95,7 +95,7 @@ def _run(command: list[str], program: Program, size: int, limit: int) -> tuple[S
 def _measure(command: list[str], key: str, size: int, limit: int) -> Sample:
     program = PROGRAMS[key]
     sample, output = _run(command, program, size, limit)
-    if program.server:
+    if program.load:
         output, nanoseconds = output.split()
         sample["elapsed_ns"] = int(nanoseconds)
     if program.own_time:

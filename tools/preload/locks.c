@@ -97,9 +97,9 @@ static int try_write(void *rwlock)
     return next_trywrlock(rwlock);
 }
 
-static const struct spin_kind locking = {is_held, try_lock, 20000, true};
-static const struct spin_kind reading = {has_writer, try_read, 10000, false};
-static const struct spin_kind writing = {has_anyone, try_write, 10000, false};
+static const struct spin_kind locking = {is_held, try_lock, true};
+static const struct spin_kind reading = {has_writer, try_read, false};
+static const struct spin_kind writing = {has_anyone, try_write, false};
 
 /* With one thread, glibc's call needs no atomic instruction. */
 static inline bool should_spin(void)

@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 enum {
+    BUDGET_NS = 20000,
     FIRST_GAP_NS = 40,
     LAST_GAP_NS = 200,
     PATIENT_GAP_NS = 16000,
@@ -78,7 +79,7 @@ static bool is_retaken(const void *lock, const struct spin_kind *kind)
 static int spin_eagerly(void *lock, const struct spin_kind *kind, bool watches)
 {
     int result = EBUSY;
-    for (int left = kind->budget_ns, gap = FIRST_GAP_NS; left > 0 && result == EBUSY;) {
+    for (int left = BUDGET_NS, gap = FIRST_GAP_NS; left > 0 && result == EBUSY;) {
         let_pass(gap);
         left -= gap;
         gap = 2 * gap < LAST_GAP_NS ? 2 * gap : LAST_GAP_NS;

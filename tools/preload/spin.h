@@ -8,7 +8,6 @@
 struct spin_kind {
     bool (*looks_busy)(const void *lock); /* may be wrong either way */
     int (*try_lock)(void *lock);
-    int budget_ns;
     bool may_be_patient;
 };
 
