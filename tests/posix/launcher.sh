@@ -88,6 +88,24 @@ case_library_that_wraps_the_locks_sees_every_call_in_either_order() {
     LD_PRELOAD=$PRELOAD:$work/counter.so ./program
 }
 
+case_program_may_replace_dlsym() {
+    need cc
+    cc -rdynamic -pthread -x c -o program - <<<'#include <pthread.h>
+        #include <stdlib.h>
+        static pthread_mutex_t mutex;
+        void *dlsym(void *handle, const char *name) { abort(); }
+        int main(void) { return pthread_mutex_lock(&mutex); }'
+    "$LKEY" run ./program
+}
+
+case_descendant_on_musl_runs() {
+    need musl-gcc
+    musl-gcc -x c -o program - <<<'#include <pthread.h>
+        static pthread_mutex_t mutex;
+        int main(void) { return pthread_mutex_lock(&mutex) || !pthread_mutex_trylock(&mutex); }'
+    "$LKEY" run sh -c ./program
+}
+
 case_sanitizers_work() {
     need cc
     echo '#include <pthread.h>

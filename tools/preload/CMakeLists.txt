@@ -1,6 +1,6 @@
 # The pthread drop-in. It needs nothing of the library.
 
-add_library(latchkey_preload MODULE locks.c spin.c)
+add_library(latchkey_preload MODULE locks.c next.c spin.c)
 set_target_properties(latchkey_preload PROPERTIES
   OUTPUT_NAME latchkey-preload
   C_VISIBILITY_PRESET hidden
@@ -8,11 +8,12 @@ set_target_properties(latchkey_preload PROPERTIES
 # It is there from the start, so its thread-locals have a fixed place. A thread can be cancelled
 # inside it, so it needs unwinding tables.
 target_compile_options(latchkey_preload PRIVATE -ftls-model=initial-exec -fno-plt
-  -fcf-protection=full -fasynchronous-unwind-tables -fno-sanitize=all)
-# Its symbols have no versions, so each stands in for all of glibc's. Each segment that it does
+  -fno-stack-protector -fcf-protection=full -fasynchronous-unwind-tables -fno-sanitize=all)
+# It needs no library, so it loads under any libc. Its symbols have no versions, so each stands in for
+# all of glibc's. Each segment that it does
 # without saves every process a mapping and a page fault.
-target_link_options(latchkey_preload PRIVATE -nostartfiles -fno-sanitize=all
-  LINKER:-z,now,-z,initfirst,-z,noseparate-code,--no-undefined)
+target_link_options(latchkey_preload PRIVATE -nostdlib -fno-sanitize=all
+  LINKER:-z,now,-z,noseparate-code)
 add_dependencies(lkey latchkey_preload)
 
 if(LATCHKEY_INSTALL)

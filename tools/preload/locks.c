@@ -2,61 +2,96 @@
  * that, glibc's own call sleeps for it. Only glibc ever writes to a lock, so whatever works on
  * glibc works here: its fields, its cancellation, its clocks, and code that reaches it behind our
  * back. */
+#include "next.h"
 #include "spin.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
 #include <sys/single_threaded.h>
+#include <sys/syscall.h>
 #include <threads.h>
 
 #define EXPORT __attribute__((visibility("default")))
 #define PEEK(field) __atomic_load_n(&(field), __ATOMIC_RELAXED)
 
-/* glibc keeps an old name for each, which the dynamic linker binds before any code has run. */
-#define GLIBC(name)                                                                                \
-    extern __typeof__(name) glibc_##name;                                                          \
-    __asm__(".symver glibc_" #name ", __" #name "@GLIBC_2.2.5")
-GLIBC(pthread_mutex_lock);
-GLIBC(pthread_rwlock_rdlock);
-GLIBC(pthread_rwlock_wrlock);
+#pragma weak __libc_single_threaded
 
-static int early_mtx_lock(mtx_t *mutex)
+/* Atomic. We only pass calls on where another library wraps the locks and must see each as it was,
+ * and in a process with real-time threads, which must get a lock in the kernel's order. */
+static enum { UNSTARTED, SPINNING, PASSING_ON } mode;
+
+enum function {
+    LOCK,
+    TRYLOCK,
+    RDLOCK,
+    TRYRDLOCK,
+    WRLOCK,
+    TRYWRLOCK,
+    MTX_LOCK,
+    LAST_LOCK = MTX_LOCK,
+    SETSCHEDPARAM,
+    SETSCHEDPOLICY,
+    SETSCHEDULER,
+    FUNCTIONS
+};
+
+static void (*next[FUNCTIONS])(void); /* atomic, and published by `mode` */
+#define NEXT(function, like) ((__typeof__(&(like)))PEEK(next[function]))
+
+static bool is_real_time(long policy)
 {
-    return glibc_pthread_mutex_lock((pthread_mutex_t *)mutex) ? thrd_error : thrd_success;
+    policy &= ~SCHED_RESET_ON_FORK;
+    return policy == SCHED_FIFO || policy == SCHED_RR;
 }
 
-/* Written only before the program starts. */
-static bool spins; /* false if another library wraps the locks, and must see each call as it was */
-static __typeof__(pthread_mutex_lock) *next_lock = glibc_pthread_mutex_lock;
-static __typeof__(pthread_rwlock_rdlock) *next_rdlock = glibc_pthread_rwlock_rdlock;
-static __typeof__(pthread_rwlock_wrlock) *next_wrlock = glibc_pthread_rwlock_wrlock;
-static __typeof__(mtx_lock) *next_mtx_lock = early_mtx_lock;
-static __typeof__(pthread_mutex_trylock) *next_trylock;
-static __typeof__(pthread_rwlock_tryrdlock) *next_tryrdlock;
-static __typeof__(pthread_rwlock_trywrlock) *next_trywrlock;
-
-/* Returns whether it is glibc's own. A wrapper's symbol has no version. */
-static bool find_next(void *function, const char *name, const char *version)
+static long inherited_policy(void)
 {
-    void *next = dlsym(RTLD_NEXT, name);
-    if (next)
-        __builtin_memcpy(function, &next, sizeof next);
-    return next && next == dlvsym(RTLD_NEXT, name, version);
+    long result = SYS_sched_getscheduler;
+    __asm__ __volatile__("syscall" : "+a"(result) : "D"(0L) : "rcx", "r11", "memory");
+    return result;
 }
 
-__attribute__((constructor)) static void start(void)
+/* Or at the first call, if that is earlier. Threads that race here find the same. */
+__attribute__((constructor, noinline)) static void start(void)
 {
-    static const char first[] = "GLIBC_2.2.5";
-    int own = find_next(&next_lock, "pthread_mutex_lock", first) +
-              find_next(&next_rdlock, "pthread_rwlock_rdlock", first) +
-              find_next(&next_wrlock, "pthread_rwlock_wrlock", first) +
-              find_next(&next_trylock, "pthread_mutex_trylock", first) +
-              find_next(&next_tryrdlock, "pthread_rwlock_tryrdlock", first) +
-              find_next(&next_trywrlock, "pthread_rwlock_trywrlock", first) +
-              find_next(&next_mtx_lock, "mtx_lock", "GLIBC_2.28");
+    static const char names[FUNCTIONS][32] = {"pthread_mutex_lock",
+                                              "pthread_mutex_trylock",
+                                              "pthread_rwlock_rdlock",
+                                              "pthread_rwlock_tryrdlock",
+                                              "pthread_rwlock_wrlock",
+                                              "pthread_rwlock_trywrlock",
+                                              "mtx_lock",
+                                              "pthread_setschedparam",
+                                              "pthread_attr_setschedpolicy",
+                                              "sched_setscheduler"};
+    if (PEEK(mode) != UNSTARTED)
+        return;
+    bool spins = &__libc_single_threaded && !is_real_time(inherited_policy());
+    for (int i = 0; i < FUNCTIONS; i++) {
+        bool is_glibcs = true;
+        __atomic_store_n(&next[i], find_next(names[i], &is_glibcs), __ATOMIC_RELAXED);
+        spins = spins && (is_glibcs || i > LAST_LOCK);
+    }
     spin_calibrate();
-    spins = own == 7;
+    __typeof__(mode) before = UNSTARTED;
+    __atomic_compare_exchange_n(&mode, &before, spins ? SPINNING : PASSING_ON, false,
+                                __ATOMIC_RELEASE, __ATOMIC_RELAXED);
+}
+
+/* With one thread, glibc's call needs no atomic instruction. */
+static inline bool should_spin(void)
+{
+    int seen = (int)__atomic_load_n(&mode, __ATOMIC_ACQUIRE);
+    if (__builtin_expect(seen == UNSTARTED, 0))
+        start();
+    return seen == SPINNING && !__libc_single_threaded;
+}
+
+static void note_policy(int policy)
+{
+    start();
+    if (is_real_time(policy))
+        __atomic_store_n(&mode, PASSING_ON, __ATOMIC_RELEASE);
 }
 
 /* Of a mutex's kind: its type, its sharing and two flags about lock elision. The other bits mean
@@ -84,28 +119,22 @@ static bool has_anyone(const void *rwlock)
 
 static int try_lock(void *mutex)
 {
-    return next_trylock(mutex);
+    return NEXT(TRYLOCK, pthread_mutex_trylock)(mutex);
 }
 
 static int try_read(void *rwlock)
 {
-    return next_tryrdlock(rwlock);
+    return NEXT(TRYRDLOCK, pthread_rwlock_tryrdlock)(rwlock);
 }
 
 static int try_write(void *rwlock)
 {
-    return next_trywrlock(rwlock);
+    return NEXT(TRYWRLOCK, pthread_rwlock_trywrlock)(rwlock);
 }
 
 static const struct spin_kind locking = {is_held, try_lock, true};
 static const struct spin_kind reading = {has_writer, try_read, false};
 static const struct spin_kind writing = {has_anyone, try_write, false};
-
-/* With one thread, glibc's call needs no atomic instruction. */
-static inline bool should_spin(void)
-{
-    return spins && !__libc_single_threaded;
-}
 
 static inline bool is_ordinary(const pthread_mutex_t *mutex)
 {
@@ -129,25 +158,47 @@ static inline bool take(void *lock, const struct spin_kind *kind)
 
 EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
 {
-    return should_spin() && is_ordinary(mutex) && take(mutex, &locking) ? 0 : next_lock(mutex);
+    return should_spin() && is_ordinary(mutex) && take(mutex, &locking)
+               ? 0
+               : NEXT(LOCK, pthread_mutex_lock)(mutex);
 }
 
 EXPORT int mtx_lock(mtx_t *mutex)
 {
     return should_spin() && is_ordinary((pthread_mutex_t *)mutex) && take(mutex, &locking)
                ? thrd_success
-               : next_mtx_lock(mutex);
+               : NEXT(MTX_LOCK, mtx_lock)(mutex);
 }
 
 EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *rwlock)
 {
     prefetch_to_write(rwlock);
-    return should_spin() && take(rwlock, &reading) ? 0 : next_rdlock(rwlock);
+    return should_spin() && take(rwlock, &reading) ? 0
+                                                   : NEXT(RDLOCK, pthread_rwlock_rdlock)(rwlock);
 }
 
 EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *rwlock)
 {
-    return should_spin() && take(rwlock, &writing) ? 0 : next_wrlock(rwlock);
+    return should_spin() && take(rwlock, &writing) ? 0
+                                                   : NEXT(WRLOCK, pthread_rwlock_wrlock)(rwlock);
+}
+
+EXPORT int pthread_setschedparam(pthread_t thread, int policy, const struct sched_param *parameters)
+{
+    note_policy(policy);
+    return NEXT(SETSCHEDPARAM, pthread_setschedparam)(thread, policy, parameters);
+}
+
+EXPORT int pthread_attr_setschedpolicy(pthread_attr_t *attributes, int policy)
+{
+    note_policy(policy);
+    return NEXT(SETSCHEDPOLICY, pthread_attr_setschedpolicy)(attributes, policy);
+}
+
+EXPORT int sched_setscheduler(pid_t process, int policy, const struct sched_param *parameters)
+{
+    note_policy(policy);
+    return NEXT(SETSCHEDULER, sched_setscheduler)(process, policy, parameters);
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
