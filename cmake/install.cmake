@@ -19,6 +19,13 @@ cmake_path(RELATIVE_PATH CMAKE_INSTALL_PREFIX
 cmake_path(APPEND pc_libdir "\${prefix}" ${CMAKE_INSTALL_LIBDIR})
 cmake_path(APPEND pc_includedir "\${prefix}" ${CMAKE_INSTALL_INCLUDEDIR})
 list(JOIN user_c_flags " " pc_flags)
+if(port STREQUAL "linux")
+  string(APPEND pc_flags " -I\${includedir}/latchkey/overrides")
+  foreach(library latchkey_shared latchkey_static)
+    target_include_directories(${library} INTERFACE
+      $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/latchkey/overrides>)
+  endforeach()
+endif()
 configure_file(cmake/latchkey.pc.in latchkey.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/latchkey.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 # pkg-config would put a backslash before the * of --export-dynamic-symbol=lk_*, so the pattern

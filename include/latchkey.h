@@ -5,6 +5,7 @@
 #ifndef LATCHKEY_H
 #define LATCHKEY_H
 
+#include "latchkey/address.h"
 #include "latchkey/barrier.h"
 #include "latchkey/cancel.h"
 #include "latchkey/chan.h"

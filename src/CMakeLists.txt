@@ -24,11 +24,18 @@ set(linux_sources
   runtime/run.c
   runtime/linux/carriers.c
   runtime/linux/context.c
+  runtime/linux/credentials.c
+  runtime/linux/descriptors.c
+  runtime/linux/fd_wait.c
   runtime/linux/host.c
   runtime/linux/io.c
   runtime/linux/monitor.c
+  runtime/linux/own_locals.c
   runtime/linux/poller.c
   runtime/linux/preempt.c
+  runtime/linux/records.c
+  runtime/linux/signals.c
+  runtime/linux/spares.c
   runtime/linux/stacks.c
   runtime/linux/state.c)
 set(posix_sources
@@ -131,6 +138,10 @@ foreach(library latchkey_shared latchkey_static)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME latchkey)
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+  if(port STREQUAL "linux")
+    target_include_directories(${library} INTERFACE
+      $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include/latchkey/overrides>)
+  endif()
   target_compile_options(${library} INTERFACE $<$<COMPILE_LANGUAGE:C>:${user_c_flags}>)
   target_link_libraries(${library} PUBLIC Threads::Threads)
 endforeach()

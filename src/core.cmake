@@ -9,6 +9,7 @@ set(lock_sources
   base/set_name.c
   base/state.c
   base/task.c
+  wait/address.c
   wait/cancel.c
   wait/deadline.c
   wait/deadlock.c

@@ -2,7 +2,7 @@
 # program for their names and makes each a CTest test.
 
 set(skip_status 77)
-set(time_limit 60)
+set(time_limit 60 CACHE STRING "Seconds that a test may take")
 set(membarrier_modes refused revoked off)
 
 if(port STREQUAL "posix")

@@ -19,15 +19,17 @@ typedef struct lk_sched_options {
     unsigned workers;       /* fibers that run at once; default: one for each processor */
     int64_t quantum_ns;     /* how long a fiber runs before an equal gets a turn; default: 5 ms */
     bool no_preemption;     /* fibers keep their worker until they wait or yield */
-    unsigned spare_threads; /* the most kernel threads beyond the workers'; default: 256 */
-    uint64_t reserved[8];
+    unsigned spare_threads; /* the most kernel threads beyond the workers'; default: no limit */
+    bool own_locals;        /* for every fiber, as LATCHKEY_OWN_LOCALS=1 gives too */
+    uint64_t reserved[7];
 } lk_sched_options;
 
 typedef struct lk_fiber_options {
     int priority;      /* higher runs first */
     size_t stack_size; /* default: 256 KiB; at least 16 KiB is given */
     const char *name;  /* for reports; the first 23 bytes are copied */
-    uint64_t reserved[5];
+    bool own_locals;   /* thread-locals, pthread_self() and pthread locks follow the fiber */
+    uint64_t reserved[4];
 } lk_fiber_options;
 
 typedef struct lk_fiber lk_fiber;
@@ -38,8 +40,8 @@ LK_API int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg
 
 /* Starts a fiber, from a fiber or from an ordinary thread. Unless `joinable` is NULL it receives a
  * handle, for one lk_join() or lk_detach(). A handle that a fiber got ends with lk_run(); one that
- * an ordinary thread got outlives it. Fails with ESRCH outside lk_run(), or with EINVAL or ENOMEM.
- */
+ * an ordinary thread got outlives it. Fails with ESRCH outside lk_run(), with EINVAL or ENOMEM, or
+ * with EAGAIN if there is no thread to lend it locals. */
 LK_API int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *),
                     void *arg);
 
@@ -54,6 +56,11 @@ LK_API void lk_yield(void);
 LK_API int lk_sleep_until(lk_time deadline);
 
 LK_API bool lk_in_fiber(void);
+
+/* Bracket work that blocks in the kernel, so that other fibers get the worker at once and not when
+ * the scheduler notices. They do nothing in an ordinary thread. */
+LK_API void lk_blocking_begin(void);
+LK_API void lk_blocking_end(void);
 
 /* The caller's priority, with donations. An ordinary thread's is 0. */
 LK_API int lk_priority(void);

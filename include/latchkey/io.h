@@ -1,10 +1,7 @@
-/* Waiting for file descriptors, so that only the calling fiber sleeps. Each call returns 0 or an
- * errno value, never EINTR. Descriptors need no registering, and are closed with close(), though
- * not while someone waits for them. Sockets need not be non-blocking. Give O_NONBLOCK to other
- * descriptors and to a listening socket that several accept on, or a call may block in the kernel
- * past its deadline.
- *
- * In an ordinary thread these work too, but return ENOTSUP rather than wait with a token bound. */
+/* Waiting for file descriptors, so that only the calling fiber sleeps. These work in an ordinary
+ * thread too. Each returns 0 or an errno value, never EINTR. Descriptors need no registering. They
+ * need O_NONBLOCK only if another process, or a call that is not one of these, reads or accepts
+ * there. */
 #ifndef LATCHKEY_IO_H
 #define LATCHKEY_IO_H
 
@@ -14,11 +11,14 @@ LK_BEGIN_DECLS
 
 struct sockaddr;
 
-typedef enum lk_fd_event { LK_READABLE = 1, LK_WRITABLE = 2 } lk_fd_event;
+typedef enum lk_fd_event { LK_READABLE = 1, LK_WRITABLE = 2, LK_EITHER_WAY = 3 } lk_fd_event;
 
 /* Returns once the descriptor may be ready, which includes an error or the end of the stream. */
 LK_API int lk_fd_wait(int fd, lk_fd_event event);
 LK_API int lk_fd_wait_until(int fd, lk_fd_event event, lk_time deadline);
+
+/* Ends every call that is using the descriptor, with EBADF, and then closes it. */
+LK_API int lk_close(int fd);
 
 /* Reads at least one byte, or none at the end of the stream, and stores how many in `moved`. */
 LK_API int lk_read(int fd, void *bytes, size_t size, size_t *moved);
@@ -38,5 +38,12 @@ LK_API int lk_connect(int fd, const struct sockaddr *address, size_t size);
 LK_API int lk_connect_until(int fd, const struct sockaddr *address, size_t size, lk_time deadline);
 
 LK_END_DECLS
+
+#ifdef __cplusplus
+extern "C++" constexpr lk_fd_event operator|(lk_fd_event a, lk_fd_event b) noexcept
+{
+    return static_cast<lk_fd_event>(static_cast<int>(a) | static_cast<int>(b));
+}
+#endif
 
 #endif

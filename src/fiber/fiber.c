@@ -154,8 +154,6 @@ static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
 static int spawn_from_thread(lk_fiber **joinable, const lk_fiber_options *options,
                              void (*fn)(void *), void *arg)
 {
-    if (options->priority)
-        lk_priorities_begin();
     struct lk_fiber *handle = joinable ? lk_port_alloc(sizeof *handle) : NULL;
     struct lk_fiber_state *fiber =
         joinable && !handle ? NULL : lk_host_fiber_new(stack_size_of(options));
@@ -180,27 +178,46 @@ static bool is_priority(int priority)
     return priority >= LK_PRIORITY_MIN && priority <= LK_PRIORITY_MAX;
 }
 
+static inline int spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *),
+                        void *arg)
+{
+    if (options->priority)
+        lk_priorities_begin();
+    struct lk_thread *thread = lk_this_thread();
+    return thread->fiber ? spawn_from_fiber(thread, joinable, options, fn, arg)
+                         : spawn_from_thread(joinable, options, fn, arg);
+}
+
+static int spawn_admitted(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *),
+                          void *arg)
+{
+    bool lends = LK_ON_OS && LK_UNLIKELY(options->own_locals | lk_sched.own_locals);
+    int error = lends ? lk_host_lend_locals(&fn, &arg) : 0;
+    if (error)
+        return error;
+    error = spawn(joinable, options, fn, arg);
+    if (lends && error)
+        lk_host_unlend_locals(arg);
+    return error;
+}
+
 int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *), void *arg)
 {
     options = options ? options : &defaults;
     if (!fn || !is_priority(options->priority))
         return EINVAL;
-    if (!lk_this_thread()->fiber) {
-        if (!lk_sched_admit())
-            return ESRCH;
-        int error = spawn_from_thread(joinable, options, fn, arg);
-        if (error)
-            lk_sched_unadmit();
-        return error;
-    }
-    if (options->priority)
-        lk_priorities_begin();
-    return spawn_from_fiber(lk_this_thread(), joinable, options, fn, arg);
+    bool is_outside = !lk_this_thread()->fiber;
+    if (is_outside && !lk_sched_admit())
+        return ESRCH;
+    int error = spawn_admitted(joinable, options, fn, arg);
+    if (error && is_outside)
+        lk_sched_unadmit();
+    return error;
 }
 
 int lk_spawn_first(void (*fn)(void *), void *arg)
 {
-    return spawn_from_thread(NULL, &(lk_fiber_options){.name = "main"}, fn, arg);
+    return spawn_admitted(NULL, &(lk_fiber_options){.name = "main"}, fn, arg);
 }
 
 /* Returns what lk_join() does, or EALREADY if the fiber has ended and the handle is ours. */

@@ -69,6 +69,9 @@ bool lk_port_wake(uint32_t *word);
 /* For a port with LK_TIME_SHARED: wakes every thread blocked on this address. */
 void lk_port_wake_all(uint32_t *word);
 
+/* For a port with LK_ON_OS: wakes the thread that sleeps on this descriptor; see wait/parker.h. */
+void lk_port_poke(int descriptor);
+
 /* Lets another thread have this processor. */
 void lk_port_yield(void);
 

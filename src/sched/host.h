@@ -26,11 +26,16 @@ void lk_host_stop(void);
 /* Frees the fibers' records and the rest, which no thread uses any more. */
 void lk_host_finish(void);
 
-/* A record with a stack of at least this size, or NULL. It is zeroed but for task.id and the
- * stack's fields when it is new, and as it was freed otherwise. It stays readable until the run
+/* A record that is sure of a stack of at least this size, or NULL. It is zeroed but for task.id and
+ * the stack's fields when it is new, and as it was freed otherwise. It stays readable until the run
  * ends. */
 struct lk_fiber_state *lk_host_fiber_new(size_t stack_size);
 void lk_host_fiber_free(struct lk_fiber_state *fiber);
+
+/* For a port with LK_ON_OS. Changes a fiber's function and argument to ones that run them with
+ * thread-locals of their own, or returns an error. The second takes that back. */
+int lk_host_lend_locals(void (**fn)(void *), void **arg);
+void lk_host_unlend_locals(void *arg);
 
 /* The record that has had this id in the current run, or NULL. */
 struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id);

@@ -102,7 +102,8 @@ static void push_all(struct lk_worker *worker, struct lk_fiber_state *stack)
     while (oldest) {
         struct lk_fiber_state *fiber = oldest;
         oldest = fiber->next;
-        lk_ready_link(worker, fiber, false);
+        lk_ready_link(worker, fiber, fiber->goes_first);
+        fiber->goes_first = false;
     }
     lk_ready_unlock(worker);
 }

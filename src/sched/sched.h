@@ -24,7 +24,7 @@ struct lk_fiber {
     bool is_apart; /* it is allocated by itself, and not inside the fiber's record */
 };
 
-/* A fiber's record, at the top of its stack. */
+/* A fiber's record. */
 struct lk_fiber_state {
     struct lk_context context;
 
@@ -35,6 +35,7 @@ struct lk_fiber_state {
     struct lk_worker *listed_in; /* atomic */
     int listed_at;
     bool owes_slice; /* to its joiner; see directed_yield.c */
+    bool goes_first; /* among its equals, when it next leaves the inbox */
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
     int64_t slice_used;       /* atomic, and only advice; see lk_slice_charge() */
@@ -63,7 +64,14 @@ struct lk_fiber_state {
 };
 
 /* What to do with the fiber that has just been switched from. */
-enum lk_sequel { LK_THEN_NOTHING, LK_THEN_LAST, LK_THEN_FIRST, LK_THEN_SLEEP, LK_THEN_END };
+enum lk_sequel {
+    LK_THEN_NOTHING, /* it was not a fiber */
+    LK_THEN_MOVE,    /* it is `chosen`, for the thread that it is pinned to */
+    LK_THEN_LAST,
+    LK_THEN_FIRST,
+    LK_THEN_SLEEP,
+    LK_THEN_END
+};
 
 struct lk_worker {
     /* Only for the thread that has the worker. */
@@ -99,6 +107,7 @@ struct lk_sched {
     /* Fixed during a run. */
     uint32_t worker_count;
     uint32_t run_number;
+    bool own_locals; /* for every fiber */
     int64_t quantum; /* 0 if nothing is preempted */
 
     uint32_t in_use; /* atomic */
@@ -206,6 +215,10 @@ void lk_sched_sleep(struct lk_thread *thread, uint32_t *word);
 /* Lets the fiber's equals run. */
 void lk_sched_yield(struct lk_thread *thread);
 
+/* Goes home, where lk_worker_run() returns the calling fiber, pinned to this. With 1 it
+ * stays on the thread where it resumes, and with -1 that ends. Its level must be 0. */
+void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins);
+
 /* For a port that can switch inside lk_host_preempt_self(): does all that that must. */
 void lk_sched_give_way(struct lk_thread *thread, bool slice_is_over);
 
@@ -264,6 +277,7 @@ void lk_sched_unadmit(void);
  * LK_FIBER_ASLEEP. Otherwise it calls the action. */
 struct lk_timer {
     lk_time deadline;
+    int priority; /* which orders those of one deadline */
     uint32_t *word;
     struct lk_fiber_state *fiber;
     void (*action)(struct lk_fiber_state *fiber); /* optional; may come after lk_timer_stop() */

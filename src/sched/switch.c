@@ -37,7 +37,7 @@ static inline struct lk_thread *arrive(struct lk_worker *worker, struct lk_fiber
         return thread;
     if (sequel == LK_THEN_END)
         lk_fiber_ended(worker, previous);
-    else if (sequel != LK_THEN_NOTHING)
+    else if (sequel > LK_THEN_MOVE)
         ready_here(thread, worker, previous, sequel != LK_THEN_LAST);
     return thread;
 }
@@ -113,6 +113,18 @@ void lk_sched_sleep(struct lk_thread *thread, uint32_t *word)
     worker->sleep_word = word;
     switch_to(worker, thread->fiber, lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_SLEEP);
     restore_level(level);
+}
+
+void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins)
+{
+    struct lk_worker *worker = lk_sched_enter(thread);
+    struct lk_fiber_state *self = worker->chosen = worker->previous = thread->fiber;
+    thread->pins -= (uint32_t)(pins < 0);
+    self->pinned_to = pinned_to;
+    worker->sequel = LK_THEN_MOVE;
+    thread = arrive(lk_host_switch(&self->context, worker->home, worker, false), self);
+    thread->pins += (uint32_t)(pins > 0);
+    lk_sched_leave(thread);
 }
 
 static bool lower_is_ready(const struct lk_fiber_state *self)

@@ -4,11 +4,16 @@
 #include "base/hash.h"
 #include "sched/sched.h"
 
+static bool is_before(const struct lk_timer *a, const struct lk_timer *b)
+{
+    return a->deadline != b->deadline ? a->deadline < b->deadline : a->priority > b->priority;
+}
+
 /* Melds two heaps into the place that `link` points at. */
 static void meld(struct lk_timer **link, struct lk_timer *a, struct lk_timer *b)
 {
     for (uint64_t turns = lk_hash(++lk_sched.melds); a || b; turns <<= 1) {
-        bool b_first = !a || (b && b->deadline < a->deadline);
+        bool b_first = !a || (b && is_before(b, a));
         struct lk_timer *first = *link = b_first ? b : a;
         first->link = link;
         b = b_first ? a : b;
@@ -28,6 +33,7 @@ static void remove_timer(struct lk_timer *timer)
 
 void lk_timer_start(struct lk_timer *timer)
 {
+    timer->priority = lk_fiber_priority(timer->fiber);
     lk_guard_lock(&lk_sched.timer_guard);
     meld(&lk_sched.timers, lk_sched.timers, timer);
     if (lk_sched.timers == timer)

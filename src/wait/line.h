@@ -87,7 +87,7 @@ static inline struct lk_line_waiter *lk_line_waiter_of(struct lk_waiter *entry)
 static inline bool lk_line_is_asleep(const struct lk_line_waiter *waiter)
 {
     uint32_t word = lk_load(&waiter->entry.parker->word, LK_RELAXED);
-    return word == LK_THREAD_ASLEEP || word == LK_FIBER_ASLEEP;
+    return (word & LK_PARKER_STATE) == LK_THREAD_ASLEEP || word == LK_FIBER_ASLEEP;
 }
 
 bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber, lk_time now);

@@ -2,10 +2,12 @@
 #include "base/report.h"
 #include "wait/spinwait.h"
 
-enum { EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED | LK_WATCH };
-
 bool lk_wake_thread(uint32_t *word)
 {
+    if (LK_ON_OS && (uintptr_t)word % 2) {
+        lk_port_poke((int)((uintptr_t)word >> LK_POKE_SHIFT) - 1);
+        return true;
+    }
     if (LK_ON_OS)
         lk_spinwait_waking(word);
     return lk_port_wake(word);
@@ -33,9 +35,7 @@ uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
         lk_park_thread(parker, deadline);
     else if (!lk_load(&parker->word, LK_RELAXED))
         LK_HOOK(lk_park_fiber)(parker, deadline);
-    /* Nothing waits again after a grant, so that needs no clearing. */
-    uint32_t events = lk_load(&parker->word, LK_ACQUIRE);
-    return events & LK_GRANTED ? events & EVENTS : lk_swap(&parker->word, 0, LK_ACQUIRE) & EVENTS;
+    return lk_take_events(parker);
 }
 
 struct sleep {

@@ -13,7 +13,7 @@ enum {
     LK_WATCH = 8    /* look at those in front of you; see line.h */
 };
 
-enum { LK_PARKER_ENTRIES = 2 };
+enum { LK_EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED | LK_WATCH, LK_PARKER_ENTRIES = 2 };
 
 /* Starts as zero. */
 struct lk_parker {
@@ -24,18 +24,24 @@ struct lk_parker {
 
 /* The dear half of a notification, to be done once the guard is released. May be empty. */
 struct lk_wakeup {
-    uint32_t *word;
+    uint32_t *word; /* or, if it is odd, the value of one that names a descriptor */
     struct lk_fiber_state *fiber;
 };
 
 /* In the word beside the events: its thread is in lk_port_block(), or about to be. */
 #define LK_THREAD_ASLEEP 0x100U
 
+/* A thread that waits for descriptors sleeps on one more instead. That plus 1 is in the word from
+ * this bit up, and stays open until its one waker has poked it. */
+enum { LK_POKE_SHIFT = 12, LK_PARKER_STATE = (1 << LK_POKE_SHIFT) - 1 };
+
 /* For whoever has left an event in a word that was `before`. Only the first event has anyone to
  * wake, and a fiber cannot return until it is readied. */
 static inline struct lk_wakeup lk_wakeup_for(struct lk_parker *parker, uint32_t before)
 {
-    return (struct lk_wakeup){before == LK_THREAD_ASLEEP ? &parker->word : NULL,
+    uint32_t *word =
+        LK_ON_OS && before > LK_PARKER_STATE ? (uint32_t *)(uintptr_t)(before | 1) : &parker->word;
+    return (struct lk_wakeup){(before & LK_PARKER_STATE) == LK_THREAD_ASLEEP ? word : NULL,
                               before == LK_FIBER_ASLEEP ? parker->fiber : NULL};
 }
 
@@ -68,6 +74,13 @@ static inline bool lk_wake(struct lk_wakeup wakeup)
 
 /* Blocks the calling thread until there are events, or the deadline has passed. */
 void lk_park_thread(struct lk_parker *parker, lk_time deadline);
+
+static inline uint32_t lk_take_events(struct lk_parker *parker)
+{
+    /* Nothing waits again after a grant, so that needs no clearing. */
+    uint32_t events = lk_load(&parker->word, LK_ACQUIRE);
+    return (events & LK_GRANTED ? events : lk_swap(&parker->word, 0, LK_ACQUIRE)) & LK_EVENTS;
+}
 
 /* Sleeps until there are events, and takes them. Returns none once the deadline has passed. */
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline);

@@ -29,9 +29,9 @@ enum lk_queue_kind {
     LK_QUEUE_ONCE,
     LK_QUEUE_BARRIER,
     LK_QUEUE_JOIN,
-    LK_QUEUE_READABLE, /* these two are keyed by descriptor */
-    LK_QUEUE_WRITABLE,
-    LK_QUEUE_STALL /* keyed by thread id; see deadlock.h. Must be last. */
+    LK_QUEUE_ADDRESS,
+    LK_QUEUE_DESCRIPTOR, /* keyed by its number */
+    LK_QUEUE_STALL       /* keyed by thread id; see deadlock.h. Must be last. */
 };
 
 /* A waiter's record lives until its call returns. The call cannot return while the record is in a
@@ -63,6 +63,8 @@ struct lk_bucket {
     uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
     uint32_t spinners;  /* on objects that hash here */
     uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
+
+    uint32_t address_waiters; /* see address.c */
 
     bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
 };

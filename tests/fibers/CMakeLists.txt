@@ -41,6 +41,7 @@ list(TRANSFORM case_modes REPLACE revoked off)
 list(REMOVE_DUPLICATES case_modes)
 add_case_program(fiber_tests
   RERUN "^(preemption|blocking|fiber_torture)[.][a-z_]+([.]usual)?$" SOURCES
+  awkward_descriptors.c
   blocking.c
   descriptors.c
   ended_owners.c
@@ -48,8 +49,10 @@ add_case_program(fiber_tests
   fiber_torture.c
   fibers.c
   first_select.c
+  guest.c
   lending.c
   levels.c
+  own_locals.c
   preemption.c
   processors.c
   runs.c

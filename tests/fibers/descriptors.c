@@ -156,7 +156,7 @@ TEST_FIBER(errors_come_back_as_values, ALONE)
     CHECK_EQ(lk_write_until(ends[0], big, 1, &moved, lk_after(SECOND)), EBADF);
 }
 
-TEST(ordinary_thread_waits_too_but_not_with_a_token)
+TEST(ordinary_thread_waits_too_and_can_be_cancelled)
 {
     make_pair();
     CHECK_EQ(lk_fd_wait_until(ends[0], LK_READABLE, lk_after(MS)), ETIMEDOUT);
@@ -165,8 +165,10 @@ TEST(ordinary_thread_waits_too_but_not_with_a_token)
     send_byte();
     test_join(reader);
     lk_cancel stop = LK_INIT;
-    LK_SCOPED_CANCEL(&stop);
-    CHECK_EQ(lk_fd_wait_until(ends[0], LK_READABLE, LK_FOREVER), ENOTSUP);
+    reader = test_spawn(read_until_cancelled, &stop);
+    await_asleep(reader);
+    lk_cancel_request(&stop);
+    test_join(reader);
 }
 
 static struct sockaddr_in address;

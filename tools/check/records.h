@@ -22,7 +22,7 @@ enum {
     LIMIT_SEARCH = LIMIT_HELD << 4
 };
 
-enum kind { ORDER, DEADLOCK, RELOCK, UNLOCK, DESTROY, EXIT, ABORT, KINDS };
+enum kind { ORDER, DEADLOCK, RELOCK, UNLOCK, DESTROY, EXIT, ABORT, SWITCH, KINDS };
 
 struct lock_record {
     watch_place place;

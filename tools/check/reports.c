@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 const char *const kind_names[KINDS] = {"order",   "deadlock", "relock", "unlock",
-                                       "destroy", "exit",     "abort"};
+                                       "destroy", "exit",     "abort",  "switch"};
 
 static const char *lock_name(const struct lock_record *lock)
 {
@@ -33,7 +33,8 @@ static const char *title_of(const struct report *report)
                                               "wrong unlock",
                                               "held lock destroyed",
                                               "exit with a lock held",
-                                              "Latchkey stopped the program"};
+                                              "Latchkey stopped the program",
+                                              "fiber switched with a pthread lock held"};
     if (report->kind == ABORT)
         return titles[ABORT];
     bool is_cycle = report->kind == ORDER || report->kind == DEADLOCK;
@@ -96,6 +97,11 @@ const char *step_action(const struct report *report, const struct report_step *s
                            step->held ? "it" : "another thread");
     case EXIT:
         return must_format("ends while it holds %s%s", step->lock, held_reading);
+    case SWITCH:
+        return must_format(
+            "waits or yields while it holds %s%s, which belongs to its thread; give it "
+            "own_locals, or set LATCHKEY_OWN_LOCALS=1",
+            step->lock, held_reading);
     default:
         return "is stopped by the library, whose message is on the program's standard error";
     }

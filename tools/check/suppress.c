@@ -37,7 +37,7 @@ static void add_rule(char *line, const char *path, size_t number)
         kind++;
     if (kind == KINDS && strcmp(name, "*") != 0)
         fail("%s:%zu: unknown kind \"%s\" (use order, deadlock, relock, unlock, destroy, exit, "
-             "abort or *)",
+             "abort, switch or *)",
              path, number, name);
     if (!*pattern)
         fail("%s:%zu: the pattern is empty (%s:* matches every report of that kind)", path, number,

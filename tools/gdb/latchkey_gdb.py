@@ -20,7 +20,7 @@ import gdb.unwinder  # type: ignore
 ID_MASK = 0xFFFFFFE0  # base/task.h
 FIBER_ASLEEP, TIMED_OUT = 0x200, 0x400  # sched/sched.h
 HANDLE_ENDED = 3  # fiber/fiber.c
-ID_CHUNK = 1 << 13  # runtime/linux/runtime.h
+ID_CHUNK = 1 << 10  # runtime/linux/runtime.h
 
 NO_STACKS = (
     "The fibers' stacks are missing from this core file. gcore leaves out a mapping that has guard "
@@ -41,8 +41,8 @@ KINDS = {
     "ONCE": "once",
     "BARRIER": "barrier",
     "JOIN": "end of",
-    "READABLE": "input on descriptor",
-    "WRITABLE": "room on descriptor",
+    "ADDRESS": "change of",
+    "DESCRIPTOR": "descriptor",
 }
 
 
@@ -157,7 +157,9 @@ class Snapshot:
         count = int(self.sched["worker_count"])
         self.workers = [self.sched["workers"][index] for index in range(count)]
         self.fibers = {int(fiber.record): fiber for fiber in self._live_fibers()}
-        self.addresses = sorted(self.fibers)
+        started = (f for f in self.fibers.values() if f.record["context"]["stack"])
+        self.stacks = {int(f.record["context"]["stack"]["bottom"]): f for f in started}
+        self.addresses = sorted(self.stacks)
         self.tasks = {int(f.record["task"]["id"]): f.title for f in self.fibers.values()}
         self.monitor = gdb.selected_thread()
         self.names = {
@@ -175,10 +177,8 @@ class Snapshot:
         lists += [pool["free"] for pool in chain(self.runtime["pools"])]
         free = {int(record) for first in lists for record in chain(first)}
         for index in range(used):
-            record = self.runtime["by_id"][index // ID_CHUNK][index % ID_CHUNK]
-            if not record or not record["task"]["id"]:
-                raise gdb.GdbError(NO_STACKS)
-            if int(record) not in free and record["handle"]["state"] != HANDLE_ENDED:
+            record = self.runtime["records"][index // ID_CHUNK] + index % ID_CHUNK
+            if record["task"]["id"] and int(record) not in free and record["handle"]["state"] != HANDLE_ENDED:
                 asleep = record["parked"] and record["parked"]["word"] == FIBER_ASLEEP
                 yield Fiber(index + 1, record, "waiting" if asleep else "ready")
 
@@ -214,14 +214,15 @@ class Snapshot:
                 fiber.state = "waiting"
 
     def _on_stack(self, address: int) -> Fiber | None:
-        above = bisect_right(self.addresses, address)
-        for top in self.addresses[above : above + 1]:
-            if top - address <= self.fibers[top].record["stack_size"]:
-                return self.fibers[top]
-        return None
+        below = bisect_right(self.addresses, address) - 1
+        if below < 0:
+            return None
+        fiber = self.stacks[self.addresses[below]]
+        size = pointer(int(fiber.record["pool"]), "struct lk_stack_pool")["stack_size"]
+        return fiber if address - self.addresses[below] < size else None
 
     def _object(self, kind: str, key: int) -> str:
-        if kind in ("READABLE", "WRITABLE"):
+        if kind == "DESCRIPTOR":
             return str(key)
         if kind == "JOIN":
             joined = self.fibers.get(int(pointer(key, "struct lk_fiber")["fiber"]))
@@ -272,7 +273,10 @@ class Graft(gdb.unwinder.Unwinder):  # type: ignore
         self.saved = SAVED_STACKS[name]
         self.host_sp = int(frame.read_register(self.saved.sp))
         self.sp = int(fiber.record["context"]["sp"])
-        self.stack = bytes(gdb.selected_inferior().read_memory(self.sp, self.saved.size))
+        try:
+            self.stack = bytes(gdb.selected_inferior().read_memory(self.sp, self.saved.size))
+        except gdb.MemoryError:
+            raise gdb.GdbError(NO_STACKS)
         while frame.type() == gdb.INLINE_FRAME:
             frame, own = frame.older(), own + 1
         try:
@@ -358,6 +362,8 @@ class FiberBacktrace(gdb.Command):  # type: ignore
         if fiber.thread:
             fiber.thread.switch()
             print(frames(full, 0))
+        elif not fiber.record["context"]["sp"]:
+            print("It has not started.\n")
         else:
             program.monitor.switch()
             with self.graft.of(fiber) as own:

@@ -34,7 +34,7 @@ Fiber Name Function Priority State Waits for
 7 chooser choose 1 waiting receive from jobs or send to results
 8 joiner join 1 waiting end of fiber 2 "holder"
 9 napper nap 1 waiting end of a sleep
-10 reader read_politely 1 waiting input on descriptor 40
+10 reader read_politely 1 waiting descriptor 40
 11 stuck read_in_kernel 1 blocked on thread N
 12 spinner spin -1 preempted on thread N
 13 starved end -2 ready
@@ -47,7 +47,8 @@ END
         "descend (depth=0),descend (depth=1),descend (depth=2),wait_deep_down"
     expect_same "a blocked fiber's calls" "$(calls 11)" read_in_kernel
     expect_same "a preempted fiber's calls" "$(calls 12)" spin
-    expect_same "the backtraces that reach their end" "$(grep -c '^#.* lk_arch_begin ' out)" 14
+    expect_same "the backtraces that reach their end" "$(grep -c '^#.* lk_arch_begin ' out)" 13
+    expect_in out "It has not started."
 }
 
 shows_a_live_process() {

@@ -53,3 +53,15 @@ void lk_tool_observe_v1(enum lk_event event, const void *object, const struct lk
     }
     leave();
 }
+
+void lk_tool_switch_v1(const struct lk_tool_task *task)
+{
+    struct watch_op op = {CALLER, .kind = WATCH_NATIVE};
+    struct watch_task *thread = enter();
+    if (!thread)
+        return;
+    struct watch_task *fiber = task_of_fiber(task);
+    if (fiber)
+        tool_switching(thread, fiber, &op);
+    leave();
+}

@@ -66,6 +66,10 @@ void tool_unlocking(struct watch_task *task, const struct watch_op *op);
 void tool_initialized(struct watch_task *task, const struct watch_op *op);
 void tool_destroying(struct watch_task *task, const struct watch_op *op);
 
+/* A fiber without its own thread-locals is about to leave this thread. The operation has no lock.
+ */
+void tool_switching(struct watch_task *thread, struct watch_task *fiber, const struct watch_op *op);
+
 /* The task returns, or calls exit(). Its memory is then zeroed for another. The tasks that are
  * still running when a process ends get no such call. */
 void tool_task_ends(struct watch_task *task, bool exiting);

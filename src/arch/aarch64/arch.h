@@ -1,6 +1,8 @@
 #ifndef LK_ARCH_H
 #define LK_ARCH_H
 
+#include <stdint.h>
+
 /* Tells the processor that this is a spin loop. */
 static inline void lk_arch_relax(void)
 {
@@ -32,6 +34,23 @@ static inline char *lk_arch_thread_pointer(void)
     __asm__ __volatile__("mrs %0, tpidr_el0" : "=r"(pointer));
     return pointer;
 }
+
+/* See x86_64/arch.h for these. */
+#define LK_ARCH_THREAD_POINTER_CAPABILITY 0UL
+static inline void lk_arch_set_thread_pointer(const char *pointer)
+{
+    __asm__ __volatile__("msr tpidr_el0, %0" : : "r"(pointer) : "memory");
+}
+
+static inline uint64_t lk_arch_float_modes(void)
+{
+    uint64_t modes;
+    __asm__ __volatile__("mrs %0, fpcr" : "=r"(modes));
+    return modes;
+}
+
+#define LK_ARCH_STACK_POINTER(context) ((context)->uc_mcontext.sp)
+#define LK_ARCH_RSEQ_SIGNATURE 0xd428bc00
 
 /* Fetches a cache line that is about to be read and then written in one trip, not two. */
 static inline void lk_arch_prefetch_to_write(const void *address)

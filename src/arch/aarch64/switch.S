@@ -77,8 +77,7 @@ lk_arch_prepare:
     stp x1, x2, [x0, #0]
     adr x9, 1b
     stp xzr, x9, [x0, #80]
-    mrs x9, fpcr
-    str x9, [x0, #160]
+    str x3, [x0, #160]
     ret
     .cfi_endproc
     .size lk_arch_prepare, . - lk_arch_prepare

@@ -65,8 +65,7 @@ lk_arch_prepare:
     .cfi_startproc
     endbr64
     lea -64(%rdi), %rax
-    stmxcsr (%rax)
-    fnstcw 4(%rax)
+    mov %rcx, (%rax)
     mov %rdx, 32(%rax)
     mov %rsi, 40(%rax)
     movq $0, 48(%rax)

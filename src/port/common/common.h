@@ -33,6 +33,9 @@ uint32_t lk_id_of_thread(uint32_t number);
 /* For the port's fork handler, in the child. */
 void lk_start_generation(void);
 
+/* Writes to standard error, without stdio, whose lock a stuck thread may hold. */
+void lk_say(const char *message);
+
 /* Never called; see static_tls.c. */
 __attribute__((visibility("hidden"))) void *lk_claim_static_tls(void);
 

@@ -8,16 +8,8 @@
 #include <time.h>
 #include <unistd.h>
 
-void lk_port_panic(const char *message)
+void lk_say(const char *message)
 {
-    int earlier;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &earlier);
-    /* If another thread is already stopping the program, let its message be the only one. */
-    if (lk_swap(&lk_process_state()->panicking, 1, LK_RELAXED)) {
-        struct timespec second = {1, 0};
-        nanosleep(&second, NULL);
-    }
-    /* Not stdio: one of the stuck threads may hold its lock. */
     for (size_t left = strlen(message); left > 0;) {
         ssize_t written = write(STDERR_FILENO, message, left);
         if (written < 0 && errno == EINTR)
@@ -27,5 +19,17 @@ void lk_port_panic(const char *message)
         message += written;
         left -= (size_t)written;
     }
+}
+
+void lk_port_panic(const char *message)
+{
+    int earlier;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &earlier);
+    /* If another thread is already stopping the program, let its message be the only one. */
+    if (lk_swap(&lk_process_state()->panicking, 1, LK_RELAXED)) {
+        struct timespec second = {1, 0};
+        nanosleep(&second, NULL);
+    }
+    lk_say(message);
     abort();
 }

@@ -10,4 +10,7 @@
 LK_API void lk_tool_observe_v1(enum lk_event event, const void *object,
                                const struct lk_tool_task *task);
 
+/* Called in a fiber without its own thread-locals, as it is about to leave its thread. */
+LK_API void lk_tool_switch_v1(const struct lk_tool_task *task);
+
 #endif

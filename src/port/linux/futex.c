@@ -96,7 +96,16 @@ void lk_linux_sleep_until(lk_time deadline)
 
 void lk_port_yield(void)
 {
-    lk_linux_call(SYS_sched_yield, 0, 0, 0, 0, 0, 0);
+    /* The monitor may have a real-time priority above the thread that it waits for. */
+    static const struct timespec moment = {0, 20000};
+    lk_linux_call(lk_linux_this()->is_monitor ? SYS_nanosleep : SYS_sched_yield, (long)&moment, 0,
+                  0, 0, 0, 0);
+}
+
+void lk_port_poke(int descriptor)
+{
+    static const uint64_t one = 1;
+    lk_linux_call(SYS_write, descriptor, (long)&one, sizeof one, 0, 0, 0);
 }
 
 lk_time lk_linux_clock(clockid_t clock)

@@ -3,6 +3,7 @@
 #ifndef LK_PORT_KERNEL_ABI_H
 #define LK_PORT_KERNEL_ABI_H
 
+#include <signal.h>
 #include <stdint.h>
 
 /* futex(2) */
@@ -23,11 +24,24 @@ enum {
 /* membarrier(2) */
 enum { MEMBARRIER_CMD_PRIVATE_EXPEDITED = 8, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED = 16 };
 
+/* preadv2(2) and rseq(2) */
+enum { LK_RWF_NOWAIT = 8, LK_RSEQ_UNREGISTER = 1, LK_RSEQ_SIZE = 32 };
+
+/* The kernel's struct sigaction. */
+struct lk_kernel_action {
+    void (*handler)(int, siginfo_t *, void *);
+    unsigned long flags;
+    void *restorer;
+    uint64_t mask;
+};
+
 /* perf_event_open(2) */
 enum {
     PERF_TYPE_SOFTWARE = 1,
     PERF_COUNT_SW_TASK_CLOCK = 1,
     PERF_FLAG_FD_CLOEXEC = 8,
+    PERF_EVENT_IOC_ENABLE = 0x2400,
+    PERF_EVENT_IOC_DISABLE = 0x2401,
     PERF_EVENT_IOC_REFRESH = 0x2402
 };
 

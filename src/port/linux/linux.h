@@ -42,7 +42,7 @@ struct lk_linux_thread {
 
     /* See runtime/linux/runtime.h. */
     struct lk_carrier *carrier;
-
+    struct lk_lender *lender; /* the thread that these thread-locals belong to, if it lends them */
     bool is_monitor;
 
     uint32_t pending_signals[LK_SIGNALS]; /* atomic: deliveries that wait for their level */

@@ -12,10 +12,23 @@ struct lk_guard {
     uint32_t word;
 };
 
+/* What the C++ runtime keeps for each thread, as the Itanium ABI lays it out. */
+struct lk_exceptions {
+    void *caught;
+    unsigned uncaught;
+};
+
 struct lk_context {
-    void *sp;
+    void *sp;                       /* NULL until a fiber first runs */
+    struct lk_stack *stack;         /* likewise */
+    const struct lk_locals *locals; /* NULL unless it has borrowed a thread's */
     int saved_errno;
-    int *errno_address; /* of a carrier's own */
+    struct lk_exceptions saved_exceptions;
+    uint64_t first_float_modes;
+
+    /* Of a carrier's own. */
+    int *errno_address;
+    struct lk_exceptions *exceptions;
 
     /* For the sanitizers. */
     const void *bottom;

@@ -129,3 +129,9 @@ LK_AT_START static void start(void)
 {
     lk_port_at_fork(forget_sleepers);
 }
+
+/* No thread of this port sleeps on a descriptor. */
+void lk_port_poke(int descriptor)
+{
+    (void)descriptor;
+}

@@ -3,16 +3,16 @@
 #include "runtime.h"
 #include "sched/ready.h"
 
+#include <sys/syscall.h>
+
 /* How long a fiber that must give way waits for a spare to be made. Not long if some fiber has been
  * trapped, since that may hold a lock of libc's that the making needs. Only a new spare wakes it,
  * so it looks now and then for an old one. */
 enum { SPARE_WAIT_NS = 20000000, LONG_SPARE_WAIT_NS = 500000000, SPARE_RECHECK_NS = 1000000 };
 
-void lk_request_service(void)
-{
-    lk_fetch_add(&lk_runtime.requests, 1, LK_RELEASE);
-    lk_port_wake(&lk_runtime.requests);
-}
+/* Each fiber whose slice ends keeps a thread. Beyond so many, each further one comes later than the
+ * last, so that a million fibers that compute do not take every thread that the system has. */
+enum { FREELY_PREEMPTED = 2048, PREEMPTED_PER_QUANTUM = 64 };
 
 static void give(struct lk_worker *worker, struct lk_carrier *carrier, struct lk_carrier *giver)
 {
@@ -30,7 +30,7 @@ void lk_give_worker(struct lk_worker *worker, struct lk_carrier *carrier)
 }
 
 /* For a carrier that will now wait for another worker. */
-static void hand_over(struct lk_carrier *self, struct lk_worker *worker, struct lk_carrier *next)
+void lk_hand_over(struct lk_carrier *self, struct lk_worker *worker, struct lk_carrier *next)
 {
     lk_store(&self->leaving_cpu, lk_port_cpu() + 1, LK_RELAXED);
     give(worker, next, self);
@@ -44,8 +44,22 @@ static void let_giver_sleep(const struct lk_carrier *giver)
         lk_port_yield();
 }
 
+static void set_priority(const struct lk_carrier *carrier, int priority)
+{
+    lk_linux_call(SYS_sched_setparam, carrier->tid,
+                  (long)&(struct sched_param){.sched_priority = priority}, 0, 0, 0, 0);
+}
+
+void lk_raise_carrier(struct lk_carrier *carrier)
+{
+    if (!lk_runtime.high_priority)
+        return;
+    set_priority(carrier, lk_runtime.high_priority);
+    lk_store(&carrier->is_raised, true, LK_RELAXED);
+}
+
 /* Signals are for the threads that are running something. */
-static struct lk_worker *wait_for_worker(struct lk_carrier *self)
+struct lk_worker *lk_wait_for_worker(struct lk_carrier *self)
 {
     if (!lk_load(&self->has_gift, LK_ACQUIRE)) {
         sigset_t all;
@@ -67,66 +81,10 @@ static struct lk_worker *wait_for_worker(struct lk_carrier *self)
         if (self->thread->fiber)
             self->thread->fiber->pinned_to = NULL;
         lk_worker_set_running(worker, self->thread->fiber);
+        if (lk_load(&self->is_raised, LK_RELAXED) && lk_swap(&self->is_raised, false, LK_RELAXED))
+            set_priority(self, lk_runtime.high_priority - 1);
     }
     return worker;
-}
-
-struct lk_carrier *lk_take_spare(void)
-{
-    lk_guard_lock(&lk_runtime.spares_guard);
-    struct lk_carrier *spare = lk_runtime.spares;
-    if (spare) {
-        lk_runtime.spares = spare->next_spare;
-        lk_fetch_sub(&lk_runtime.spare_count, 1, LK_RELAXED);
-    }
-    bool was_last = !lk_runtime.spares;
-    lk_guard_unlock(&lk_runtime.spares_guard);
-    if (was_last && lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers)
-        lk_request_service();
-    return spare;
-}
-
-/* Returns the next worker, or NULL when the run is over. */
-static struct lk_worker *be_spare(struct lk_carrier *self, bool is_new)
-{
-    lk_guard_lock(&lk_runtime.spares_guard);
-    bool dismissed = lk_runtime.spares_dismissed;
-    bool is_only = !lk_runtime.spares;
-    if (!dismissed) {
-        self->next_spare = lk_runtime.spares;
-        lk_runtime.spares = self;
-        lk_fetch_add(&lk_runtime.spare_count, 1, LK_RELAXED);
-    }
-    lk_guard_unlock(&lk_runtime.spares_guard);
-    if (is_new) {
-        lk_fetch_add(&lk_runtime.carrier_count, 1, LK_RELEASE);
-        lk_request_service();
-    }
-    if (is_new && is_only)
-        lk_linux_futex(&lk_runtime.spare_count, FUTEX_WAKE_PRIVATE, INT32_MAX, LK_FOREVER);
-    return dismissed ? NULL : wait_for_worker(self);
-}
-
-void lk_dismiss_spares(void)
-{
-    lk_guard_lock(&lk_runtime.spares_guard);
-    lk_runtime.spares_dismissed = true;
-    lk_guard_unlock(&lk_runtime.spares_guard);
-    for (struct lk_carrier *spare; (spare = lk_take_spare());)
-        lk_give_worker(NULL, spare);
-}
-
-static void run_workers(struct lk_carrier *self)
-{
-    for (bool is_new = true; be_spare(self, is_new); is_new = false) {
-        struct lk_fiber_state *pinned = lk_worker_run();
-        if (!pinned) {
-            lk_store(&lk_runtime.is_over, true, LK_RELEASE);
-            lk_request_service();
-            return;
-        }
-        hand_over(self, self->thread->worker, pinned->pinned_to);
-    }
 }
 
 /* A pinning that came before the library was loaded, such as OpenMP's, was meant for that thread
@@ -140,12 +98,20 @@ void lk_use_all_processors(void)
         sched_setaffinity(0, sizeof *all, all);
 }
 
-void *lk_carrier_main(void *carrier)
+void lk_refuse_pthread_exit(void *unused)
+{
+    (void)unused;
+    lk_port_panic("latchkey: a fiber has called pthread_exit() or been ended by pthread_cancel(); "
+                  "it must return from its function\n");
+}
+
+void lk_be_carrier(struct lk_carrier *self, void (*work)(struct lk_carrier *self))
 {
     lk_use_all_processors();
-    struct lk_carrier *self = lk_linux_this()->carrier = carrier;
-
-    self->thread = lk_this_thread();
+    lk_store(&self->is_raised, lk_runtime.high_priority != 0, LK_RELAXED);
+    lk_linux_this()->carrier = self;
+    self->own = lk_these_locals();
+    lk_store(&self->thread, lk_this_thread(), LK_RELAXED);
     self->thread->busy = LK_IN_SCHEDULER;
     self->thread->has_only_worker = lk_sched.worker_count == 1;
     self->tid = lk_linux_tid();
@@ -155,38 +121,32 @@ void *lk_carrier_main(void *carrier)
     /* A sanitizer may have given it a signal stack already, and will want that back. */
     char signal_stack[LK_SIGNAL_STACK];
     stack_t earlier;
+    sigset_t all;
     sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, &earlier);
-    pthread_sigmask(SIG_SETMASK, &lk_runtime.carriers_mask, NULL);
-    run_workers(self);
+    pthread_sigmask(SIG_SETMASK, &lk_runtime.carriers_mask, &all);
+    pthread_cleanup_push(lk_refuse_pthread_exit, NULL);
+    work(self);
+    pthread_cleanup_pop(false);
+    pthread_sigmask(SIG_SETMASK, &all, NULL);
     sigaltstack(&earlier, NULL);
-    return NULL;
+
+    /* It is an ordinary thread to the destructors of its thread-locals. */
+    lk_linux_this()->carrier = NULL;
+    self->thread->busy = 0;
 }
 
-bool lk_find_carrier(struct lk_worker *worker)
+static bool spare_may_come(void)
 {
-    struct lk_carrier *carrier = lk_take_spare();
-    struct lk_fiber_state *pinned = carrier ? NULL : lk_ready_take_pinned(worker, LK_PRIORITY_MIN);
-    if (carrier || pinned)
-        lk_give_worker(worker, carrier ? carrier : pinned->pinned_to);
-    return carrier || pinned;
+    return !lk_load(&lk_runtime.spare_count, LK_RELAXED) &&
+           !lk_load(&lk_runtime.out_of_threads, LK_RELAXED) &&
+           lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
 }
 
-/* Called inside the scheduler. */
-static bool keep_worker(struct lk_thread *thread)
+static struct lk_carrier *pinned_successor(struct lk_worker *worker, int least)
 {
-    uint32_t doubt = LK_WORKER_ASKED_FOR;
-    return lk_cas(&thread->worker_in_doubt, &doubt, LK_WORKER_KEPT, LK_RELAXED) ||
-           doubt == LK_WORKER_KEPT;
-}
-
-void lk_host_regain_worker(void)
-{
-    struct lk_carrier *self = lk_linux_this()->carrier;
-    if (keep_worker(self->thread))
-        return;
-    self->thread->fiber->pinned_to = self;
-    lk_ready_post(self->thread->fiber);
-    wait_for_worker(self);
+    struct lk_fiber_state *next =
+        lk_load(&lk_runtime.pinned_count, LK_RELAXED) ? lk_ready_take_pinned(worker, least) : NULL;
+    return next ? next->pinned_to : NULL;
 }
 
 /* The carrier that should have the worker next, or NULL. */
@@ -201,15 +161,60 @@ static struct lk_carrier *choose_successor(struct lk_worker *worker, int least)
         return spare;
     }
     lk_ready_push(worker, next, true);
-    next = lk_ready_take_pinned(worker, least);
-    return next ? next->pinned_to : NULL;
+    if (!spare_may_come() && !lk_load(&lk_runtime.spare_count, LK_RELAXED) &&
+        !lk_swap(&lk_runtime.is_short_of_threads, true, LK_RELAXED))
+        lk_request_service();
+    return pinned_successor(worker, least);
 }
 
-static bool spare_may_come(void)
+bool lk_find_carrier(struct lk_worker *worker, bool prefers_pinned)
 {
-    return !lk_load(&lk_runtime.spare_count, LK_RELAXED) &&
-           !lk_load(&lk_runtime.out_of_threads, LK_RELAXED) &&
-           lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
+    struct lk_carrier *next = prefers_pinned ? pinned_successor(worker, LK_PRIORITY_MIN) : NULL;
+    next = next ? next : choose_successor(worker, LK_PRIORITY_MIN);
+    next = next ? next : lk_take_spare();
+    next = next ? next : pinned_successor(worker, LK_PRIORITY_MIN);
+    if (next)
+        lk_give_worker(worker, next);
+    else
+        lk_store(&worker->carrier, NULL, LK_RELEASE);
+    return next != NULL;
+}
+
+static void pin(struct lk_carrier *self)
+{
+    self->thread->fiber->pinned_to = self;
+    lk_fetch_add(&lk_runtime.pinned_count, 1, LK_RELAXED);
+}
+
+static void wait_pinned(struct lk_carrier *self)
+{
+    lk_wait_for_worker(self);
+    lk_fetch_sub(&lk_runtime.pinned_count, 1, LK_RELAXED);
+}
+
+/* Called inside the scheduler. */
+static bool keep_worker(struct lk_thread *thread)
+{
+    uint32_t doubt = LK_WORKER_ASKED_FOR;
+    return lk_cas(&thread->worker_in_doubt, &doubt, LK_WORKER_KEPT, LK_RELAXED) ||
+           doubt == LK_WORKER_KEPT;
+}
+
+/* A fiber that is back from the kernel has a thread, and perhaps a lock, so it goes on with its
+ * slice before its equals. */
+void lk_host_regain_worker(void)
+{
+    struct lk_carrier *self = lk_linux_this()->carrier;
+    if (keep_worker(self->thread))
+        return;
+    struct lk_fiber_state *fiber = self->thread->fiber;
+    fiber->goes_first = !self->waits_in_line && !lk_slice_is_over(fiber);
+    if (!fiber->goes_first)
+        lk_slice_begin(fiber);
+    self->waits_in_line = false;
+    pin(self);
+    lk_ready_post(fiber);
+    wait_pinned(self);
 }
 
 static void wait_briefly_for_spare(void)
@@ -227,19 +232,25 @@ static void wait_briefly_for_spare(void)
     }
 }
 
-bool lk_host_leave_worker(void)
+static bool leave_worker(bool waits_in_line)
 {
     struct lk_thread *thread = lk_this_thread();
     if (!thread->fiber || thread->busy || thread->handlers || thread->spin_locks)
         return false;
     struct lk_worker *worker = lk_sched_enter(thread);
     wait_briefly_for_spare();
+    lk_linux_this()->carrier->waits_in_line = waits_in_line;
+    lk_raise_carrier(lk_linux_this()->carrier);
     lk_store(&thread->worker_in_doubt, LK_WORKER_LOST, LK_SEQ_CST);
     lk_worker_set_running(worker, NULL);
-    if (!lk_find_carrier(worker))
-        lk_store(&worker->carrier, NULL, LK_RELEASE); /* the monitor will go on looking */
+    lk_find_carrier(worker, false);
     lk_sched_step_out(thread);
     return true;
+}
+
+bool lk_host_leave_worker(void)
+{
+    return leave_worker(true);
 }
 
 void lk_host_reclaim_worker(void)
@@ -249,6 +260,45 @@ void lk_host_reclaim_worker(void)
     lk_sched_step_out(thread);
 }
 
+void lk_blocking_begin(void)
+{
+    if (lk_load(&lk_this_thread()->worker_in_doubt, LK_RELAXED) != LK_WORKER_LOST)
+        leave_worker(false);
+}
+
+void lk_blocking_end(void)
+{
+    const struct lk_thread *thread = lk_this_thread();
+    if (thread->fiber && !thread->busy && !thread->handlers && !thread->spin_locks)
+        lk_host_reclaim_worker();
+}
+
+static bool may_take_a_thread_for_an_equal(void)
+{
+    int64_t beyond = (int64_t)lk_load(&lk_runtime.pinned_count, LK_RELAXED) - FREELY_PREEMPTED;
+    if (beyond <= 0)
+        return true;
+    lk_time now = lk_port_now();
+    if ((now - lk_load(&lk_runtime.grown_at, LK_RELAXED)) / beyond <
+        lk_sched.quantum / PREEMPTED_PER_QUANTUM)
+        return false;
+    lk_store(&lk_runtime.grown_at, now, LK_RELAXED);
+    return true;
+}
+
+static struct lk_carrier *choose_preemptor(struct lk_worker *worker, int priority,
+                                           bool slice_is_over)
+{
+    if (lk_ready_top(worker) <= priority && !may_take_a_thread_for_an_equal())
+        return pinned_successor(worker, priority);
+    wait_briefly_for_spare();
+    struct lk_carrier *next = choose_successor(worker, priority + !slice_is_over);
+    /* A trapped fiber, however low, may hold the lock that making a spare needs. */
+    if (!next && spare_may_come() && lk_load(&lk_runtime.trapped_count, LK_RELAXED))
+        next = choose_successor(worker, LK_PRIORITY_MIN);
+    return next;
+}
+
 __attribute__((noinline)) void lk_host_preempt_self(bool slice_is_over)
 {
     struct lk_carrier *self = lk_linux_this()->carrier;
@@ -256,21 +306,17 @@ __attribute__((noinline)) void lk_host_preempt_self(bool slice_is_over)
     struct lk_worker *worker = lk_sched_enter(self->thread);
     slice_is_over = slice_is_over || lk_slice_is_over(fiber);
 
-    if (lk_sched_should_preempt(worker, slice_is_over)) {
-        wait_briefly_for_spare();
-        struct lk_carrier *next =
-            choose_successor(worker, lk_fiber_priority(fiber) + !slice_is_over);
-        /* A trapped fiber, however low, may hold the lock that making a spare needs. */
-        if (!next && spare_may_come() && lk_load(&lk_runtime.trapped_count, LK_RELAXED))
-            next = choose_successor(worker, LK_PRIORITY_MIN);
-        if (next) {
-            if (slice_is_over)
-                lk_slice_begin(fiber);
-            fiber->pinned_to = self;
-            lk_ready_push(worker, fiber, !slice_is_over);
-            hand_over(self, worker, next);
-            wait_for_worker(self);
-        }
+    struct lk_carrier *next =
+        lk_sched_should_preempt(worker, slice_is_over)
+            ? choose_preemptor(worker, lk_fiber_priority(fiber), slice_is_over)
+            : NULL;
+    if (next) {
+        if (slice_is_over)
+            lk_slice_begin(fiber);
+        pin(self);
+        lk_ready_push(worker, fiber, !slice_is_over);
+        lk_hand_over(self, worker, next);
+        wait_pinned(self);
     }
     lk_sched_step_out(self->thread);
 }

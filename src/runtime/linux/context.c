@@ -1,9 +1,15 @@
-/* Context switches, with each fiber's errno, and told to the sanitizers if the program has one. */
+/* Context switches, with each fiber's errno, exceptions and thread-locals, and told to any tool. */
 #include "arch/switch.h"
+#include "base/names.h"
+#include "port/common/tool.h"
 #include "runtime.h"
 
+#include <dlfcn.h>
+#include <string.h>
 #include <sys/mman.h>
-#include <unistd.h>
+
+#pragma weak dlopen
+#pragma weak lk_tool_switch_v1
 
 /* NOLINTBEGIN(*-reserved-identifier,cert-dcl*): from the headers in sanitizer/ */
 #define WEAK __attribute__((weak, visibility("default")))
@@ -19,6 +25,7 @@ WEAK void __tsan_acquire(const void *address);
 WEAK void __tsan_release(const void *address);
 WEAK void AnnotateBenignRaceSized(const char *file, int line, const void *start, size_t size,
                                   const char *what);
+WEAK struct lk_exceptions *__cxa_get_globals(void);
 /* NOLINTEND(*-reserved-identifier,cert-dcl*) */
 enum { TSAN_NO_SYNC = 1 };
 
@@ -34,9 +41,32 @@ static bool has_tsan(void)
     return __tsan_switch_to_fiber != NULL;
 }
 
+bool lk_has_sanitizer(void)
+{
+    return has_asan() || has_tsan();
+}
+
+/* A C program may have loaded the C++ runtime for a plug-in. */
+void lk_contexts_open(void)
+{
+    static const char *const runtimes[] = {"libstdc++.so.6", "libc++abi.so.1"};
+    lk_runtime.tells_tools = lk_has_sanitizer() || lk_tool_switch_v1;
+    if (__cxa_get_globals)
+        lk_runtime.find_exceptions = __cxa_get_globals;
+    for (size_t i = 0; i < 2 && !lk_runtime.find_exceptions && dlopen; i++) {
+        void *module = dlopen(runtimes[i], RTLD_LAZY | RTLD_NOLOAD);
+        void *function = module ? dlsym(module, "__cxa_get_globals") : NULL;
+        memcpy(&lk_runtime.find_exceptions, &function, sizeof function);
+        if (!module)
+            dlerror();
+    }
+}
+
 void lk_context_adopt(struct lk_context *context)
 {
     context->errno_address = &errno;
+    context->exceptions =
+        lk_runtime.find_exceptions ? lk_runtime.find_exceptions() : &context->saved_exceptions;
     if (!has_tsan())
         return;
     context->tsan_fiber = __tsan_get_current_fiber();
@@ -64,48 +94,104 @@ UNCHECKED static void begin(void *worker, void *fiber)
     lk_fiber_main(worker, fiber);
 }
 
-/* ThreadSanitizer orders a fiber after its creator, so this is for the spawner to call. It must
- * also forget what the stack's last user did, which it does for a new mapping. Returns the stack's
- * top. */
-__attribute__((noinline)) static void *introduce_to_tsan(struct lk_fiber_state *fiber)
+static void give_stack(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    char *bottom = lk_stack_bottom(fiber);
-    size_t size = (size_t)((char *)fiber - bottom) & ~((size_t)getpagesize() - 1);
-    if (mmap(bottom, size, PROT_READ | PROT_WRITE,
+    struct lk_context *context = &fiber->context;
+    struct lk_stack_pool *pool = fiber->pool;
+    context->stack = lk_stack_take(worker, pool);
+    char *bottom = context->stack->bottom;
+    if (LK_UNLIKELY(has_asan())) {
+        context->bottom = bottom;
+        context->size = pool->stack_size;
+        __asan_unpoison_memory_region(bottom, pool->stack_size);
+    }
+    /* ThreadSanitizer forgets what the stack's last user did only for a new mapping. */
+    if (LK_UNLIKELY(has_tsan()) &&
+        mmap(bottom, pool->stack_size, PROT_READ | PROT_WRITE,
              MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0) != bottom)
         lk_port_panic("latchkey: cannot map a fiber's stack afresh for ThreadSanitizer\n");
-    fiber->context.tsan_fiber = __tsan_create_fiber(0);
-    __tsan_set_fiber_name(fiber->context.tsan_fiber, fiber->name);
-    return bottom + size;
+    context->sp =
+        lk_arch_prepare(bottom + pool->stack_size, begin, fiber, context->first_float_modes);
 }
 
 void lk_host_context_prepare(struct lk_fiber_state *fiber)
 {
     struct lk_context *context = &fiber->context;
-    if (LK_UNLIKELY(has_asan())) {
-        context->bottom = lk_stack_bottom(fiber);
-        context->size = (size_t)((const char *)fiber - (const char *)context->bottom);
-        __asan_unpoison_memory_region(context->bottom, context->size);
-    }
+    context->sp = NULL;
     context->saved_errno = 0;
-    context->sp =
-        lk_arch_prepare(LK_UNLIKELY(has_tsan()) ? introduce_to_tsan(fiber) : fiber, begin, fiber);
+    context->saved_exceptions = (struct lk_exceptions){0};
+    context->first_float_modes = lk_arch_float_modes();
+    if (LK_UNLIKELY(has_tsan())) { /* which orders a fiber after whoever does this */
+        give_stack(NULL, fiber);
+        context->tsan_fiber = __tsan_create_fiber(0);
+        __tsan_set_fiber_name(context->tsan_fiber, fiber->name);
+    }
 }
 
 void lk_host_context_end(struct lk_context *context)
 {
+    lk_stack_give_back(lk_this_thread()->worker, ((struct lk_fiber_state *)context)->pool,
+                       context->stack);
+    context->stack = NULL;
     if (LK_UNLIKELY(context->tsan_fiber)) {
         __tsan_destroy_fiber(context->tsan_fiber);
         context->tsan_fiber = NULL;
     }
 }
 
+/* What is the kernel thread's goes along. The thread is at level 0, so no handler is pending, and
+ * one that comes meanwhile finds it in the scheduler either way and leaves only the two flags. */
+void lk_use_locals(const struct lk_locals *locals)
+{
+    struct lk_carrier *carrier = lk_linux_this()->carrier;
+    struct lk_thread *old = carrier->thread;
+    locals = locals ? locals : &carrier->own;
+    struct lk_thread *thread = locals->thread;
+    *locals->self = *lk_this_self();
+    locals->port->carrier = carrier;
+    locals->port->tid = carrier->tid;
+    thread->task = old->task;
+    thread->fiber = old->fiber;
+    thread->worker = old->worker;
+    thread->has_only_worker = old->has_only_worker;
+    thread->busy = old->busy;
+    lk_arch_set_thread_pointer(locals->thread_pointer);
+    lk_store(&carrier->thread, thread, LK_RELEASE);
+    old->fiber = NULL;
+    if (LK_UNLIKELY(old->outranked | old->trapped)) {
+        thread->outranked |= old->outranked;
+        if (old->trapped)
+            thread->trapped = true;
+        old->outranked = old->trapped = false;
+    }
+}
+
+static void tell_of_switch(struct lk_fiber_state *fiber)
+{
+    int saved = errno;
+    lk_tool_switch_v1(
+        &(struct lk_tool_task){.data = &fiber->task.tool_data,
+                               .fiber = (fiber->task.id >> LK_ID_SHIFT ^ LK_FIBER_ID) + 1,
+                               .name = fiber->name,
+                               .find_name = lk_find_name});
+    errno = saved;
+}
+
 UNCHECKED __attribute__((noinline)) static struct lk_worker *
-switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk_worker *worker,
+switch_with_more_to_do(struct lk_context *from, struct lk_context *to, struct lk_worker *worker,
                        bool ends)
 {
     void *fake_stack = NULL;
     const int *errno_address = worker->home->errno_address;
+    if (!to->sp)
+        give_stack(worker, (struct lk_fiber_state *)to);
+    if (lk_tool_switch_v1 && from != worker->home && !from->locals && !ends)
+        tell_of_switch((struct lk_fiber_state *)from);
+    if (from->locals || to->locals)
+        lk_use_locals(to->locals);
+    if (!lk_has_sanitizer())
+        return lk_arch_switch(&from->sp, to->sp, worker);
+
     if (has_asan())
         __sanitizer_start_switch_fiber(ends ? NULL : &fake_stack, to->bottom, to->size);
     /* Taking turns on a worker orders the scheduler's own work, but must hide no race. */
@@ -122,10 +208,12 @@ switch_under_sanitizer(struct lk_context *from, struct lk_context *to, struct lk
 UNCHECKED __attribute__((noinline)) struct lk_worker *
 lk_host_switch(struct lk_context *from, struct lk_context *to, struct lk_worker *worker, bool ends)
 {
-    int *error = worker->home->errno_address;
-    from->saved_errno = *error;
-    *error = to->saved_errno;
-    if (LK_UNLIKELY((int)has_asan() | (int)has_tsan()))
-        return switch_under_sanitizer(from, to, worker, ends);
+    const struct lk_context *home = worker->home;
+    from->saved_errno = *home->errno_address;
+    *home->errno_address = to->saved_errno;
+    from->saved_exceptions = *home->exceptions;
+    *home->exceptions = to->saved_exceptions;
+    if (LK_UNLIKELY(!to->sp || from->locals || to->locals || lk_runtime.tells_tools))
+        return switch_with_more_to_do(from, to, worker, ends);
     return lk_arch_switch(&from->sp, to->sp, worker);
 }

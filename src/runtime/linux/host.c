@@ -1,105 +1,108 @@
-/* Starts and ends the threads of a run, and makes more of them as they are needed. */
-
+/* Starts and ends a run, and serves it meanwhile. */
 #include "runtime.h"
 
-enum { DEFAULT_SPARE_THREADS = 256, MOST_SPARE_THREADS = 1 << 20 };
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 
-enum { RETRY_THREADS_AFTER_NS = 100000000 };
+enum { MOST_SPARE_THREADS = 1 << 20 };
+
+/* What has not been needed for one whole period goes back. */
+enum { TIDYING_PERIOD_NS = 750000000 };
 
 /* Only for the thread that is in lk_run(). */
 static struct run {
     pthread_t monitor;
     bool has_monitor;
-    struct lk_carrier *carriers;
-    struct lk_carrier *precise; /* this one and the older ones have had lk_trap_make_precise() */
-    uint32_t carriers_made;
 
     /* To put back. */
     int error_number;
     int cancel_state;
-    sigset_t signal_mask;
+    int priority; /* or 0 */
 } run;
 
-/* A carrier keeps its signal stack on its own, on top of what the program gives a thread. */
-static bool start_carrier(struct lk_carrier *carrier)
+void lk_request_service(void)
 {
-    pthread_attr_t attributes;
-    size_t size;
-    if (pthread_attr_init(&attributes) != 0)
-        return false;
-    bool started = pthread_attr_getstacksize(&attributes, &size) == 0 &&
-                   pthread_attr_setstacksize(&attributes, size + LK_SIGNAL_STACK) == 0 &&
-                   pthread_create(&carrier->handle, &attributes, lk_carrier_main, carrier) == 0;
-    pthread_attr_destroy(&attributes);
-    return started;
+    lk_fetch_add(&lk_runtime.requests, 1, LK_RELEASE);
+    lk_port_wake(&lk_runtime.requests);
 }
 
-static int make_carrier(void)
+void lk_request_tidying(void)
 {
-    struct lk_carrier *carrier = lk_port_alloc(sizeof *carrier);
-    if (!carrier)
-        return ENOMEM;
-    if (!start_carrier(carrier)) {
-        lk_port_free(carrier);
-        return EAGAIN;
-    }
-    pthread_setname_np(carrier->handle, "lk-worker");
-    carrier->next_made = run.carriers;
-    run.carriers = carrier;
-    run.carriers_made++;
-    return 0;
+    if (!lk_load(&lk_runtime.wants_tidying, LK_RELAXED) &&
+        !lk_swap(&lk_runtime.wants_tidying, true, LK_RELAXED))
+        lk_request_service();
 }
 
-static void wait_until_carriers_are_ready(void)
+bool lk_is_filtered(void)
 {
-    for (;;) {
-        uint32_t requests = lk_load(&lk_runtime.requests, LK_ACQUIRE);
-        if (lk_load(&lk_runtime.carrier_count, LK_ACQUIRE) == run.carriers_made)
-            return;
-        lk_port_block(&lk_runtime.requests, requests, LK_FOREVER);
-    }
+    return lk_linux_call(SYS_prctl, PR_GET_SECCOMP, 0, 0, 0, 0, 0) > 0;
 }
 
-/* Keeps a spare in hand. */
 static void serve(void)
 {
-    for (;;) {
+    for (lk_time tidy_at = LK_FOREVER;;) {
         uint32_t requests = lk_load(&lk_runtime.requests, LK_ACQUIRE);
         if (lk_load(&lk_runtime.is_over, LK_ACQUIRE))
             return;
-        if (lk_load(&lk_runtime.wants_spares, LK_RELAXED) &&
-            !lk_load(&lk_runtime.spare_count, LK_RELAXED) &&
-            run.carriers_made < lk_runtime.most_carriers) {
-            bool made = make_carrier() == 0;
-            lk_store(&lk_runtime.out_of_threads, !made, LK_RELAXED);
-            wait_until_carriers_are_ready();
-            if (made)
-                continue;
-            lk_linux_sleep_until(lk_after(RETRY_THREADS_AFTER_NS));
+        if (tidy_at != LK_FOREVER && lk_port_now() >= tidy_at) {
+            tidy_at = LK_FOREVER;
+            lk_store(&lk_runtime.wants_tidying, false, LK_RELAXED);
+            if ((int)lk_retire_spares() | (int)lk_stacks_trim())
+                lk_store(&lk_runtime.wants_tidying, true, LK_RELAXED);
         }
-        if (lk_load(&lk_runtime.wants_precise_traps, LK_RELAXED)) {
-            for (struct lk_carrier *carrier = run.carriers; carrier != run.precise;
-                 carrier = carrier->next_made)
-                lk_trap_make_precise(carrier);
-            run.precise = run.carriers;
-        }
-        lk_port_block(&lk_runtime.requests, requests, LK_FOREVER);
+        if (tidy_at == LK_FOREVER && lk_load(&lk_runtime.wants_tidying, LK_RELAXED))
+            tidy_at = lk_after(TIDYING_PERIOD_NS);
+        lk_serve_spares();
+        lk_port_block(&lk_runtime.requests, requests, tidy_at);
     }
 }
 
-static void configure(const lk_sched_options *options, uint32_t workers)
+static int configure(const lk_sched_options *options, uint32_t workers)
 {
-    uint32_t spares = options->spare_threads ? options->spare_threads : DEFAULT_SPARE_THREADS;
+    uint32_t spares = options->spare_threads;
     lk_runtime.wants_spares = lk_runtime.preempts = !options->no_preemption;
     lk_runtime.most_carriers =
-        workers + (spares < MOST_SPARE_THREADS ? spares : MOST_SPARE_THREADS);
+        workers + (spares && spares < MOST_SPARE_THREADS ? spares : MOST_SPARE_THREADS);
     lk_runtime.carrier_count = lk_runtime.wants_precise_traps = lk_runtime.is_over = 0;
     lk_runtime.has_started = lk_runtime.monitor_rests = lk_runtime.out_of_threads = false;
+    lk_runtime.wants_tidying = lk_runtime.is_short_of_threads = false;
     lk_runtime.monitor_wakes_at = LK_FOREVER;
     lk_runtime.spares_dismissed = false;
-    lk_runtime.trapped_count = 0;
-    for (uint32_t i = 0; i < workers; i++)
+    lk_runtime.trapped_count = lk_runtime.pinned_count = 0;
+    lk_runtime.high_priority = 0;
+    for (uint32_t i = 0; i < workers; i++) {
         lk_runtime.watches[i] = (struct lk_watch){0};
+        lk_runtime.stack_caches[i] = (struct lk_stack_cache){0};
+    }
+
+    const char *setting = getenv("LATCHKEY_OWN_LOCALS");
+    bool is_set = setting && *setting && strcmp(setting, "0") != 0;
+    lk_sched.own_locals = options->own_locals || is_set;
+    if (!is_set || strcmp(setting, "1") == 0)
+        return 0;
+    lk_say("latchkey: LATCHKEY_OWN_LOCALS must be 0 or 1\n");
+    return EINVAL;
+}
+
+/* Under a real-time policy the kernel runs no equal beside a fiber that computes. So threads that
+ * have a worker are one priority below all our others, which inherit ours. */
+static void choose_priorities(void)
+{
+    struct sched_param own = {0};
+    lk_linux_call(SYS_sched_getparam, 0, (long)&own, 0, 0, 0, 0);
+    if (!own.sched_priority ||
+        (lk_linux_call(SYS_sched_getscheduler, 0, 0, 0, 0, 0, 0) & SCHED_RESET_ON_FORK))
+        return;
+    if (pthread_setschedprio(pthread_self(), own.sched_priority + 1) == 0)
+        run.priority = own.sched_priority++;
+    if (own.sched_priority > 1)
+        lk_runtime.high_priority = own.sched_priority;
+    else
+        lk_say(
+            "latchkey: timers and preemption will be late while every processor is busy, because "
+            "the process has real-time priority 1 and RLIMIT_RTPRIO allows no more\n");
 }
 
 /* Early too, so that no thread can learn of a fiber before it sees this. */
@@ -117,30 +120,28 @@ uint32_t lk_host_most_workers(void)
 int lk_host_start(const lk_sched_options *options)
 {
     install_hooks();
-    configure(options, lk_sched.worker_count);
     run = (struct run){.error_number = errno};
+    int error = configure(options, lk_sched.worker_count);
+    lk_contexts_open();
 
     /* The threads that we make inherit this, and only those that run fibers take signals. */
     sigset_t all;
     sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &run.signal_mask);
-    lk_runtime.carriers_mask = run.signal_mask;
+    pthread_sigmask(SIG_SETMASK, &all, &lk_runtime.callers_mask);
+    lk_runtime.carriers_mask = lk_runtime.callers_mask;
     sigdelset(&lk_runtime.carriers_mask, LK_TRAP_SIGNAL);
     sigdelset(&lk_runtime.carriers_mask, SIGSEGV);
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &run.cancel_state);
-    lk_traps_install();
+    lk_signals_install();
 
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        int error = make_carrier();
-        if (error)
-            return error;
-    }
-    wait_until_carriers_are_ready();
+    if (error)
+        return error;
+    choose_priorities();
     run.has_monitor = pthread_create(&run.monitor, NULL, lk_monitor_main, NULL) == 0;
     if (!run.has_monitor)
         return EAGAIN;
     pthread_setname_np(run.monitor, "lk-monitor");
-    return 0;
+    return lk_make_spares(lk_sched.worker_count);
 }
 
 void lk_host_run(void)
@@ -161,26 +162,35 @@ void lk_host_stop(void)
     lk_alert_monitor();
     if (run.has_monitor)
         pthread_join(run.monitor, NULL);
-    wait_until_carriers_are_ready();
-    lk_dismiss_spares();
-    for (struct lk_carrier *carrier = run.carriers; carrier; carrier = carrier->next_made)
-        pthread_join(carrier->handle, NULL);
-    while (run.carriers) {
-        struct lk_carrier *carrier = run.carriers;
-        run.carriers = carrier->next_made;
-        lk_trap_close(carrier);
-        lk_port_free(carrier);
-    }
+    lk_end_carriers();
 }
 
 void lk_host_finish(void)
 {
     lk_poller_close();
+    lk_records_free_all();
     lk_stacks_free_all();
-    lk_traps_remove();
+    lk_signals_remove();
+    if (run.priority)
+        pthread_setschedprio(pthread_self(), run.priority);
     pthread_setcancelstate(run.cancel_state, NULL);
-    pthread_sigmask(SIG_SETMASK, &run.signal_mask, NULL);
+    pthread_sigmask(SIG_SETMASK, &lk_runtime.callers_mask, NULL);
     errno = run.error_number;
+}
+
+static void become_ordinary_thread(void)
+{
+    lk_this_thread()->fiber = NULL;
+    lk_this_thread()->worker_in_doubt = LK_WORKER_KEPT;
+    lk_linux_this()->carrier = NULL;
+    sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, NULL);
+    sigset_t blocked; /* those that only the scheduler had unblocked */
+    sigemptyset(&blocked);
+    if (sigismember(&lk_runtime.callers_mask, LK_TRAP_SIGNAL))
+        sigaddset(&blocked, LK_TRAP_SIGNAL);
+    if (sigismember(&lk_runtime.callers_mask, SIGSEGV))
+        sigaddset(&blocked, SIGSEGV);
+    pthread_sigmask(SIG_BLOCK, &blocked, NULL);
 }
 
 /* The child has only the forking thread. If that was a fiber, it goes on as an ordinary thread,
@@ -196,16 +206,16 @@ static void forget_run(void)
         forker->donations = NULL;
         lk_runtime.forker_id = forker->task.id >> LK_ID_SHIFT;
     }
-    lk_this_thread()->fiber = NULL;
-    lk_linux_this()->carrier = NULL;
-    lk_traps_remove();
+    if (lk_linux_this()->carrier)
+        become_ordinary_thread();
+    lk_signals_remove();
     lk_poller_close();
+    lk_forget_carriers();
     lk_runtime.spares_guard = lk_runtime.stacks_guard = (struct lk_guard){0};
-    lk_sched.timer_guard = lk_sched.donation_guard = (struct lk_guard){0};
-    lk_runtime.spares = NULL;
-    lk_runtime.pools = NULL;
+    lk_runtime.roster_guard = lk_sched.timer_guard = lk_sched.donation_guard = (struct lk_guard){0};
+    lk_records_forget();
     lk_sched.timers = NULL;
-    lk_runtime.spare_count = lk_runtime.fd_waiters = lk_sched.in_use = 0;
+    lk_runtime.fd_waiters = lk_sched.in_use = 0;
     lk_sched.outside_spawns = lk_sched.outsiders = lk_priorities = 0;
 }
 

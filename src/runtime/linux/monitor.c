@@ -11,10 +11,33 @@
 /* The quick tick follows any action, since more is then likely to be needed. */
 enum { TICK_NS = 1000000, QUICK_TICK_NS = 100000, IDLE_TICKS_BEFORE_REST = 2 };
 
+/* One fiber that blocks in front of others is mostly followed by more, so some looks come sooner.
+ */
+enum { STORM_TICK_NS = 20000, STORM_LOOKS = 16 };
+
+/* Fibers that block on a lock would only queue behind each other, a thread each. So they get one
+ * new thread a tick, until that has gone on so long that the holder must be waiting for a worker.
+ */
+enum { SLOW_LOCK_RESCUES = 48, LOCK_EPISODE_GAP_NS = 10000000 };
+
+/* The monitor's own. */
+struct pace {
+    unsigned haste; /* quick ticks to come */
+    unsigned storm; /* likewise */
+    unsigned lock_rescues;
+    lk_time lock_rescued_at;
+};
+
 void lk_alert_monitor(void)
 {
     lk_fetch_add(&lk_runtime.alerts, 1, LK_RELEASE);
     lk_port_wake(&lk_runtime.alerts);
+}
+
+void lk_wait_out_monitor(void)
+{
+    lk_guard_lock(&lk_runtime.roster_guard);
+    lk_guard_unlock(&lk_runtime.roster_guard);
 }
 
 void lk_host_request_preemption(void)
@@ -49,21 +72,26 @@ static void ask_for_short_slices(void)
         uint64_t runtime, deadline, period;
     } attributes = {0};
     lk_linux_call(SYS_prctl, PR_SET_TIMERSLACK, 1, 0, 0, 0, 0);
-    if (lk_linux_call(SYS_sched_getattr, 0, (long)&attributes, sizeof attributes, 0, 0, 0) != 0 ||
+    if (lk_is_filtered() ||
+        lk_linux_call(SYS_sched_getattr, 0, (long)&attributes, sizeof attributes, 0, 0, 0) != 0 ||
         attributes.policy != SCHED_OTHER)
         return;
     attributes.runtime = QUICK_TICK_NS;
     lk_linux_call(SYS_sched_setattr, 0, (long)&attributes, 0, 0, 0, 0);
 }
 
-/* As against waiting for a processor. If /proc cannot say, suppose so. */
-static bool is_asleep_in_kernel(const struct lk_carrier *carrier)
+enum sleep { AWAKE, ON_A_LOCK, IN_A_CALL };
+
+/* One that waits for a processor is awake. If /proc cannot say, suppose not. */
+static enum sleep sleep_of(const struct lk_carrier *carrier)
 {
     char line[128] = "";
+    if (lk_linux_read_proc(carrier->tid, "wchan", line, sizeof line) && line[0])
+        return strstr(line, "futex") ? ON_A_LOCK : IN_A_CALL;
     if (!lk_linux_read_proc(carrier->tid, "stat", line, sizeof line))
-        return true;
+        return IN_A_CALL;
     const char *name_end = strrchr(line, ')');
-    return name_end && (name_end[2] == 'S' || name_end[2] == 'D');
+    return name_end && (name_end[2] == 'S' || name_end[2] == 'D') ? IN_A_CALL : AWAKE;
 }
 
 /* These are the carrier's own, and good only while it is not running. */
@@ -77,42 +105,68 @@ is_in_plain_code(const struct lk_thread *thread)
  * it will see our question before it next uses its worker. */
 static bool take_worker_from(struct lk_carrier *carrier, struct lk_worker *worker, lk_time cpu_time)
 {
-    uint32_t *doubt = &carrier->thread->worker_in_doubt;
+    struct lk_thread *thread = lk_load(&carrier->thread, LK_ACQUIRE);
+    uint32_t *doubt = &thread->worker_in_doubt;
     uint32_t seen = LK_WORKER_KEPT;
     if (!lk_cas(doubt, &seen, LK_WORKER_ASKED_FOR, LK_SEQ_CST))
         return false;
-    bool takes = is_in_plain_code(carrier->thread) &&
-                 lk_load(&worker->carrier, LK_ACQUIRE) == carrier &&
+    bool takes = is_in_plain_code(thread) && lk_load(&worker->carrier, LK_ACQUIRE) == carrier &&
                  lk_linux_clock(carrier->cpu_clock) == cpu_time;
     seen = LK_WORKER_ASKED_FOR;
     return lk_cas(doubt, &seen, takes ? LK_WORKER_LOST : LK_WORKER_KEPT, LK_SEQ_CST) && takes;
 }
 
-/* For a worker that has run one fiber since the last look. True if it has been moved. */
+static bool has_work_waiting(const struct lk_worker *worker)
+{
+    return lk_ready_top(worker) != LK_NO_PRIORITY || lk_load(&lk_sched.inbox, LK_RELAXED);
+}
+
+static bool may_rescue_from_lock(struct pace *pace, lk_time now)
+{
+    if (now - pace->lock_rescued_at >= LOCK_EPISODE_GAP_NS)
+        pace->lock_rescues = 0;
+    return pace->lock_rescues >= SLOW_LOCK_RESCUES || now - pace->lock_rescued_at >= TICK_NS;
+}
+
+/* True if the worker has been moved. */
 static bool rescue_if_blocked(struct lk_worker *worker, struct lk_carrier *carrier,
-                              struct lk_watch *watch, lk_time now)
+                              struct lk_watch *watch, struct pace *pace, lk_time now)
 {
     lk_time cpu_time = lk_linux_clock(carrier->cpu_clock);
+    bool is_first = !watch->cpu_time;
     bool mostly_ran =
-        !watch->cpu_time || 2 * (cpu_time - watch->cpu_time) > now - watch->sampled_at;
+        is_first ? !pace->storm : 2 * (cpu_time - watch->cpu_time) > now - watch->sampled_at;
     watch->cpu_time = cpu_time;
     watch->sampled_at = now;
-    if (mostly_ran || !is_asleep_in_kernel(carrier) || !take_worker_from(carrier, worker, cpu_time))
+    enum sleep sleep = mostly_ran ? AWAKE : sleep_of(carrier);
+    if (sleep == AWAKE || (sleep == ON_A_LOCK && (is_first || !may_rescue_from_lock(pace, now))) ||
+        !take_worker_from(carrier, worker, cpu_time))
         return false;
-    lk_trap_arm(carrier); /* stops its fiber when the call returns */
-    lk_store(&worker->carrier, NULL, LK_RELAXED);
+    /* The trap stops its fiber when the call returns, but one with a lock should first release it.
+     */
+    if (sleep == ON_A_LOCK) {
+        pace->lock_rescues++;
+        pace->lock_rescued_at = now;
+        lk_trap_arm_lazily(carrier);
+    } else {
+        pace->storm = has_work_waiting(worker) ? STORM_LOOKS : 0;
+        lk_trap_arm(carrier);
+    }
+    lk_raise_carrier(carrier);
     lk_worker_set_running(worker, NULL);
-    lk_find_carrier(worker);
+    lk_find_carrier(worker, sleep == ON_A_LOCK); /* a pinned fiber may hold that lock */
     return true;
 }
 
 /* Returns whether to look again soon. */
-static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_time now)
+static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, struct pace *pace,
+                         lk_time now)
 {
     struct lk_carrier *carrier = lk_load(&worker->carrier, LK_ACQUIRE);
-    if (!carrier) /* there were no threads left when its last one blocked */
-        return lk_find_carrier(worker) ||
-               lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers;
+    if (!carrier) /* there was no thread for it when its last one blocked */
+        return lk_find_carrier(worker, false) ||
+               (lk_load(&lk_runtime.carrier_count, LK_RELAXED) < lk_runtime.most_carriers &&
+                !lk_load(&lk_runtime.out_of_threads, LK_RELAXED));
     if (!lk_runtime.preempts)
         return false;
     struct lk_fiber_state *running = lk_load(&worker->running, LK_ACQUIRE);
@@ -124,7 +178,7 @@ static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, lk_ti
     watch->looked_at = now;
     if (!stays)
         *watch = (struct lk_watch){.switches = switches, .looked_at = now};
-    else if (rescue_if_blocked(worker, carrier, watch, now))
+    if (running && (stays || pace->storm) && rescue_if_blocked(worker, carrier, watch, pace, now))
         return true;
 
     if (running && lk_slice_is_over(running) &&
@@ -163,21 +217,23 @@ static bool all_are_asleep(void)
     return true;
 }
 
-/* Returns how long until the next look. `haste` counts down the quick ticks. */
-static int64_t look(lk_time now, unsigned *haste)
+/* Returns how long until the next look.  */
+static int64_t look(lk_time now, struct pace *pace)
 {
     /* Workers poll when they are idle, which they may never be. */
     if (!lk_swap(&lk_runtime.polled, false, LK_RELAXED) && !lk_load(&lk_runtime.poller, LK_RELAXED))
         lk_host_poll();
+    lk_guard_lock(&lk_runtime.roster_guard);
     bool soon = lk_runtime.preempts && lk_has_priorities() && preempt_lowest();
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
         uint64_t switches = lk_runtime.watches[i].switches;
-        bool again = watch_worker(&lk_sched.workers[i], &lk_runtime.watches[i], now);
+        bool again = watch_worker(&lk_sched.workers[i], &lk_runtime.watches[i], pace, now);
         if (again && lk_load(&lk_sched.workers[i].switches, LK_RELAXED) != switches)
-            *haste = 4;
+            pace->haste = 4;
         soon = soon || again;
     }
-    if (soon || (*haste && (*haste)--))
+    lk_guard_unlock(&lk_runtime.roster_guard);
+    if (soon || (pace->haste && pace->haste--))
         return QUICK_TICK_NS;
     int64_t half = lk_runtime.preempts ? lk_sched.quantum / 2 : TICK_NS;
     return half > TICK_NS ? TICK_NS : half > QUICK_TICK_NS ? half : QUICK_TICK_NS;
@@ -197,7 +253,7 @@ void *lk_monitor_main(void *unused)
     lk_linux_this()->is_monitor = true;
     lk_use_all_processors();
     ask_for_short_slices();
-    unsigned haste = 0;
+    struct pace pace = {0};
     unsigned idle_ticks = 0;
     for (;;) {
         uint32_t alerts = lk_load(&lk_runtime.alerts, LK_ACQUIRE);
@@ -210,8 +266,10 @@ void *lk_monitor_main(void *unused)
         lk_store(&lk_runtime.monitor_wakes_at, LK_FOREVER, LK_RELAXED);
         lk_time now = lk_port_now();
         lk_time next = lk_timers_fire(now);
-        int64_t gap = look(now, &haste);
-        lk_time tick = now + with_rest(gap, lk_port_now() - now);
+        int64_t gap = look(now, &pace);
+        lk_time looked = lk_port_now();
+        lk_time tick = pace.storm && pace.storm-- ? looked + STORM_TICK_NS
+                                                  : now + with_rest(gap, looked - now);
 
         idle_ticks = all_are_asleep() ? idle_ticks + 1 : 0;
         lk_store(&lk_runtime.monitor_rests, idle_ticks >= IDLE_TICKS_BEFORE_REST, LK_SEQ_CST);

@@ -1,19 +1,18 @@
-/* Waiting for descriptors, and idle workers' sleep.
+/* The run's poller, and idle workers' sleep.
  *
- * Fibers queue in the wait table under their descriptor's number. Each wait arms a one-shot epoll
- * entry, so nothing outlives it that closing and reusing the descriptor could confuse. One idle
- * worker sleeps in epoll, and the others on a futex. */
-#include "base/report.h"
-#include "latchkey/io.h"
-#include "runtime.h"
-#include "wait/table.h"
+ * Watches queue in the wait table under their descriptor's number, and each arms a one-shot epoll
+ * entry. An entry outlives close() if the file has another descriptor, so it bears a ticket, and
+ * only the number's latest counts. One idle worker sleeps in epoll, and the others on a futex. */
+#include "descriptors.h"
 
-#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
 
-enum { EVENTS_AT_ONCE = 128, WAKE_KEY = -1 };
+enum { EVENTS_AT_ONCE = 128 };
+
+/* An entry's key is its ticket above its descriptor, or this. */
+#define WAKE_KEY UINT64_MAX
 
 static void close_file(long file)
 {
@@ -21,9 +20,9 @@ static void close_file(long file)
         lk_linux_call(SYS_close, file, 0, 0, 0, 0, 0);
 }
 
-static long control(long epoll, int operation, int fd, int key, uint32_t events)
+static long control(long epoll, int operation, int fd, uint64_t key, uint32_t events)
 {
-    struct epoll_event event = {.events = events, .data.fd = key};
+    struct epoll_event event = {.events = events, .data.u64 = key};
     return lk_linux_call(SYS_epoll_ctl, epoll, operation, fd, (long)&event, 0, 0);
 }
 
@@ -32,9 +31,11 @@ static int epoll_file(void)
     return lk_load(&lk_runtime.epoll_file, LK_ACQUIRE) - 1;
 }
 
-static int open_poller(void)
+int lk_poller_open(void)
 {
     long result = 0;
+    if (epoll_file() >= 0)
+        return 0;
     lk_guard_lock(&lk_runtime.poller_guard);
     if (epoll_file() < 0) {
         long epoll = result = lk_linux_call(SYS_epoll_create1, EPOLL_CLOEXEC, 0, 0, 0, 0, 0);
@@ -66,62 +67,77 @@ void lk_poller_close(void)
     lk_runtime.poller_guard = (struct lk_guard){0};
 }
 
-static struct lk_queue queue_of(int fd, enum lk_queue_kind kind)
+static struct lk_fd_watch *first_watch(int fd)
 {
-    return lk_queue_find((uintptr_t)fd, kind);
+    struct lk_queue queue = lk_queue_find((uintptr_t)fd, LK_QUEUE_DESCRIPTOR);
+    return (struct lk_fd_watch *)lk_queue_first(&queue);
 }
 
-/* Arms the descriptor for whoever is queued on it. Needs their guard, which keeps the calls in
- * order. */
-static int arm(int fd)
+static struct lk_fd_watch *next_watch(const struct lk_fd_watch *watch)
 {
-    struct lk_queue readers = queue_of(fd, LK_QUEUE_READABLE);
-    struct lk_queue writers = queue_of(fd, LK_QUEUE_WRITABLE);
-    uint32_t events =
-        (lk_queue_first(&readers) ? EPOLLIN : 0U) | (lk_queue_first(&writers) ? EPOLLOUT : 0U);
-    if (!events)
-        return 0;
-    long result = control(epoll_file(), EPOLL_CTL_MOD, fd, fd, events | EPOLLONESHOT);
-    if (result == -ENOENT)
-        result = control(epoll_file(), EPOLL_CTL_ADD, fd, fd, events | EPOLLONESHOT);
-    return (int)-result;
-}
-
-static struct lk_waiter *take_waiters(int fd, enum lk_queue_kind kind)
-{
-    struct lk_queue queue = queue_of(fd, kind);
-    return lk_queue_remove_all(&queue);
+    return (struct lk_fd_watch *)watch->entry.next;
 }
 
 /* `worker` is the caller's, if it is inside the scheduler. */
-static void grant(struct lk_waiter *list, struct lk_worker *worker)
+void lk_fd_watch_settle(struct lk_fd_watch *watch, int result, struct lk_worker *worker)
 {
-    while (list) {
-        struct lk_parker *parker = list->parker;
-        list = list->next;
-        struct lk_wakeup wakeup = lk_notify(parker, LK_GRANTED);
-        if (worker && wakeup.fiber)
-            lk_sched_ready_from_inside(worker, wakeup.fiber, false);
-        else
-            lk_wake(wakeup);
+    watch->is_armed = false;
+    lk_store(&watch->result, result, LK_RELEASE);
+    struct lk_wakeup wakeup = lk_notify(watch->entry.parker, LK_WOKEN);
+    if (worker && wakeup.fiber)
+        lk_sched_ready_from_inside(worker, wakeup.fiber, false);
+    else
+        lk_wake(wakeup);
+}
+
+static void settle_armed(int fd, int result, const struct lk_fd_watch *except)
+{
+    for (struct lk_fd_watch *watch = first_watch(fd); watch; watch = next_watch(watch)) {
+        if (watch->is_armed && watch != except)
+            lk_fd_watch_settle(watch, result, NULL);
     }
 }
 
-static void deliver(int fd, uint32_t events, struct lk_worker *worker)
+static uint32_t epoll_events(unsigned events)
 {
-    struct lk_queue queue = lk_queue_lock((uintptr_t)fd, LK_QUEUE_READABLE);
-    bool broken = events & (EPOLLERR | EPOLLHUP);
-    struct lk_waiter *readers =
-        broken || (events & EPOLLIN) ? take_waiters(fd, LK_QUEUE_READABLE) : NULL;
-    struct lk_waiter *writers =
-        broken || (events & EPOLLOUT) ? take_waiters(fd, LK_QUEUE_WRITABLE) : NULL;
-    if (arm(fd) != 0) { /* then the rest must find out why for themselves */
-        readers = readers ? readers : take_waiters(fd, LK_QUEUE_READABLE);
-        writers = writers ? writers : take_waiters(fd, LK_QUEUE_WRITABLE);
+    return (events & LK_READABLE ? EPOLLIN : 0U) | (events & LK_WRITABLE ? EPOLLOUT : 0U);
+}
+
+void lk_poller_arm(int fd, const struct lk_fd_watch *newcomer)
+{
+    unsigned wanted = 0;
+    struct lk_fd_watch *first = first_watch(fd);
+    for (const struct lk_fd_watch *watch = first; watch; watch = next_watch(watch))
+        wanted |= watch->is_armed ? watch->events : 0;
+    if (!wanted)
+        return;
+    uint64_t key = (uint64_t)++first->descriptor->ticket << 32 | (uint32_t)fd;
+    uint32_t events = epoll_events(wanted) | EPOLLONESHOT;
+    long result = control(epoll_file(), EPOLL_CTL_MOD, fd, key, events);
+    if (result == -ENOENT) { /* so any others waited for a file that close() has taken */
+        settle_armed(fd, EBADF, newcomer);
+        result = newcomer ? control(epoll_file(), EPOLL_CTL_ADD, fd, key, events) : 0;
+    }
+    if (result != 0) /* epoll refuses regular files, which are always ready */
+        settle_armed(fd, result == -EPERM ? 0 : (int)-result, NULL);
+}
+
+static void deliver(uint64_t key, uint32_t events, struct lk_worker *worker)
+{
+    int fd = (int)(uint32_t)key;
+    struct lk_queue queue = lk_queue_lock((uintptr_t)fd, LK_QUEUE_DESCRIPTOR);
+    struct lk_fd_watch *watch = (struct lk_fd_watch *)lk_queue_first(&queue);
+    if (watch && watch->descriptor->ticket == key >> 32) {
+        for (; watch; watch = next_watch(watch)) {
+            bool is_ready = events & epoll_events(watch->events);
+            if (watch->is_armed && (is_ready || (events & (EPOLLERR | EPOLLHUP)))) {
+                watch->is_broken = !is_ready;
+                lk_fd_watch_settle(watch, 0, worker);
+            }
+        }
+        lk_poller_arm(fd, NULL);
     }
     lk_queue_unlock(&queue);
-    grant(readers, worker);
-    grant(writers, worker);
 }
 
 static long wait_for_events(struct epoll_event *events, int timeout)
@@ -136,8 +152,8 @@ static long wait_for_events(struct epoll_event *events, int timeout)
 static void deliver_all(const struct epoll_event *events, long count, struct lk_worker *worker)
 {
     for (long i = 0; i < count; i++) {
-        if (events[i].data.fd != WAKE_KEY)
-            deliver(events[i].data.fd, events[i].events, worker);
+        if (events[i].data.u64 != WAKE_KEY)
+            deliver(events[i].data.u64, events[i].events, worker);
     }
 }
 
@@ -155,6 +171,7 @@ void lk_host_poll(void)
 void lk_host_idle(struct lk_worker *worker)
 {
     struct lk_worker *nobody = NULL;
+    lk_stack_cache_empty(worker);
     if (epoll_file() < 0 || !lk_cas(&lk_runtime.poller, &nobody, worker, LK_SEQ_CST)) {
         while (lk_load(&worker->asleep, LK_RELAXED))
             lk_port_block(&worker->asleep, true, LK_FOREVER);
@@ -165,7 +182,7 @@ void lk_host_idle(struct lk_worker *worker)
     long count = lk_load(&worker->asleep, LK_SEQ_CST) ? wait_for_events(events, -1) : 0;
     for (long i = 0; i < count; i++) {
         uint64_t wakeups;
-        if (events[i].data.fd == WAKE_KEY)
+        if (events[i].data.u64 == WAKE_KEY)
             lk_linux_call(SYS_read, lk_runtime.wake_file, (long)&wakeups, sizeof wakeups, 0, 0, 0);
     }
     lk_store(&lk_runtime.poller, NULL, LK_SEQ_CST);
@@ -175,81 +192,8 @@ void lk_host_idle(struct lk_worker *worker)
 
 void lk_host_wake(struct lk_worker *worker)
 {
-    const uint64_t one = 1;
     if (lk_load(&lk_runtime.poller, LK_SEQ_CST) == worker)
-        lk_linux_call(SYS_write, lk_runtime.wake_file, (long)&one, sizeof one, 0, 0, 0);
+        lk_port_poke(lk_runtime.wake_file);
     else
         lk_port_wake(&worker->asleep);
-}
-
-static int wait_as_fiber(int fd, lk_fd_event event, lk_time deadline)
-{
-    int error = epoll_file() < 0 ? open_poller() : 0;
-    if (error)
-        return error;
-    struct lk_parker parker = {0};
-    struct lk_waiter self =
-        lk_waiter_for((const void *)(uintptr_t)fd,
-                      event == LK_READABLE ? LK_QUEUE_READABLE : LK_QUEUE_WRITABLE, &parker);
-    lk_fetch_add(&lk_runtime.fd_waiters, 1, LK_RELEASE);
-    struct lk_queue queue = lk_queue_lock_for(&self);
-    lk_queue_push(&queue, &self);
-    error = arm(fd);
-    if (!error) {
-        lk_queue_unlock(&queue);
-        if (!lk_park_in_queue(&self, deadline, &queue))
-            error = lk_limit_error(deadline);
-    }
-    if (error) {
-        lk_queue_remove(&queue, &self);
-        lk_queue_unlock(&queue);
-    }
-    lk_fetch_sub(&lk_runtime.fd_waiters, 1, LK_RELAXED);
-    return error == EPERM ? 0 : error; /* epoll refuses regular files, which are always ready */
-}
-
-static int wait_as_thread(int fd, lk_fd_event event, lk_time deadline)
-{
-    for (;;) {
-        lk_time now = lk_port_now();
-        lk_time left = deadline > now ? deadline - now : 0;
-        struct timespec timeout = {left / LK_NS_PER_SECOND, left % LK_NS_PER_SECOND};
-        struct pollfd wanted = {fd, event == LK_READABLE ? POLLIN : POLLOUT, 0};
-        long ready = lk_linux_call(SYS_ppoll, (long)&wanted, 1, (long)&timeout, 0, 0, 0);
-        if (ready > 0)
-            return wanted.revents & POLLNVAL ? EBADF : 0;
-        if (ready != -EINTR)
-            return ready ? (int)-ready : lk_limit_error(deadline);
-    }
-}
-
-static int look_once(int fd, lk_fd_event event, int if_not_ready)
-{
-    int error = wait_as_thread(fd, event, 0);
-    return error == ETIMEDOUT || error == ECANCELED ? if_not_ready : error;
-}
-
-int lk_poller_wait(int fd, lk_fd_event event, lk_time deadline)
-{
-    if (fd < 0)
-        return EBADF;
-    if (event != LK_READABLE && event != LK_WRITABLE)
-        return EINVAL;
-    if (lk_limit_reached(deadline))
-        return look_once(fd, event, lk_limit_error(deadline));
-    const struct lk_thread *thread = lk_this_thread();
-    if (thread->fiber) {
-        /* Busy workers may not have polled since we began, so it may have been ready all along. */
-        int error = wait_as_fiber(fd, event, deadline);
-        return error == ETIMEDOUT || error == ECANCELED ? look_once(fd, event, error) : error;
-    }
-    if (lk_limit_token(deadline))
-        return look_once(fd, event, ENOTSUP);
-    if (thread->level) {
-        int error = look_once(fd, event, EAGAIN);
-        if (error != EAGAIN)
-            return error;
-        lk_spl_check_may_block(thread, "blocks");
-    }
-    return wait_as_thread(fd, event, deadline);
 }

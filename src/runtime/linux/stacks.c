@@ -1,10 +1,9 @@
-/* Fibers' stacks and ids. A slab is one mapping of many stacks, each with a guard below it and its
- * fiber's record at the top, so a fiber that calls little touches one page. Stacks are kept for
- * reuse until the run ends. */
+/* Fibers' stacks. A slab is one mapping of many, each with a guard below it.
+ *
+ * A spawn is only promised a stack, which settles whatever could fail. The fiber takes one when it
+ * first runs and gives it back as it ends, so most get the one that has just been used. */
 #include "runtime.h"
 
-#include <stdio.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -14,49 +13,45 @@ enum { ADVICE_GUARD_INSTALL = 102 };
 
 enum { GUARD_UNTRIED, GUARD_BY_ADVICE, GUARD_BY_PROTECTION };
 
-enum {
-    LEAST_STACK = 16 * 1024,
-    MOST_IN_SLAB = 512,
-    RECORD = (sizeof(struct lk_fiber_state) + 63) / 64 * 64
-};
+enum { LEAST_STACK = 16 * 1024, MOST_IN_SLAB = 1024, MOST_CACHED = 64, KEPT_WARM = 16 };
 
-/* Beyond this many idle stacks of a size, their memory goes back to the kernel. */
-enum { MOST_WARM = 16384 };
-
-/* In the first page of its mapping, which also holds the pool if it is the pool's first. */
+/* At the start of its mapping. The first of a pool also holds that. */
 struct lk_slab {
     struct lk_slab *next;
     size_t size;
-    size_t used;
+    size_t count;
+    size_t opened; /* so many are sure to be usable */
+    size_t carved;
+    bool is_locked; /* by mlockall() */
     struct lk_stack_pool pool;
+    struct lk_stack stacks[];
 };
-
-static size_t page_size(void)
-{
-    return (size_t)getpagesize();
-}
 
 static size_t whole_pages(size_t size)
 {
-    return (size + page_size() - 1) & ~(page_size() - 1);
+    size_t page = (size_t)getpagesize();
+    return (size + page - 1) & ~(page - 1);
 }
 
-static size_t spacing(size_t stack_size)
+static size_t header_size(size_t count)
 {
-    return whole_pages(LK_STACK_GUARD) +
-           whole_pages((stack_size < LEAST_STACK ? LEAST_STACK : stack_size) + RECORD);
+    return whole_pages(sizeof(struct lk_slab) + count * sizeof(struct lk_stack));
 }
 
-char *lk_stack_bottom(const struct lk_fiber_state *fiber)
+static char *bottom_of(const struct lk_slab *slab, size_t index, size_t stack_size)
 {
-    return (char *)fiber + RECORD - spacing(fiber->stack_size) + whole_pages(LK_STACK_GUARD);
+    return (char *)slab + header_size(slab->count) + index * (LK_STACK_GUARD + stack_size) +
+           LK_STACK_GUARD;
 }
 
-static void *map(size_t size)
+static long advise(void *start, size_t size, int advice)
 {
-    long start = lk_linux_call(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE,
-                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0);
-    return start < 0 ? NULL : (void *)start;
+    return lk_linux_call(SYS_madvise, (long)start, (long)size, advice, 0, 0, 0);
+}
+
+static bool protect(void *start, size_t size, int access)
+{
+    return lk_linux_call(SYS_mprotect, (long)start, (long)size, access, 0, 0, 0) == 0;
 }
 
 static void unmap(void *start, size_t size)
@@ -64,164 +59,224 @@ static void unmap(void *start, size_t size)
     lk_linux_call(SYS_munmap, (long)start, (long)size, 0, 0, 0, 0);
 }
 
-static bool advise(void *start, size_t size, int advice)
+/* Emulators accept advice that they ignore, so see whether the kernel can read a guard. It reads
+ * the set before it rejects the request. */
+static bool has_guard_advice(char *guard)
 {
-    return lk_linux_call(SYS_madvise, (long)start, (long)size, advice, 0, 0, 0) == 0;
-}
-
-static bool install_guard(char *start)
-{
-    size_t size = whole_pages(LK_STACK_GUARD);
     if (lk_runtime.guard_method == GUARD_UNTRIED) {
-        /* Emulators accept advice that they ignore, so see whether the kernel can read it. */
-        bool works = advise(start, size, ADVICE_GUARD_INSTALL) &&
-                     lk_linux_call(SYS_chdir, (long)start, 0, 0, 0, 0, 0) == -EFAULT;
+        bool works = protect(guard, LK_STACK_GUARD, PROT_READ) &&
+                     advise(guard, LK_STACK_GUARD, ADVICE_GUARD_INSTALL) == 0 &&
+                     lk_linux_call(SYS_rt_sigprocmask, -1, (long)guard, 0, 8, 0, 0) == -EFAULT;
+        protect(guard, LK_STACK_GUARD, PROT_NONE);
         lk_runtime.guard_method = works ? GUARD_BY_ADVICE : GUARD_BY_PROTECTION;
     }
-    return (lk_runtime.guard_method == GUARD_BY_ADVICE &&
-            advise(start, size, ADVICE_GUARD_INSTALL)) ||
-           lk_linux_call(SYS_mprotect, (long)start, (long)size, PROT_NONE, 0, 0, 0) == 0;
+    return lk_runtime.guard_method == GUARD_BY_ADVICE;
 }
 
-/* Twice the size of the one before or, if that cannot be had, room for one stack. */
+/* It starts with no access, so that under mlockall() only the stacks that are promised take memory.
+ * Where guards cost no mapping and nothing is locked, all are opened at once. */
+static struct lk_slab *map_slab(size_t count, size_t stack_size)
+{
+    size_t header = header_size(count);
+    size_t size = header + count * (LK_STACK_GUARD + stack_size);
+    long start = lk_linux_call(SYS_mmap, 0, (long)size, PROT_NONE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0);
+    if (start < 0)
+        return NULL;
+    struct lk_slab *slab = (struct lk_slab *)start;
+    advise(slab, size, MADV_NOHUGEPAGE);
+    bool is_locked = advise(slab, header, MADV_DONTNEED) == -EINVAL;
+    bool opens_all = !is_locked && has_guard_advice((char *)slab + header);
+    if (!protect(slab, opens_all ? size : header, PROT_READ | PROT_WRITE)) {
+        unmap(slab, size);
+        return NULL;
+    }
+    *slab = (struct lk_slab){
+        .size = size, .count = count, .opened = opens_all ? count : 0, .is_locked = is_locked};
+    return slab;
+}
+
+/* Twice the size of the one before or, if that cannot be had, room for one stack. Locked address
+ * space counts against a limit even if it is never opened. */
 static struct lk_slab *new_slab(size_t stack_size, const struct lk_slab *before)
 {
-    size_t count = before ? 2 * (before->size / spacing(stack_size)) : 4;
-    for (count = count < MOST_IN_SLAB ? count : MOST_IN_SLAB; count; count = count > 1) {
-        size_t size = page_size() + count * spacing(stack_size);
-        struct lk_slab *slab = map(size);
-        if (slab) {
-            advise(slab, size, MADV_NOHUGEPAGE);
-            *slab = (struct lk_slab){.size = size, .used = page_size()};
-            return slab;
-        }
-    }
-    return NULL;
+    size_t count = before && !before->is_locked ? 2 * before->count : 4;
+    struct lk_slab *slab = map_slab(count < MOST_IN_SLAB ? count : MOST_IN_SLAB, stack_size);
+    return slab ? slab : map_slab(1, stack_size);
 }
 
-static struct lk_stack_pool *pool_for(size_t stack_size)
+struct lk_stack_pool *lk_stack_pool_for(size_t stack_size)
 {
+    if (stack_size > PTRDIFF_MAX / MOST_IN_SLAB / 2)
+        return NULL;
+    stack_size = whole_pages(stack_size < LEAST_STACK ? LEAST_STACK : stack_size);
     struct lk_stack_pool *pool = lk_runtime.pools;
-    while (pool && spacing(pool->stack_size) != spacing(stack_size))
+    while (pool && pool->stack_size != stack_size)
         pool = pool->next;
     struct lk_slab *slab = pool ? NULL : new_slab(stack_size, NULL);
     if (slab) {
-        slab->pool = (struct lk_stack_pool){stack_size, .slabs = slab, .next = lk_runtime.pools};
+        slab->pool = (struct lk_stack_pool){.stack_size = stack_size,
+                                            .next = lk_runtime.pools,
+                                            .unpromised = slab->opened,
+                                            .slabs = slab,
+                                            .newest = slab,
+                                            .carving = slab};
         pool = lk_runtime.pools = &slab->pool;
     }
     return pool;
 }
 
-static struct lk_fiber_state **id_entry(uint32_t number)
+bool lk_stack_promise(struct lk_stack_pool *pool)
 {
-    return &lk_runtime.by_id[number / LK_ID_CHUNK][number % LK_ID_CHUNK];
-}
-
-static bool make_room_for_id(void)
-{
-    uint32_t chunk = lk_runtime.ids_used / LK_ID_CHUNK;
-    if (chunk < LK_ID_CHUNKS - 1 && !lk_runtime.by_id[chunk]) /* the very last id is not valid */
-        lk_runtime.by_id[chunk] = map(LK_ID_CHUNK * sizeof(struct lk_fiber_state *));
-    return lk_runtime.by_id[chunk] != NULL;
-}
-
-static struct lk_fiber_state *carve(struct lk_stack_pool *pool)
-{
-    if (pool->slabs->used == pool->slabs->size) {
-        struct lk_slab *slab = new_slab(pool->stack_size, pool->slabs);
-        if (!slab)
-            return NULL;
-        slab->next = pool->slabs;
-        pool->slabs = slab;
+    struct lk_slab *slab = pool->newest;
+    if (!pool->unpromised && slab->opened == slab->count) {
+        if (!(slab = new_slab(pool->stack_size, slab)))
+            return false;
+        pool->newest = pool->newest->next = slab;
+        pool->unpromised = slab->opened;
     }
-    char *start = (char *)pool->slabs + pool->slabs->used;
-    if ((LK_FIBER_ID | lk_runtime.ids_used) == lk_runtime.forker_id && make_room_for_id())
-        lk_store(&lk_runtime.ids_used, lk_runtime.ids_used + 1, LK_RELEASE);
-    if (!make_room_for_id() || !install_guard(start))
-        return NULL;
-    pool->slabs->used += spacing(pool->stack_size);
-
-    struct lk_fiber_state *fiber = (void *)(start + spacing(pool->stack_size) - RECORD);
-    fiber->pool = pool;
-    fiber->task.id = (LK_FIBER_ID | lk_runtime.ids_used) << LK_ID_SHIFT;
-    *id_entry(lk_runtime.ids_used) = fiber;
-    lk_store(&lk_runtime.ids_used, lk_runtime.ids_used + 1, LK_RELEASE);
-    return fiber;
-}
-
-struct lk_fiber_state *lk_host_fiber_new(size_t stack_size)
-{
-    if (stack_size > PTRDIFF_MAX / MOST_IN_SLAB / 2)
-        return NULL;
-    lk_guard_lock(&lk_runtime.stacks_guard);
-    struct lk_stack_pool *pool = pool_for(stack_size);
-    struct lk_fiber_state *fiber = pool ? pool->free : NULL;
-    if (fiber) {
-        pool->free = fiber->next;
-        pool->free_count--;
-    } else if (pool) {
-        fiber = carve(pool);
+    if (pool->unpromised) {
+        pool->unpromised--;
+        return true;
     }
-    if (fiber)
-        fiber->stack_size = stack_size;
-    lk_guard_unlock(&lk_runtime.stacks_guard);
-    return fiber;
+    if (!protect(bottom_of(slab, slab->opened, pool->stack_size), pool->stack_size,
+                 PROT_READ | PROT_WRITE))
+        return false;
+    slab->stacks[slab->opened++].has_guard = true;
+    return true;
 }
 
-void lk_host_fiber_free(struct lk_fiber_state *fiber)
+static struct lk_stack *pop(struct lk_stack **list)
 {
-    struct lk_stack_pool *pool = fiber->pool;
+    struct lk_stack *stack = *list;
+    *list = stack->next;
+    return stack;
+}
+
+static void push(struct lk_stack **list, struct lk_stack *stack)
+{
+    stack->next = *list;
+    *list = stack;
+}
+
+static struct lk_stack *pop_warm(struct lk_stack_pool *pool)
+{
+    if (--pool->warm_count < pool->least_warm)
+        pool->least_warm = pool->warm_count;
+    return pop(&pool->warm);
+}
+
+static struct lk_stack *carve(struct lk_stack_pool *pool)
+{
+    if (pool->carving->carved == pool->carving->count)
+        pool->carving = pool->carving->next;
+    struct lk_slab *slab = pool->carving;
+    slab->stacks[slab->carved].bottom = bottom_of(slab, slab->carved, pool->stack_size);
+    return &slab->stacks[slab->carved++];
+}
+
+__attribute__((noinline)) static struct lk_stack *take_from_pool(struct lk_stack_pool *pool)
+{
     lk_guard_lock(&lk_runtime.stacks_guard);
-    if (pool->free_count >= MOST_WARM) {
-        char *bottom = lk_stack_bottom(fiber);
-        advise(bottom, (size_t)((char *)fiber - bottom) & ~(page_size() - 1), MADV_DONTNEED);
+    struct lk_stack *stack = pool->warm   ? pop_warm(pool)
+                             : pool->cold ? pop(&pool->cold)
+                                          : carve(pool);
+    lk_guard_unlock(&lk_runtime.stacks_guard);
+    /* The advice is refused for memory that has been locked since. */
+    char *guard = stack->bottom - LK_STACK_GUARD;
+    if (!stack->has_guard && advise(guard, LK_STACK_GUARD, ADVICE_GUARD_INSTALL) != 0 &&
+        !protect(guard, LK_STACK_GUARD, PROT_NONE))
+        lk_port_panic("latchkey: the kernel has no memory for the guard of a fiber's stack\n");
+    stack->has_guard = true;
+    return stack;
+}
+
+static struct lk_stack_cache *cache_of(const struct lk_worker *worker)
+{
+    return &lk_runtime.stack_caches[worker - lk_sched.workers];
+}
+
+struct lk_stack *lk_stack_take(struct lk_worker *worker, struct lk_stack_pool *pool)
+{
+    struct lk_stack_cache *cache = worker ? cache_of(worker) : NULL;
+    if (!cache || !cache->first || cache->pool != pool)
+        return take_from_pool(pool);
+    cache->count--;
+    return pop(&cache->first);
+}
+
+static void push_warm(struct lk_stack_pool *pool, struct lk_stack *stack)
+{
+    push(&pool->warm, stack);
+    if (++pool->warm_count > KEPT_WARM)
+        lk_request_tidying();
+}
+
+/* A stack in a cache is no use to other workers, so each place there has a promise of its own. */
+__attribute__((noinline)) static bool grow_or_give_to_pool(struct lk_stack_cache *cache,
+                                                           struct lk_stack_pool *pool,
+                                                           struct lk_stack *stack)
+{
+    lk_guard_lock(&lk_runtime.stacks_guard);
+    bool grows = pool->stack_size == (size_t)LK_DEFAULT_STACK && cache->room < MOST_CACHED &&
+                 !pool->newest->is_locked && lk_stack_promise(pool);
+    if (grows) {
+        cache->pool = pool;
+        cache->room++;
+    } else {
+        push_warm(pool, stack);
     }
-    fiber->next = pool->free;
-    pool->free = fiber;
-    pool->free_count++;
     lk_guard_unlock(&lk_runtime.stacks_guard);
+    return grows;
 }
 
-struct lk_fiber_state *lk_host_fiber_by_id(uint32_t id)
+void lk_stack_give_back(struct lk_worker *worker, struct lk_stack_pool *pool,
+                        struct lk_stack *stack)
 {
-    uint32_t number = id ^ LK_FIBER_ID;
-    return number < lk_load(&lk_runtime.ids_used, LK_ACQUIRE) ? *id_entry(number) : NULL;
+    struct lk_stack_cache *cache = cache_of(worker);
+    if ((cache->count < cache->room && cache->pool == pool) ||
+        grow_or_give_to_pool(cache, pool, stack)) {
+        push(&cache->first, stack);
+        cache->count++;
+    }
 }
 
-void lk_label_fiber(uint32_t id, const char *name, char *text, size_t size)
+void lk_stack_cache_empty(struct lk_worker *worker)
 {
-    uint32_t number = (id ^ LK_FIBER_ID) + 1;
-    if (!name)
-        (void)snprintf(text, size, "fiber %u, which has ended", number);
-    else if (name[0])
-        (void)snprintf(text, size, "\"%s\" (fiber %u)", name, number);
-    else
-        (void)snprintf(text, size, "fiber %u", number);
-}
-
-bool lk_host_has_ended(uint32_t id)
-{
+    struct lk_stack_cache *cache = cache_of(worker);
+    if (cache->count <= 2) /* which a trickle of fibers needs */
+        return;
     lk_guard_lock(&lk_runtime.stacks_guard);
-    const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
-    bool ended = fiber ? lk_load(&fiber->has_ended, LK_ACQUIRE) : id != lk_runtime.forker_id;
+    for (; cache->count; cache->count--)
+        push_warm(cache->pool, pop(&cache->first));
     lk_guard_unlock(&lk_runtime.stacks_guard);
-    return ended;
 }
 
-void lk_host_describe(uint32_t id, char *text, size_t size)
+/* Gives back the memory of as many as have not been needed since the last call. Each is promised to
+ * someone, so it must not be out of the lists while the guard is free. */
+bool lk_stacks_trim(void)
 {
+    bool any_left = false;
     lk_guard_lock(&lk_runtime.stacks_guard);
-    const struct lk_fiber_state *fiber = lk_host_fiber_by_id(id);
-    char name[sizeof fiber->name] = "";
-    if (fiber)
-        memcpy(name, fiber->name, sizeof name - 1);
+    for (struct lk_stack_pool *pool = lk_runtime.pools; pool; pool = pool->next) {
+        while (pool->least_warm > KEPT_WARM) {
+            pool->least_warm--;
+            struct lk_stack *stack = pop_warm(pool);
+            advise(stack->bottom, pool->stack_size, MADV_DONTNEED);
+            push(&pool->cold, stack);
+            lk_guard_unlock(&lk_runtime.stacks_guard);
+            lk_serve_spares();
+            lk_guard_lock(&lk_runtime.stacks_guard);
+        }
+        pool->least_warm = pool->warm_count;
+        any_left = any_left || pool->warm_count > KEPT_WARM;
+    }
     lk_guard_unlock(&lk_runtime.stacks_guard);
-    lk_label_fiber(id, lk_host_has_ended(id) ? NULL : name, text, size);
+    return any_left;
 }
 
 void lk_stacks_free_all(void)
 {
-    lk_guard_lock(&lk_runtime.stacks_guard);
     while (lk_runtime.pools) {
         struct lk_slab *slab = lk_runtime.pools->slabs;
         lk_runtime.pools = lk_runtime.pools->next;
@@ -231,10 +286,4 @@ void lk_stacks_free_all(void)
             slab = next;
         }
     }
-    for (size_t chunk = 0; lk_runtime.by_id[chunk]; chunk++) {
-        unmap(lk_runtime.by_id[chunk], LK_ID_CHUNK * sizeof(struct lk_fiber_state *));
-        lk_runtime.by_id[chunk] = NULL;
-    }
-    lk_store(&lk_runtime.ids_used, 0, LK_RELAXED);
-    lk_guard_unlock(&lk_runtime.stacks_guard);
 }

@@ -65,3 +65,6 @@ void *lk_fls_get(const lk_fls_key *key)
     (void)key;
     return NULL;
 }
+
+void lk_blocking_begin(void) {}
+void lk_blocking_end(void) {}

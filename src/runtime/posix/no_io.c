@@ -15,6 +15,12 @@ int lk_fd_wait_until(int fd, lk_fd_event event, lk_time deadline)
     return ENOTSUP;
 }
 
+int lk_close(int fd)
+{
+    (void)fd;
+    return ENOTSUP;
+}
+
 int lk_read(int fd, void *bytes, size_t size, size_t *moved)
 {
     (void)fd, (void)bytes, (void)size;

@@ -79,3 +79,7 @@ void lk_host_worker_busy(void)
 
 /* Nothing takes a worker from its hart. */
 void lk_host_regain_worker(void) {}
+
+/* Nothing here blocks. */
+void lk_blocking_begin(void) {}
+void lk_blocking_end(void) {}

@@ -112,7 +112,7 @@ void lk_host_context_prepare(struct lk_fiber_state *fiber)
     context->thread->busy = LK_IN_SCHEDULER;
     context->thread->has_only_worker = lk_sched.worker_count == 1;
     context->thread->task = &fiber->task; /* for a handler that comes before it arrives */
-    context->sp = lk_arch_prepare(locals, begin, fiber);
+    context->sp = lk_arch_prepare(locals, begin, fiber, 0);
     context->is_alive = true;
 }
 

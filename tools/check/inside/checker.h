@@ -18,6 +18,7 @@ struct hold {
     bool shared;
     bool readers_pass;
     bool robust;
+    bool was_left; /* on its thread, by a fiber */
 };
 
 struct checker {

@@ -233,6 +233,20 @@ void tool_destroying(struct watch_task *task, const struct watch_op *op)
     }
 }
 
+/* Other fibers will switch on this thread too, so a hold is reported only for the first. */
+void tool_switching(struct watch_task *thread, struct watch_task *fiber, const struct watch_op *op)
+{
+    struct checker *checker = checker_of(thread);
+    drop_strays(checker);
+    for (struct hold *held = checker->holds; held < checker->holds + checker->count; held++) {
+        if (!held->was_left)
+            report_misuse(SWITCH, fiber,
+                          &(struct hold){.lock = held->lock, .stack = watch_stack(thread, op)},
+                          held);
+        held->was_left = true;
+    }
+}
+
 /* A robust mutex is made to be left, and a forked child did not choose what it holds. */
 void tool_task_ends(struct watch_task *task, bool exiting)
 {

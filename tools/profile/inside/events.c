@@ -356,6 +356,11 @@ void tool_destroying(struct watch_task *task, const struct watch_op *op)
     (void)op;
 }
 
+void tool_switching(struct watch_task *thread, struct watch_task *fiber, const struct watch_op *op)
+{
+    (void)thread, (void)fiber, (void)op;
+}
+
 void tool_task_ends(struct watch_task *task, bool exiting)
 {
     struct state *state = state_of(task);
