@@ -130,16 +130,15 @@ static bool may_rescue_from_lock(struct pace *pace, lk_time now)
 
 /* True if the worker has been moved. */
 static bool rescue_if_blocked(struct lk_worker *worker, struct lk_carrier *carrier,
-                              struct lk_watch *watch, struct pace *pace, lk_time now)
+                              struct lk_watch *watch, struct pace *pace, bool stays, lk_time now)
 {
     lk_time cpu_time = lk_linux_clock(carrier->cpu_clock);
-    bool is_first = !watch->cpu_time;
-    bool mostly_ran =
-        is_first ? !pace->storm : 2 * (cpu_time - watch->cpu_time) > now - watch->sampled_at;
+    bool mostly_ran = !pace->storm && (!watch->cpu_time ||
+                                       2 * (cpu_time - watch->cpu_time) > now - watch->sampled_at);
     watch->cpu_time = cpu_time;
     watch->sampled_at = now;
     enum sleep sleep = mostly_ran ? AWAKE : sleep_of(carrier);
-    if (sleep == AWAKE || (sleep == ON_A_LOCK && (is_first || !may_rescue_from_lock(pace, now))) ||
+    if (sleep == AWAKE || (sleep == ON_A_LOCK && (!stays || !may_rescue_from_lock(pace, now))) ||
         !take_worker_from(carrier, worker, cpu_time))
         return false;
     /* The trap stops its fiber when the call returns, but one with a lock should first release it.
@@ -176,9 +175,13 @@ static bool watch_worker(struct lk_worker *worker, struct lk_watch *watch, struc
     if (running && watch->looked_at)
         lk_slice_charge(running, now - watch->looked_at);
     watch->looked_at = now;
-    if (!stays)
-        *watch = (struct lk_watch){.switches = switches, .looked_at = now};
-    if (running && (stays || pace->storm) && rescue_if_blocked(worker, carrier, watch, pace, now))
+    watch->switches = switches;
+    /* Fibers that each block for less than a tick show only in how little their carrier runs. */
+    bool samples = stays || (running && has_work_waiting(worker));
+    if (!samples || watch->carrier != carrier)
+        watch->cpu_time = 0;
+    watch->carrier = carrier;
+    if (samples && rescue_if_blocked(worker, carrier, watch, pace, stays, now))
         return true;
 
     if (running && lk_slice_is_over(running) &&

@@ -73,7 +73,8 @@ struct lk_carrier {
 struct lk_watch {
     uint64_t switches;
     lk_time looked_at;
-    lk_time cpu_time; /* of its carrier, or 0 */
+    const struct lk_carrier *carrier;
+    lk_time cpu_time; /* of that, or 0 */
     lk_time sampled_at;
 };
 
