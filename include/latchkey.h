@@ -15,15 +15,18 @@
 #include "latchkey/fiber.h"
 #include "latchkey/io.h"
 #include "latchkey/mutex.h"
+#include "latchkey/nursery.h"
 #include "latchkey/once.h"
 #include "latchkey/pi_mutex.h"
 #include "latchkey/pipe.h"
+#include "latchkey/recursive_mutex.h"
 #include "latchkey/rwlock.h"
 #include "latchkey/scope.h"
 #include "latchkey/select.h"
 #include "latchkey/sem.h"
 #include "latchkey/spin.h"
 #include "latchkey/spl.h"
+#include "latchkey/wait_group.h"
 
 #ifdef LK_SINGLE_THREAD
 #include <latchkey/single_thread.h>

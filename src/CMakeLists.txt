@@ -34,12 +34,14 @@ set(linux_sources
   runtime/linux/poller.c
   runtime/linux/preempt.c
   runtime/linux/records.c
+  runtime/linux/resolve.c
   runtime/linux/signals.c
   runtime/linux/spares.c
   runtime/linux/stacks.c
   runtime/linux/state.c)
 set(posix_sources
   ${lock_sources}
+  fiber/nursery.c
   fiber/sleep.c
   lock/pi_mutex_plain.c
   port/posix/block.c

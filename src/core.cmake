@@ -26,19 +26,24 @@ set(lock_sources
   lock/await.c
   lock/barrier.c
   lock/cond.c
+  lock/held.c
   lock/inline.c
   lock/mutex.c
   lock/mutex_requeue.c
   lock/once.c
   lock/read_holds.c
   lock/read_slots.c
+  lock/recursive_mutex.c
   lock/rwlock.c
+  lock/rwlock_await.c
   lock/rwlock_read.c
+  lock/rwlock_upgradable.c
   lock/rwlock_write.c
   lock/sem.c
   lock/spin.c
   lock/spl_spin.c
   lock/state.c
+  lock/wait_group.c
   chan/buffered.c
   chan/chan.c
   chan/pipe.c
@@ -58,6 +63,7 @@ set(fiber_sources
   wait/park_fiber.c
   fiber/fiber.c
   fiber/fls.c
+  fiber/nursery.c
   fiber/sleep.c)
 
 set(core_sources ${lock_sources} ${fiber_sources})

@@ -38,6 +38,12 @@ namespace detail
 #endif
 }
 
+inline void check(int error, const char *what)
+{
+    if (error)
+        fail(static_cast<std::errc>(error), what);
+}
+
 /* A C object that stays where it is. */
 template <class Native>
 class wrapper

@@ -9,7 +9,7 @@
 #ifndef LATCHKEY_CANCEL_H
 #define LATCHKEY_CANCEL_H
 
-#include "base.h"
+#include "clock.h"
 
 LK_BEGIN_DECLS
 
@@ -21,6 +21,14 @@ typedef struct lk_cancel {
 
 /* Makes a token that is also cancelled by `parent`, which may be NULL and must outlive it. */
 LK_API void lk_cancel_init(lk_cancel *token, const lk_cancel *parent);
+
+/* A token that also cancels itself at a deadline. Use `token` as any other. */
+typedef struct lk_timed_cancel {
+    lk_cancel token;
+    lk_time deadline;
+} lk_timed_cancel;
+
+LK_API void lk_timed_cancel_init(lk_timed_cancel *timed, const lk_cancel *parent, lk_time deadline);
 
 /* Cancels the token and its descendants, for good. Safe in a signal handler. */
 LK_API void lk_cancel_request(lk_cancel *token);

@@ -25,6 +25,9 @@ LK_API lk_chan *lk_chan_init(void *memory, size_t size, size_t item_size, size_t
  * but those who have already passed an item, or closed it, need not have returned. */
 LK_API void lk_chan_free(lk_chan *chan);
 
+/* How many items it holds, as of a moment ago; those being sent count. A rendezvous holds none. */
+LK_API size_t lk_chan_length(const lk_chan *chan);
+
 /* Wakes every waiter. Closing again does nothing. Safe in a signal handler. */
 LK_API void lk_chan_close(lk_chan *chan);
 

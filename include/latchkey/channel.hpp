@@ -57,6 +57,8 @@ public:
     channel(const channel &) = delete;
     channel &operator=(const channel &) = delete;
 
+    [[nodiscard]] size_t size() const noexcept { return lk_chan_length(native_); }
+
     native_handle_type native_handle() noexcept { return native_; }
 
     void close() noexcept { lk_chan_close(native_); }

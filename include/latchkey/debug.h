@@ -7,18 +7,19 @@
 LK_BEGIN_DECLS
 
 typedef enum lk_misuse_kind {
-    LK_MISUSE_RELOCK = 1, /* a thread would wait for a lock that it holds itself */
-    LK_MISUSE_NOT_HELD,   /* an unlock, wait, downgrade or assertion without the lock */
-    LK_MISUSE_DEADLOCK,   /* a cycle of threads that wait, with no deadline, for mutexes */
-    LK_MISUSE_BLOCKING,   /* a wait in an attached signal handler, or with an lk_spl_spin held */
-    LK_MISUSE_LEVEL,      /* an interrupt level that is out of range */
-    LK_MISUSE_OWNER_ENDED /* a wait, with no deadline, for a lock whose holder has ended */
+    LK_MISUSE_RELOCK = 1,  /* a thread would wait for a lock that it holds itself */
+    LK_MISUSE_NOT_HELD,    /* an unlock, wait, downgrade or assertion without the lock */
+    LK_MISUSE_DEADLOCK,    /* a cycle of threads that wait, with no deadline, for mutexes */
+    LK_MISUSE_BLOCKING,    /* a wait in an attached signal handler, or with an lk_spl_spin held */
+    LK_MISUSE_LEVEL,       /* an interrupt level that is out of range */
+    LK_MISUSE_OWNER_ENDED, /* a wait, with no deadline, for a lock whose holder has ended */
+    LK_MISUSE_COUNT        /* a wait group's count would be negative, or overflow */
 } lk_misuse_kind;
 
 /* Valid until the handler returns. Later releases may add fields at the end. */
 typedef struct lk_misuse {
     lk_misuse_kind kind;
-    const void *lock;    /* NULL for LK_MISUSE_BLOCKING and LK_MISUSE_LEVEL */
+    const void *lock;    /* NULL for LK_MISUSE_BLOCKING, _LEVEL and _COUNT */
     const char *message; /* what would have been printed, ending in a newline */
 } lk_misuse;
 
@@ -39,6 +40,9 @@ LK_API int lk_set_name(const void *lock, const char *name);
  * threads that are still spinning, and so all that wait for a spin lock, and those on an
  * lk_pi_mutex. */
 LK_API size_t lk_waiter_count(const void *object);
+
+/* A number for the calling thread or fiber. Never 0, and no other live one's. */
+LK_API uint32_t lk_task_id(void);
 
 LK_END_DECLS
 

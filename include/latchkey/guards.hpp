@@ -40,6 +40,29 @@ private:
     Lock &lock_;
 };
 
+/* Holds an upgradable read and, from upgrade() on, the write lock. */
+template <class Lock>
+class upgrade_guard
+{
+public:
+    explicit upgrade_guard(Lock &lock) LK_NO_ANALYSIS : lock_(lock) { lock.lock_upgrade(); }
+    ~upgrade_guard() LK_NO_ANALYSIS { writes_ ? lock_.unlock() : lock_.unlock_upgrade(); }
+
+    void upgrade() LK_NO_ANALYSIS
+    {
+        if (!writes_)
+            lock_.unlock_upgrade_and_lock();
+        writes_ = true;
+    }
+
+    upgrade_guard(const upgrade_guard &) = delete;
+    upgrade_guard &operator=(const upgrade_guard &) = delete;
+
+private:
+    Lock &lock_;
+    bool writes_ = false;
+};
+
 } // namespace lk
 
 #endif

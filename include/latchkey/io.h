@@ -9,6 +9,7 @@
 
 LK_BEGIN_DECLS
 
+struct addrinfo;
 struct sockaddr;
 
 typedef enum lk_fd_event { LK_READABLE = 1, LK_WRITABLE = 2, LK_EITHER_WAY = 3 } lk_fd_event;
@@ -36,6 +37,28 @@ LK_API int lk_accept_until(int listener, int *connection, lk_time deadline);
 /* After ETIMEDOUT or ECANCELED the attempt may still be going on: close the socket. */
 LK_API int lk_connect(int fd, const struct sockaddr *address, size_t size);
 LK_API int lk_connect_until(int fd, const struct sockaddr *address, size_t size, lk_time deadline);
+
+/* Receives one datagram, and stores its length in `moved`. Unless `from` is NULL, it has
+ * `*from_size` bytes for the sender's address, whose size is stored there. EMSGSIZE if the datagram
+ * was cut short. */
+LK_API int lk_recvfrom(int fd, void *bytes, size_t size, size_t *moved, struct sockaddr *from,
+                       size_t *from_size);
+LK_API int lk_recvfrom_until(int fd, void *bytes, size_t size, size_t *moved, struct sockaddr *from,
+                             size_t *from_size, lk_time deadline);
+
+/* Sends one. `to` is NULL on a connected socket. */
+LK_API int lk_sendto(int fd, const void *bytes, size_t size, const struct sockaddr *to,
+                     size_t to_size);
+LK_API int lk_sendto_until(int fd, const void *bytes, size_t size, const struct sockaddr *to,
+                           size_t to_size, lk_time deadline);
+
+/* getaddrinfo(), on a thread of its own. Pass the result to freeaddrinfo(). ENOENT if there is no
+ * such host or service, EAGAIN or EIO if the name servers fail for now or for good, and EINVAL for
+ * bad hints. */
+LK_API int lk_resolve(const char *host, const char *service, const struct addrinfo *hints,
+                      struct addrinfo **found);
+LK_API int lk_resolve_until(const char *host, const char *service, const struct addrinfo *hints,
+                            struct addrinfo **found, lk_time deadline);
 
 LK_END_DECLS
 

@@ -6,6 +6,7 @@
 #include "base.hpp"
 #include "mutex.h"
 #include "pi_mutex.h"
+#include "recursive_mutex.h"
 #include "rwlock.h"
 #include "spin.h"
 
@@ -13,6 +14,17 @@
 
 namespace lk
 {
+
+namespace detail
+{
+
+template <class Predicate>
+bool ask(void *ready) noexcept LK_NO_ANALYSIS
+{
+    return static_cast<bool>((*static_cast<Predicate *>(ready))());
+}
+
+} // namespace detail
 
 /* Stands in for std::mutex and std::timed_mutex. */
 class LK_CAPABILITY("mutex") mutex : public detail::wrapper<lk_mutex>
@@ -23,6 +35,7 @@ public:
     void lock() noexcept LK_ACQUIRES() LK_NO_ANALYSIS { lk_mutex_lock(&native_); }
     void unlock() noexcept LK_RELEASES() LK_NO_ANALYSIS { lk_mutex_unlock(&native_); }
     void unlock_fair() noexcept LK_RELEASES() LK_NO_ANALYSIS { lk_mutex_unlock_fair(&native_); }
+    [[nodiscard]] bool is_held() const noexcept { return lk_mutex_is_held(&native_); }
     void assert_held() const noexcept LK_ASSERTS() { lk_mutex_assert_held(&native_); }
 
     [[nodiscard]] bool try_lock() noexcept LK_TRY_ACQUIRES(true)
@@ -45,7 +58,7 @@ public:
     template <class Predicate>
     void await(Predicate ready) LK_REQUIRES(this) LK_NO_ANALYSIS
     {
-        lk_mutex_await(&native_, ask<Predicate>, std::addressof(ready));
+        lk_mutex_await(&native_, detail::ask<Predicate>, std::addressof(ready));
     }
 
     /* These return whether `ready` is true, holding the mutex either way. */
@@ -53,22 +66,38 @@ public:
     bool await_for(detail::wide_nanoseconds timeout, Predicate ready) LK_REQUIRES(this)
         LK_NO_ANALYSIS
     {
-        return lk_mutex_await_until(&native_, ask<Predicate>, std::addressof(ready),
+        return lk_mutex_await_until(&native_, detail::ask<Predicate>, std::addressof(ready),
                                     detail::deadline_after(timeout)) == 0;
     }
 
     template <class Time, class Predicate>
     bool await_until(const Time &time, Predicate ready) LK_REQUIRES(this)
     {
-        return detail::succeeds_by(time, lk_mutex_await_until, &native_, ask<Predicate>,
+        return detail::succeeds_by(time, lk_mutex_await_until, &native_, detail::ask<Predicate>,
                                    std::addressof(ready));
     }
+};
 
-private:
-    template <class Predicate>
-    static bool ask(void *ready) noexcept LK_NO_ANALYSIS
+/* Stands in for std::recursive_mutex and std::recursive_timed_mutex. */
+class recursive_mutex : public detail::wrapper<lk_recursive_mutex>
+{
+public:
+    constexpr recursive_mutex() noexcept = default;
+
+    void lock() noexcept { lk_recursive_mutex_lock(&native_); }
+    void unlock() noexcept { lk_recursive_mutex_unlock(&native_); }
+    [[nodiscard]] bool try_lock() noexcept { return lk_recursive_mutex_trylock(&native_); }
+    [[nodiscard]] bool is_held() const noexcept { return lk_recursive_mutex_is_held(&native_); }
+
+    [[nodiscard]] bool try_lock_for(detail::wide_nanoseconds timeout) noexcept
     {
-        return static_cast<bool>((*static_cast<Predicate *>(ready))());
+        return lk_recursive_mutex_lock_until(&native_, detail::deadline_after(timeout)) == 0;
+    }
+
+    template <class Time>
+    [[nodiscard]] bool try_lock_until(const Time &time)
+    {
+        return detail::succeeds_by(time, lk_recursive_mutex_lock_until, &native_);
     }
 };
 
@@ -125,6 +154,47 @@ public:
     void downgrade() noexcept LK_RELEASES() LK_ACQUIRES_SHARED() LK_NO_ANALYSIS
     {
         lk_rwlock_downgrade(&native_);
+    }
+
+    /* The upgradable read, under Boost's names. */
+    void lock_upgrade() noexcept LK_ACQUIRES_SHARED() LK_NO_ANALYSIS { lk_rwlock_uplock(&native_); }
+    void unlock_upgrade() noexcept LK_RELEASES_SHARED() LK_NO_ANALYSIS
+    {
+        lk_rwlock_upunlock(&native_);
+    }
+
+    [[nodiscard]] bool try_lock_upgrade() noexcept LK_TRY_ACQUIRES_SHARED(true)
+    {
+        return lk_rwlock_tryuplock(&native_);
+    }
+
+    void unlock_upgrade_and_lock() noexcept LK_RELEASES_SHARED() LK_ACQUIRES() LK_NO_ANALYSIS
+    {
+        lk_rwlock_upgrade(&native_);
+    }
+
+    [[nodiscard]] bool is_held() const noexcept { return lk_rwlock_is_held(&native_); }
+
+    /* As those of the mutex, under any one hold. */
+    template <class Predicate>
+    void await(Predicate ready) LK_REQUIRES_SHARED(this) LK_NO_ANALYSIS
+    {
+        lk_rwlock_await(&native_, detail::ask<Predicate>, std::addressof(ready));
+    }
+
+    template <class Predicate>
+    bool await_for(detail::wide_nanoseconds timeout, Predicate ready) LK_REQUIRES_SHARED(this)
+        LK_NO_ANALYSIS
+    {
+        return lk_rwlock_await_until(&native_, detail::ask<Predicate>, std::addressof(ready),
+                                     detail::deadline_after(timeout)) == 0;
+    }
+
+    template <class Time, class Predicate>
+    bool await_until(const Time &time, Predicate ready) LK_REQUIRES_SHARED(this)
+    {
+        return detail::succeeds_by(time, lk_rwlock_await_until, &native_, detail::ask<Predicate>,
+                                   std::addressof(ready));
     }
 };
 

@@ -18,6 +18,9 @@ LK_API int lk_mutex_lock_until(lk_mutex *mutex, lk_time deadline) LK_TRY_ACQUIRE
 /* Unlocks, and hands the mutex straight to the thread that has been queued longest, if any. */
 LK_API void lk_mutex_unlock_fair(lk_mutex *mutex) LK_RELEASES(mutex);
 
+/* Whether the caller holds it. */
+LK_API bool lk_mutex_is_held(const lk_mutex *mutex);
+
 /* Reports misuse unless the caller holds the mutex. */
 LK_API void lk_mutex_assert_held(const lk_mutex *mutex) LK_ASSERTS(mutex);
 

@@ -19,6 +19,9 @@ LK_API int lk_pi_mutex_lock_until(lk_pi_mutex *mutex, lk_time deadline) LK_TRY_A
 LK_API bool lk_pi_mutex_trylock(lk_pi_mutex *mutex) LK_TRY_ACQUIRES(true, mutex);
 LK_API void lk_pi_mutex_unlock(lk_pi_mutex *mutex) LK_RELEASES(mutex);
 
+/* Whether the caller holds it. */
+LK_API bool lk_pi_mutex_is_held(const lk_pi_mutex *mutex);
+
 LK_END_DECLS
 
 #endif

@@ -27,6 +27,29 @@ LK_API void lk_rwlock_wrunlock(lk_rwlock *lock) LK_RELEASES(lock);
 /* Turns the caller's write lock into a read lock, with no writer in between. */
 LK_API void lk_rwlock_downgrade(lk_rwlock *lock) LK_RELEASES(lock) LK_ACQUIRES_SHARED(lock);
 
+/* An upgradable read: one at a time, beside any ordinary ones. */
+LK_API void lk_rwlock_uplock(lk_rwlock *lock) LK_ACQUIRES_SHARED(lock);
+LK_API int lk_rwlock_uplock_until(lk_rwlock *lock, lk_time deadline)
+    LK_TRY_ACQUIRES_SHARED(0, lock);
+LK_API bool lk_rwlock_tryuplock(lk_rwlock *lock) LK_TRY_ACQUIRES_SHARED(true, lock);
+LK_API void lk_rwlock_upunlock(lk_rwlock *lock) LK_RELEASES_SHARED(lock);
+
+/* Turns that into a write lock once the other readers have left, with no writer in between. After a
+ * failure the caller has its upgradable read still. */
+LK_API void lk_rwlock_upgrade(lk_rwlock *lock) LK_RELEASES_SHARED(lock) LK_ACQUIRES(lock);
+LK_API int lk_rwlock_upgrade_until(lk_rwlock *lock, lk_time deadline);
+
+/* As lk_mutex_await(), under any one hold, with which it returns. Writers call ready(arg) as they
+ * unlock. */
+LK_API void lk_rwlock_await(lk_rwlock *lock, bool (*ready)(void *), void *arg)
+    LK_REQUIRES_SHARED(lock);
+LK_API int lk_rwlock_await_until(lk_rwlock *lock, bool (*ready)(void *), void *arg,
+                                 lk_time deadline) LK_REQUIRES_SHARED(lock);
+
+/* Whether the caller holds it in any way, and for writing. */
+LK_API bool lk_rwlock_is_held(const lk_rwlock *lock);
+LK_API bool lk_rwlock_is_write_held(const lk_rwlock *lock);
+
 LK_END_DECLS
 
 #endif

@@ -1,4 +1,4 @@
-/* Waiting for any one of several sends, receives and cancellations.
+/* Waiting for any one of several sends, receives, cancellations, times and descriptors.
  *
  *     lk_case cases[] = {lk_case_recv(jobs, &job), lk_case_cancel(&stop)};
  *     size_t chosen;
@@ -9,10 +9,18 @@
 
 #include "cancel.h"
 #include "chan.h"
+#include "io.h"
 
 LK_BEGIN_DECLS
 
-typedef enum lk_case_kind { LK_CASE_NONE, LK_CASE_SEND, LK_CASE_RECV, LK_CASE_CANCEL } lk_case_kind;
+typedef enum lk_case_kind {
+    LK_CASE_NONE,
+    LK_CASE_SEND,
+    LK_CASE_RECV,
+    LK_CASE_CANCEL,
+    LK_CASE_TIMER,
+    LK_CASE_FD
+} lk_case_kind;
 
 /* A case that is all zero bytes, or whose channel or token is NULL, never happens. A select keeps
  * its place in the queues here, so two threads cannot use one case at once. It can be used again.
@@ -28,6 +36,12 @@ typedef struct lk_case {
 LK_API lk_case lk_case_send(lk_chan *chan, const void *item);
 LK_API lk_case lk_case_recv(lk_chan *chan, void *item);
 LK_API lk_case lk_case_cancel(const lk_cancel *token);
+
+/* Ready from that time on. */
+LK_API lk_case lk_case_timer(lk_time time);
+
+/* Ready when lk_fd_wait() would return, with its result. A negative descriptor never is. */
+LK_API lk_case lk_case_fd(int fd, lk_fd_event event);
 
 /* Makes exactly one case happen, picked at random among those that are ready, and stores its index
  * in `chosen`. Returns 0, or EPIPE if that case's channel is closed, or ECANCELED if it is a token.

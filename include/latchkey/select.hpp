@@ -99,15 +99,16 @@ struct recv_step {
     }
 };
 
-struct cancel_step {
-    const lk_cancel *token;
+/* One that carries no item. */
+struct event_step {
+    lk_case native;
 
-    explicit cancel_step(const cancel_token &watched) noexcept : token(watched.native_handle()) {}
+    explicit event_step(const lk_case &made) noexcept : native(made) {}
 
     template <class Packed>
     lk_case prepare(Packed & /*packed*/) noexcept
     {
-        return lk_case_cancel(token);
+        return native;
     }
 
     void settle(const void * /*moved*/) noexcept {}
@@ -188,7 +189,23 @@ auto on_send(channel<T> &to, typename channel<T>::value_type &&item, Handler han
 template <class Handler>
 auto on_cancel(const cancel_token &token, Handler handler)
 {
-    return detail::select_case<detail::cancel_step, Handler>(std::move(handler), token);
+    return detail::select_case<detail::event_step, Handler>(std::move(handler),
+                                                            lk_case_cancel(token.native_handle()));
+}
+
+template <class Handler>
+auto on_timer(detail::wide_nanoseconds timeout, Handler handler)
+{
+    return detail::select_case<detail::event_step, Handler>(
+        std::move(handler), lk_case_timer(detail::deadline_after(timeout)));
+}
+
+/* If the descriptor is bad, the select returns its errno value as the status. */
+template <class Handler>
+auto on_ready(int fd, lk_fd_event event, Handler handler)
+{
+    return detail::select_case<detail::event_step, Handler>(std::move(handler),
+                                                            lk_case_fd(fd, event));
 }
 
 /* These return the status of the case that happened, or else why none did. */

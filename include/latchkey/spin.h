@@ -27,6 +27,10 @@ LK_API void lk_spin_unlock_slow(lk_spin *lock);
 LK_API void lk_queue_spin_lock_slow(lk_queue_spin *lock, uint32_t ticket);
 LK_API void lk_queue_spin_unlock_slow(lk_queue_spin *lock);
 
+/* Whether the caller holds it. */
+LK_API bool lk_spin_is_held(const lk_spin *lock);
+LK_API bool lk_queue_spin_is_held(const lk_queue_spin *lock);
+
 LK_API bool lk_spin_trylock(lk_spin *lock) LK_TRY_ACQUIRES(true, lock);
 
 LK_INLINE void lk_spin_lock(lk_spin *lock) LK_ACQUIRES(lock) LK_NO_ANALYSIS

@@ -70,6 +70,9 @@ LK_API void lk_spl_spin_lock(lk_spl_spin *lock) LK_ACQUIRES(lock);
 LK_API bool lk_spl_spin_trylock(lk_spl_spin *lock) LK_TRY_ACQUIRES(true, lock);
 LK_API void lk_spl_spin_unlock(lk_spl_spin *lock) LK_RELEASES(lock);
 
+/* Whether the caller holds it. */
+LK_API bool lk_spl_spin_is_held(const lk_spl_spin *lock);
+
 LK_END_DECLS
 
 #endif

@@ -1,4 +1,4 @@
-/* The condition variable, semaphore, once flag and barrier, for C++. */
+/* The condition variable, semaphore, wait group, once flag and barrier, for C++. */
 #ifndef LATCHKEY_WAITING_HPP
 #define LATCHKEY_WAITING_HPP
 
@@ -7,6 +7,7 @@
 #include "locks.hpp"
 #include "once.h"
 #include "sem.h"
+#include "wait_group.h"
 
 #include <condition_variable>
 #include <functional>
@@ -150,6 +151,51 @@ public:
         }
     }
 };
+
+/* Also stands in for std::latch. */
+class wait_group : public detail::wrapper<lk_wait_group>
+{
+public:
+    constexpr wait_group() noexcept = default;
+    constexpr explicit wait_group(std::ptrdiff_t count)
+        : wrapper(
+              {uint64_t{detail::in_range(count, 0, max(), "a wait group's count is out of range")}
+               << 32})
+    {
+    }
+
+    static constexpr std::ptrdiff_t max() noexcept { return LK_WAIT_GROUP_MAX; }
+
+    void add(std::ptrdiff_t count = 1) noexcept { lk_wait_group_add(&native_, count); }
+    void done() noexcept { lk_wait_group_done(&native_); }
+    void count_down(std::ptrdiff_t count = 1) noexcept { count == 1 ? done() : add(-count); }
+
+    void wait() const noexcept { lk_wait_group_wait(group()); }
+    [[nodiscard]] bool try_wait() const noexcept { return lk_wait_group_trywait(&native_); }
+
+    void arrive_and_wait(std::ptrdiff_t count = 1) noexcept
+    {
+        count_down(count);
+        wait();
+    }
+
+    [[nodiscard]] bool wait_for(detail::wide_nanoseconds timeout) const noexcept
+    {
+        return lk_wait_group_wait_until(group(), detail::deadline_after(timeout)) == 0;
+    }
+
+    template <class Time>
+    [[nodiscard]] bool wait_until(const Time &time) const
+    {
+        return detail::succeeds_by(time, lk_wait_group_wait_until, group());
+    }
+
+private:
+    /* A wait marks the word. One that is really const can only be at zero, or wait for ever. */
+    lk_wait_group *group() const noexcept { return const_cast<lk_wait_group *>(&native_); }
+};
+
+using latch = wait_group;
 
 class once_flag : public detail::wrapper<lk_once>
 {

@@ -62,8 +62,9 @@ struct lk_task {
     lk_cancel_watcher
         *watch_cancel; /* comes with it, so that only programs with tokens link that */
     const void
-        *requeued_under; /* the last mutex whose line it has sent a waiter to, as its owner */
-    uint32_t selects;    /* so far, to pick cases by */
+        *requeued_under;  /* the last mutex whose line it has sent a waiter to, as its owner */
+    lk_time cancelled_at; /* in a watch: the first of its tokens' deadlines. Otherwise 0. */
+    uint32_t selects;     /* so far, to pick cases by */
 
     /* Now and then a task times its way back to a contended mutex; see lock/adaptive_spin.h. */
     const void *timed_mutex;
@@ -107,7 +108,13 @@ static inline struct lk_task *lk_current(void)
     return LK_LIKELY(task) ? task : lk_task_start_thread();
 }
 
-/* The same where that takes no call and no tool is watching. Otherwise NULL. */
+/* Whether a lock's word has the caller's id. */
+static inline bool lk_is_callers(const uint32_t *word)
+{
+    return (lk_load(word, LK_RELAXED) & LK_ID_MASK) == lk_current()->id;
+}
+
+/* lk_current(), where that takes no call and no tool is watching. Otherwise NULL. */
 static inline struct lk_task *lk_current_if_quick(void)
 {
     const struct lk_thread *thread = LK_QUICK_ADDRESS(lk_thread);

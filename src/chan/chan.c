@@ -45,6 +45,15 @@ void lk_chan_close(lk_chan *chan)
         lk_ring_close((struct lk_ring *)chan);
 }
 
+size_t lk_chan_length(const lk_chan *chan)
+{
+    const struct lk_ring *ring = (const struct lk_ring *)chan;
+    if (lk_is_rendezvous(chan))
+        return 0;
+    uint64_t received = lk_load(&ring->ends[LK_RECV].cursor, LK_RELAXED);
+    return lk_ring_distance(ring, received, lk_load(&ring->ends[LK_SEND].cursor, LK_RELAXED));
+}
+
 /* Moves at least one item and at most `count`. */
 static int move_some(lk_chan *chan, enum lk_side side, void *items, size_t count, size_t *moved,
                      lk_time deadline)

@@ -1,7 +1,7 @@
 /* Select stands in the queue of every case at once, with one parker, and keeps those places until
  * it is done. It tries its cases while BUSY, so no peer can take an offer at the same time, and
  * then opens and makes sure that each case will wake it. See rendezvous.h for the states. */
-#include "latchkey/select.h"
+#include "chan/select.h"
 #include "base/hash.h"
 #include "chan/buffered.h"
 #include "chan/rendezvous.h"
@@ -11,6 +11,8 @@ struct __attribute__((may_alias)) place {
     union {
         struct lk_ring_waiter waiter; /* of a buffered channel */
         struct lk_offer offer;        /* of a rendezvous */
+        struct lk_fd_watch watch;     /* whose calls are the case's item */
+        lk_time time;
     };
     uint32_t shuffled; /* the index of the case to try at this one's turn */
     bool leads;        /* its line, as of the last look */
@@ -26,6 +28,9 @@ struct select {
     bool queued;
     bool has_rendezvous;
     lk_time wake_by; /* to look at the lines again */
+    lk_time first_timer;
+    struct lk_fd_watch *watches;
+    const struct lk_fd_calls *fd_calls; /* if it has any */
 
     size_t chosen;
     int result;
@@ -47,6 +52,11 @@ static const lk_cancel *token_of(const lk_case *one)
     return one->kind == LK_CASE_CANCEL ? one->token : NULL;
 }
 
+static struct lk_fd_watch *watch_of(lk_case *one)
+{
+    return one->kind == LK_CASE_FD && place_of(one)->watch.fd >= 0 ? &place_of(one)->watch : NULL;
+}
+
 static enum lk_side side_of(const lk_case *one)
 {
     return one->kind == LK_CASE_SEND ? LK_SEND : LK_RECV;
@@ -61,6 +71,14 @@ static struct lk_claim claim_for(const lk_case *one)
 static int try_case(struct select *select, lk_case *one)
 {
     lk_chan *chan = chan_of(one);
+    const struct lk_fd_watch *watch = watch_of(one);
+    if (watch) { /* the poller may be behind, which matters only at the last attempt */
+        int result = select->queued ? lk_load(&watch->result, LK_ACQUIRE) : EAGAIN;
+        bool looks = result == EAGAIN && (!select->queued || lk_limit_reached(select->deadline));
+        return looks ? select->fd_calls->look(watch->fd, watch->events) : result;
+    }
+    if (one->kind == LK_CASE_TIMER)
+        return lk_port_now() >= place_of(one)->time ? 0 : EAGAIN;
     if (!chan)
         return lk_cancel_requested(token_of(one)) ? ECANCELED : EAGAIN;
     if (lk_is_rendezvous(chan))
@@ -101,6 +119,8 @@ static void join_queues(struct select *select)
     struct lk_parker *parker = &select->party.parker;
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         lk_chan *chan = chan_of(one);
+        if (watch_of(one))
+            select->fd_calls->begin(watch_of(one), parker);
         if (!chan)
             continue;
         struct place *place = place_of(one);
@@ -124,6 +144,8 @@ static void leave_queues(struct select *select)
     for (size_t index = 0; index < select->count; index++) {
         lk_case *one = &select->cases[index];
         struct place *place = place_of(one);
+        if (watch_of(one))
+            select->fd_calls->end(watch_of(one));
         if (!chan_of(one))
             continue;
         if (!lk_is_rendezvous(one->chan)) {
@@ -144,7 +166,8 @@ static bool arrange_wakeups(struct select *select, bool has_slept)
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         struct place *place = place_of(one);
         if (!chan_of(one)) {
-            if (lk_cancel_requested(token_of(one)))
+            if (lk_cancel_requested(token_of(one)) ||
+                (watch_of(one) && lk_load(&place->watch.result, LK_RELAXED) != EAGAIN))
                 return false;
         } else if (!lk_is_rendezvous(one->chan)) {
             if (has_slept)
@@ -156,6 +179,14 @@ static bool arrange_wakeups(struct select *select, bool has_slept)
         }
     }
     return true;
+}
+
+static uint32_t park(struct select *select)
+{
+    lk_time until = select->wake_by < select->deadline ? select->wake_by : select->deadline;
+    until = select->first_timer < until ? select->first_timer : until;
+    return select->watches ? select->fd_calls->park(&select->party.parker, select->watches, until)
+                           : lk_park_for_anything(&select->party.parker, until);
 }
 
 static void wait_in_queues(void *arg)
@@ -170,9 +201,7 @@ static void wait_in_queues(void *arg)
         if (arrange_wakeups(select, has_slept) && !lk_limit_reached(select->deadline)) {
             if (select->has_rendezvous && !has_slept)
                 lk_parker_spin(&party->parker, &lk_signal_plan, select->deadline);
-            events = lk_park_for_anything(&party->parker, select->wake_by < select->deadline
-                                                              ? select->wake_by
-                                                              : select->deadline);
+            events = park(select);
         }
         select->wake_by = LK_FOREVER;
         if (!lk_party_withdraw(party, events) || try_cases(select))
@@ -188,7 +217,7 @@ static void wait_in_queues(void *arg)
 /* Polling a rendezvous would take its guard, so then we queue first and spin on the parker. */
 static bool spin(struct select *select)
 {
-    if (select->has_rendezvous)
+    if (select->has_rendezvous || select->watches)
         return false;
     struct lk_spinwait wait;
     bool done = false;
@@ -201,10 +230,18 @@ static bool spin(struct select *select)
 static bool is_valid(struct select *select)
 {
     bool can_end = select->deadline != LK_FOREVER;
-    for (const lk_case *one = select->cases; one < select->cases + select->count; one++) {
-        if ((unsigned)one->kind > LK_CASE_CANCEL)
+    for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
+        if ((unsigned)one->kind > LK_CASE_FD || (one->kind == LK_CASE_FD && !one->item))
             return false;
-        can_end = can_end || chan_of(one) || token_of(one);
+        if (one->kind == LK_CASE_TIMER && place_of(one)->time < select->first_timer)
+            select->first_timer = place_of(one)->time;
+        if (watch_of(one)) {
+            watch_of(one)->next = select->watches;
+            select->watches = watch_of(one);
+            select->fd_calls = one->item;
+        }
+        can_end = can_end || chan_of(one) || token_of(one) || select->watches ||
+                  select->first_timer != LK_FOREVER;
         select->has_rendezvous = select->has_rendezvous || lk_is_rendezvous(chan_of(one));
     }
     return can_end && select->count <= UINT32_MAX;
@@ -218,6 +255,7 @@ static int run(lk_case *cases, size_t count, size_t *chosen, lk_time deadline)
                             .count = count,
                             .deadline = deadline,
                             .wake_by = LK_FOREVER,
+                            .first_timer = LK_FOREVER,
                             .chosen = count,
                             .result = EAGAIN};
     if (!is_valid(&select))
@@ -260,4 +298,19 @@ lk_case lk_case_recv(lk_chan *chan, void *item)
 lk_case lk_case_cancel(const lk_cancel *token)
 {
     return (lk_case){.kind = LK_CASE_CANCEL, .token = token};
+}
+
+lk_case lk_case_timer(lk_time time)
+{
+    lk_case one = {.kind = LK_CASE_TIMER};
+    place_of(&one)->time = time;
+    return one;
+}
+
+lk_case lk_case_fd_with(const struct lk_fd_calls *calls, int fd, unsigned events)
+{
+    bool is_valid = events && events <= LK_EITHER_WAY;
+    lk_case one = {.kind = LK_CASE_FD, .item = is_valid ? (void *)calls : NULL};
+    place_of(&one)->watch = (struct lk_fd_watch){.fd = fd, .events = events};
+    return one;
 }

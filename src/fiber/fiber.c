@@ -5,6 +5,7 @@
  * of the handle, so a joiner that has been woken touches nothing, and the run may end. */
 #include "fiber/fiber.h"
 #include "base/report.h"
+#include "latchkey/nursery.h"
 #include "sched/ready.h"
 #include "wait/donation.h"
 #include "wait/wake.h"
@@ -61,6 +62,10 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_sched_arrive(worker, fiber);
     lk_observe(&fiber->task, LK_EVENT_RECEIVED, &fiber->fn);
+    if (fiber->nursery) {
+        fiber->task.cancel = &fiber->nursery->token;
+        fiber->task.watch_cancel = lk_cancel_watch;
+    }
     fiber->fn(fiber->arg);
     if (fiber->locals)
         lk_fls_finish(fiber);
@@ -74,6 +79,8 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
     lk_observe(&fiber->task, LK_EVENT_FIBER_ENDING, NULL);
     lk_observe(&fiber->task, LK_EVENT_SENDING, fiber->apart ? fiber->apart : &fiber->handle);
     lk_observe(&fiber->task, LK_EVENT_SENDING, &lk_sched);
+    if (fiber->nursery)
+        lk_wait_group_done(&fiber->nursery->group);
     if (fiber->apart) { /* here, since freeing may take a lock that a preempted fiber holds */
         struct lk_wakeup wakeup = {0};
         if (end_handle(fiber->apart, &wakeup))
@@ -99,16 +106,26 @@ void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
     lk_count_up(&worker->ended, LK_RELEASE);
 }
 
-static inline void prepare(struct lk_fiber_state *fiber, const lk_fiber_options *options,
-                           void (*fn)(void *), void *arg, const struct lk_task *parent)
+struct request {
+    lk_nursery *nursery;
+    lk_fiber **joinable;
+    const lk_fiber_options *options;
+    void (*fn)(void *);
+    void *arg;
+};
+
+static inline void prepare(struct lk_fiber_state *fiber, const struct request *request,
+                           const struct lk_task *parent)
 {
+    const lk_fiber_options *options = request->options;
     lk_task_start_fiber(&fiber->task, parent, options->priority);
     /* A donor finds the record through a lock's word, which orders nothing and may be out of date.
      * So only the donation guard makes this write safe. */
     if (LK_UNLIKELY(fiber->base_priority != options->priority))
         lk_set_base_priority(fiber, options->priority);
-    fiber->fn = fn;
-    fiber->arg = arg;
+    fiber->fn = request->fn;
+    fiber->arg = request->arg;
+    fiber->nursery = request->nursery;
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
     fiber->apart = NULL;
     fiber->owes_slice = false;
@@ -126,22 +143,22 @@ static size_t stack_size_of(const lk_fiber_options *options)
     return options->stack_size ? options->stack_size : LK_DEFAULT_STACK;
 }
 
-static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
-                            const lk_fiber_options *options, void (*fn)(void *), void *arg)
+static inline int spawn_from_fiber(struct lk_thread *thread, const struct request *request)
 {
+    size_t stack_size = stack_size_of(request->options);
     struct lk_worker *worker = lk_sched_enter(thread);
     struct lk_fiber_state *fiber = worker->spare_fibers;
-    if (LK_LIKELY(fiber && stack_size_of(options) == LK_DEFAULT_STACK)) {
+    if (LK_LIKELY(fiber && stack_size == LK_DEFAULT_STACK)) {
         worker->spare_fibers = fiber->next;
         worker->spare_count--;
-    } else if (!(fiber = lk_host_fiber_new(stack_size_of(options)))) {
+    } else if (!(fiber = lk_host_fiber_new(stack_size))) {
         lk_sched_leave(thread);
         return ENOMEM;
     }
-    prepare(fiber, options, fn, arg, thread->task);
-    if (joinable) {
+    prepare(fiber, request, thread->task);
+    if (request->joinable) {
         fiber->handle.state = RUNNING;
-        *joinable = &fiber->handle;
+        *request->joinable = &fiber->handle;
     }
     lk_observe(thread->task, LK_EVENT_SENDING, &fiber->fn);
     lk_count_up(&worker->spawned, LK_RELAXED);
@@ -150,21 +167,19 @@ static int spawn_from_fiber(struct lk_thread *thread, lk_fiber **joinable,
     return 0;
 }
 
-/* For a fiber that has been admitted. */
-static int spawn_from_thread(lk_fiber **joinable, const lk_fiber_options *options,
-                             void (*fn)(void *), void *arg)
+__attribute__((noinline)) static int spawn_from_thread(const struct request *request)
 {
-    struct lk_fiber *handle = joinable ? lk_port_alloc(sizeof *handle) : NULL;
+    struct lk_fiber *handle = request->joinable ? lk_port_alloc(sizeof *handle) : NULL;
     struct lk_fiber_state *fiber =
-        joinable && !handle ? NULL : lk_host_fiber_new(stack_size_of(options));
+        request->joinable && !handle ? NULL : lk_host_fiber_new(stack_size_of(request->options));
     if (!fiber) {
         lk_port_free(handle);
         return ENOMEM;
     }
-    prepare(fiber, options, fn, arg, lk_current());
-    if (joinable) {
+    prepare(fiber, request, lk_current());
+    if (handle) {
         *handle = (struct lk_fiber){RUNNING, fiber, true};
-        *joinable = fiber->apart = handle;
+        *request->joinable = fiber->apart = handle;
     }
     lk_observe(lk_current(), LK_EVENT_SENDING, &fiber->fn);
     lk_ready_post(fiber);
@@ -178,46 +193,45 @@ static bool is_priority(int priority)
     return priority >= LK_PRIORITY_MIN && priority <= LK_PRIORITY_MAX;
 }
 
-static inline int spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *),
-                        void *arg)
+static int spawn_admitted(struct request *request)
 {
-    if (options->priority)
-        lk_priorities_begin();
-    struct lk_thread *thread = lk_this_thread();
-    return thread->fiber ? spawn_from_fiber(thread, joinable, options, fn, arg)
-                         : spawn_from_thread(joinable, options, fn, arg);
-}
-
-static int spawn_admitted(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *),
-                          void *arg)
-{
-    bool lends = LK_ON_OS && LK_UNLIKELY(options->own_locals | lk_sched.own_locals);
-    int error = lends ? lk_host_lend_locals(&fn, &arg) : 0;
+    bool lends = LK_ON_OS && LK_UNLIKELY(request->options->own_locals | lk_sched.own_locals);
+    int error = lends ? lk_host_lend_locals(&request->fn, &request->arg) : 0;
     if (error)
         return error;
-    error = spawn(joinable, options, fn, arg);
+    if (request->options->priority)
+        lk_priorities_begin();
+    struct lk_thread *thread = lk_this_thread();
+    error = thread->fiber ? spawn_from_fiber(thread, request) : spawn_from_thread(request);
     if (lends && error)
-        lk_host_unlend_locals(arg);
+        lk_host_unlend_locals(request->arg);
     return error;
 }
 
-int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *), void *arg)
+int lk_spawn_into(lk_nursery *nursery, lk_fiber **joinable, const lk_fiber_options *options,
+                  void (*fn)(void *), void *arg)
 {
-    options = options ? options : &defaults;
-    if (!fn || !is_priority(options->priority))
+    struct request request = {nursery, joinable, options ? options : &defaults, fn, arg};
+    if (!fn || !is_priority(request.options->priority))
         return EINVAL;
     bool is_outside = !lk_this_thread()->fiber;
     if (is_outside && !lk_sched_admit())
         return ESRCH;
-    int error = spawn_admitted(joinable, options, fn, arg);
+    int error = spawn_admitted(&request);
     if (error && is_outside)
         lk_sched_unadmit();
     return error;
 }
 
+int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(void *), void *arg)
+{
+    return lk_spawn_into(NULL, joinable, options, fn, arg);
+}
+
 int lk_spawn_first(void (*fn)(void *), void *arg)
 {
-    return spawn_admitted(NULL, &(lk_fiber_options){.name = "main"}, fn, arg);
+    return spawn_admitted(
+        &(struct request){.options = &(lk_fiber_options){.name = "main"}, .fn = fn, .arg = arg});
 }
 
 /* Returns what lk_join() does, or EALREADY if the fiber has ended and the handle is ours. */

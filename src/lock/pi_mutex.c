@@ -87,3 +87,8 @@ void lk_pi_mutex_unlock(lk_pi_mutex *mutex)
     lk_port_pi_unlock(mutex);
     lk_unpin();
 }
+
+bool lk_pi_mutex_is_held(const lk_pi_mutex *mutex)
+{
+    return lk_is_callers(&mutex->owner);
+}

@@ -31,3 +31,8 @@ void lk_pi_mutex_unlock(lk_pi_mutex *mutex)
 {
     lk_mutex_unlock(inner(mutex));
 }
+
+bool lk_pi_mutex_is_held(const lk_pi_mutex *mutex)
+{
+    return lk_mutex_is_held((const lk_mutex *)&mutex->futex);
+}

@@ -13,6 +13,8 @@
  *                   leader ignores it, so nobody's wake-up depends on it.
  *   BIASED          Readers may enter through read slots. Never beside WRITER.
  *   SLOTS           Readers may be in read slots. Never missing.
+ *   UPGRADABLE      One of the counted readers may upgrade. Never beside WRITER.
+ *   AWAITED         Writers must test the awaiters' predicates. Changes only under a hold.
  *   LK_RESERVED     The first waiter is overdue, and everyone else waits.
  *   STREAK          Counts reads since the last write, until the lock turns BIASED. */
 #ifndef LK_LOCK_RWLOCK_H
@@ -29,6 +31,8 @@
 #define LK_RW_BIASED UINT64_C(8)
 #define LK_RW_SLOTS UINT64_C(16)
 #define LK_RW_UNSURE UINT64_C(32)
+#define LK_RW_UPGRADABLE UINT64_C(64)
+#define LK_RW_AWAITED UINT64_C(128)
 #define LK_RW_STREAK_ONE (UINT64_C(1) << 16)
 #define LK_RW_STREAK (UINT64_C(0xffff) << 16)
 #define LK_RW_READER (UINT64_C(1) << 32)
@@ -57,6 +61,26 @@ static inline bool lk_rw_is_reserved_in_vain(const lk_rwlock *lock)
     return (word & LK_RESERVED) && !lk_rw_is_held(word) &&
            lk_reservation_has_lapsed(lock, LK_QUEUE_RWLOCK);
 }
+
+/* In the `again` of the upgradable read's hold. */
+#define LK_HOLD_UPGRADABLE (UINT32_C(1) << 31)
+
+/* These two tell no tool of a hold. The first takes a read by the count, never by a slot. */
+int lk_rw_count_in(lk_rwlock *lock, lk_time deadline);
+void lk_rw_count_out(lk_rwlock *lock, uint64_t flag);
+
+/* Turns the caller's upgradable read into a write lock, or gives up. Leaves its records alone. */
+int lk_rw_wait_to_upgrade(lk_rwlock *lock, lk_time deadline);
+
+/* For a writer that is about to unlock. */
+void lk_rw_wake_awaiters(lk_rwlock *lock);
+
+/* An awaiter's record, in the lock's LK_QUEUE_AWAIT. */
+struct lk_rw_awaiter {
+    struct lk_waiter entry;
+    bool (*ready)(void *);
+    void *arg;
+};
 
 /* lk_spinwait_start() and lk_spinwait_end(), for a lock whose word looks like this. */
 void lk_rw_spin_start(struct lk_spinwait *wait, const lk_rwlock *lock, uint64_t word,

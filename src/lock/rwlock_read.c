@@ -126,6 +126,15 @@ __attribute__((noinline)) static int wait_to_read(lk_rwlock *lock, struct lk_tas
     return 0;
 }
 
+int lk_rw_count_in(lk_rwlock *lock, lk_time deadline)
+{
+    bool at_once = count_in_if_admitted(lock, TRYING) ||
+                   (lk_rw_is_reserved_in_vain(lock) && count_in_if_admitted(lock, LEADING));
+    return at_once        ? 0
+           : deadline > 0 ? lk_rw_wait_in_line(lock, false, &rules, deadline)
+                          : ETIMEDOUT;
+}
+
 static bool read_again(lk_rwlock *lock, struct lk_task *task)
 {
     struct lk_read_hold *hold = lk_rw_find_live_hold(task, lock);
@@ -177,7 +186,8 @@ void lk_rwlock_rdlock(lk_rwlock *lock)
     }
     uint64_t word = lk_load(&lock->word, LK_RELAXED);
     uint32_t slot = LK_NO_SLOT;
-    if (!(word & (LK_RW_STREAK_ONE - 1 - LK_RW_SLOTS))) { /* no flag that concerns a reader */
+    if (!(word & (LK_RW_STREAK_ONE - 1 - LK_RW_SLOTS - LK_RW_UPGRADABLE -
+                  LK_RW_AWAITED))) { /* no flag that concerns a reader */
         if (LK_UNLIKELY(
                 (uint32_t)word / LK_RW_STREAK_ONE + 1 >= LK_RW_READS_FOR_BIAS * task->slot_rows ||
                 !lk_cas(&lock->word, &word, word + LK_RW_READER + LK_RW_STREAK_ONE, LK_ACQUIRE))) {
@@ -220,11 +230,19 @@ bool lk_rwlock_tryrdlock(lk_rwlock *lock)
     return true;
 }
 
-static inline void count_out(lk_rwlock *lock)
+/* The last reader wakes the line, and so does the last but the upgradable one. */
+static inline void count_out(lk_rwlock *lock, uint64_t flag)
 {
-    uint64_t word = lk_fetch_sub(&lock->word, LK_RW_READER, LK_RELEASE);
-    if (LK_UNLIKELY(word & LK_RW_QUEUED) && !lk_rw_is_held(word - LK_RW_READER))
+    uint64_t word =
+        lk_fetch_sub(&lock->word, LK_RW_READER + flag, LK_RELEASE) - LK_RW_READER - flag;
+    if (LK_UNLIKELY(word & LK_RW_QUEUED) &&
+        word / LK_RW_READER <= (word & LK_RW_UPGRADABLE ? 1 : 0))
         lk_wake_first(lock, LK_QUEUE_RWLOCK);
+}
+
+void lk_rw_count_out(lk_rwlock *lock, uint64_t flag)
+{
+    count_out(lock, flag);
 }
 
 static void unlock_unlisted(lk_rwlock *lock, struct lk_task *task)
@@ -236,13 +254,13 @@ static void unlock_unlisted(lk_rwlock *lock, struct lk_task *task)
     }
 
     lk_observe(task, LK_EVENT_READ_UNLOCKING, lock);
-    count_out(lock);
+    count_out(lock, 0);
 }
 
 static inline void leave(lk_rwlock *lock, struct lk_task *task, uint32_t slot)
 {
     if (slot == LK_NO_SLOT)
-        count_out(lock);
+        count_out(lock, 0);
     else
         lk_slot_release(task, slot, lock);
 }
@@ -256,7 +274,10 @@ __attribute__((noinline)) static void unlock_any(lk_rwlock *lock)
         return;
     }
     if (LK_UNLIKELY(hold->again)) {
-        hold->again--;
+        if (hold->again == LK_HOLD_UPGRADABLE)
+            lk_report_not_held(lock, "read-unlocks", "for an ordinary read");
+        else
+            hold->again--;
         return;
     }
     uint32_t slot = hold->slot;

@@ -10,7 +10,8 @@ static inline void release(lk_rwlock *lock, uint64_t word, uint64_t state)
     uint64_t next;
     do {
         uint64_t kept = word & (LK_RW_CLOSED | LK_RESERVED);
-        next = kept | (kept || (word & LK_RW_QUEUED) ? state & ~LK_RW_BIASED : state);
+        next = (word & LK_RW_AWAITED) | kept |
+               (kept || (word & LK_RW_QUEUED) ? state & ~LK_RW_BIASED : state);
     } while (!lk_cas(&lock->word, &word, next, LK_RELEASE));
     if (LK_UNLIKELY(word & LK_RW_QUEUED))
         lk_wake_first(lock, LK_QUEUE_RWLOCK);
@@ -37,8 +38,8 @@ static inline bool take(lk_rwlock *lock, const struct lk_task *task, uint64_t *w
     bool slots = *word & LK_RW_SLOTS;
     if (!is_free(*word, leads) || (slots && lk_slot_find(lock)))
         return false;
-    uint64_t mine =
-        (uint64_t)task->id << 32 | LK_RW_WRITER | (slots ? LK_RW_SLOTS | LK_RW_UNSURE : 0);
+    uint64_t mine = (uint64_t)task->id << 32 | LK_RW_WRITER | (*word & LK_RW_AWAITED) |
+                    (slots ? LK_RW_SLOTS | LK_RW_UNSURE : 0);
     if (!lk_cas(&lock->word, word, mine, LK_SEQ_CST))
         return false;
     if (!slots)
@@ -148,6 +149,97 @@ bool lk_rwlock_trywrlock(lk_rwlock *lock)
     return true;
 }
 
+/* Upgrading. The upgrader stands at the head of the line, since all behind it need its read to end.
+ */
+
+static bool is_only_counted_reader(uint64_t word)
+{
+    return word / LK_RW_READER == 1;
+}
+
+/* As take(), but others may be waiting whom we have not passed in line, so their flags stay. */
+static bool take_as_upgrader(lk_rwlock *lock)
+{
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    uint64_t mine;
+    do {
+        close_to_readers(lock, &word, LK_RW_CLOSED);
+        bool slots = word & LK_RW_SLOTS;
+        if (!is_only_counted_reader(word) || (slots && lk_slot_find(lock)))
+            return false;
+        mine = (uint64_t)lk_current()->id << 32 | LK_RW_WRITER | (slots ? LK_RW_UNSURE : 0) |
+               (word & (LK_RW_SLOTS | LK_RW_AWAITED | LK_RW_QUEUED | LK_RESERVED));
+    } while (!lk_cas(&lock->word, &word, mine, LK_SEQ_CST));
+    if (!(mine & LK_RW_UNSURE))
+        return true;
+    bool has_reader = lk_slot_find(lock);
+    if (has_reader)
+        release(lock, mine, LK_RW_SLOTS | LK_RW_UPGRADABLE | LK_RW_READER);
+    else
+        lk_fetch_and(&lock->word, ~LK_RW_UNSURE, LK_ACQUIRE);
+    return !has_reader;
+}
+
+static bool upgrade_in_line(struct lk_line_waiter *waiter, bool leads)
+{
+    (void)leads;
+    return take_as_upgrader(waiter->object);
+}
+
+static bool mark_as_upgrader(struct lk_line_waiter *waiter, struct lk_plain_mark *state)
+{
+    lk_rwlock *lock = waiter->object;
+    uint64_t word = lk_load(&lock->word, LK_RELAXED);
+    if ((word & LK_RW_BIASED) || !lk_cas(&lock->word, &word, word | LK_RW_QUEUED, LK_RELAXED))
+        return false;
+    if (!is_only_counted_reader(word))
+        return true;
+    uintptr_t *slot = word & LK_RW_SLOTS ? lk_slot_find(lock) : NULL;
+    return slot && lk_slot_mark(slot, lock, state);
+}
+
+int lk_rw_wait_to_upgrade(lk_rwlock *lock, lk_time deadline)
+{
+    static const struct lk_line_rules upgrading = {.plan = lk_rw_plan_in_line,
+                                                   .take = upgrade_in_line,
+                                                   .mark = mark_as_upgrader,
+                                                   .pass_on = lk_rw_pass_on};
+    struct lk_spinwait wait;
+    bool taken = take_as_upgrader(lock);
+    if (taken)
+        return 0;
+    lk_observe(lk_current(), LK_EVENT_CONTENDED, lock);
+    lk_spinwait_start(&wait, lk_rw_plan_in_line(NULL), lock, deadline);
+    while (!taken && lk_spinwait_pause(&wait))
+        taken = take_as_upgrader(lock);
+    if (lk_spinwait_end(&wait, taken))
+        return 0;
+    struct lk_line_waiter waiter;
+    lk_line_waiter_init(&waiter, lock, LK_QUEUE_RWLOCK);
+    waiter.entry.priority = INT32_MAX;
+    waiter.parker.entries[0] = NULL;
+    int result = lk_line_wait(&waiter, &upgrading, deadline);
+    if (result != 0)
+        lk_fetch_and(&lock->word, ~LK_RW_CLOSED, LK_RELAXED);
+    return result;
+}
+
+/* Awaiters join and leave their queue only under a hold, so a writer can walk it with no guard. */
+void lk_rw_wake_awaiters(lk_rwlock *lock)
+{
+    struct lk_queue queue = lk_queue_lock((uintptr_t)lock, LK_QUEUE_AWAIT);
+    const struct lk_waiter *entry = lk_queue_first(&queue);
+    lk_queue_unlock(&queue);
+    for (; entry; entry = entry->next) {
+        const struct lk_rw_awaiter *awaiter = (const struct lk_rw_awaiter *)entry;
+        if (awaiter->ready(awaiter->arg)) {
+            lk_busy_begin();
+            lk_wake(lk_notify(entry->parker, LK_WOKEN));
+            lk_busy_end();
+        }
+    }
+}
+
 /* Ends the caller's write lock, leaving this many readers. False after a report of misuse. */
 static inline bool end_write(lk_rwlock *lock, struct lk_task *task, const char *action,
                              uint64_t readers)
@@ -165,6 +257,8 @@ static inline bool end_write(lk_rwlock *lock, struct lk_task *task, const char *
         (word & LK_RW_SLOTS) && task->reads_since_write >= LK_RW_READS_FOR_BIAS * task->slot_rows;
 
     task->reads_since_write = 0;
+    if (LK_UNLIKELY(word & LK_RW_AWAITED))
+        lk_rw_wake_awaiters(lock);
     lk_observe(task, LK_EVENT_UNLOCKING, lock);
     release(lock, word, readers * LK_RW_READER | (bias ? LK_RW_BIASED | LK_RW_SLOTS : 0));
     return true;

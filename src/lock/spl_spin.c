@@ -10,17 +10,12 @@ int lk_spl_spin_init(lk_spl_spin *lock, int level)
     return 0;
 }
 
-static bool is_ours(const lk_spl_spin *lock)
-{
-    return (lk_load(&lock->spin.owner, LK_RELAXED) & LK_ID_MASK) == lk_current()->id;
-}
-
 static bool acquire(lk_spl_spin *lock, bool waits) LK_NO_ANALYSIS
 {
     int old = lk_spl_raise(lock->level ? lock->level : LK_SPL_MAX);
     bool taken = lk_spin_trylock(&lock->spin);
     if (!taken && waits) {
-        taken = !is_ours(lock);
+        taken = !lk_is_callers(&lock->spin.owner);
         /* Not the inline halves: in a handler that interrupts a switch, their id may be the last
          * fiber's. */
         lk_spin_lock_slow(&lock->spin); /* or reports the relock */
@@ -46,7 +41,7 @@ bool lk_spl_spin_trylock(lk_spl_spin *lock)
 
 void lk_spl_spin_unlock(lk_spl_spin *lock) LK_NO_ANALYSIS
 {
-    bool ours = is_ours(lock);
+    bool ours = lk_is_callers(&lock->spin.owner);
     int old = ours ? lock->old_level : 0;
     lk_spin_unlock_slow(&lock->spin); /* or reports that it is not ours */
     if (ours) {

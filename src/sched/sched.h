@@ -46,6 +46,7 @@ struct lk_fiber_state {
     void *arg;
     struct lk_fiber handle;
     struct lk_fiber *apart; /* the program's handle, if that is not `handle` */
+    struct lk_nursery *nursery;
     struct lk_fls *locals;
     char name[24];
     uint32_t has_ended; /* atomic */

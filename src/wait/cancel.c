@@ -9,10 +9,16 @@ void lk_cancel_init(lk_cancel *token, const lk_cancel *parent)
     *token = (lk_cancel){.parent = parent};
 }
 
+void lk_timed_cancel_init(lk_timed_cancel *timed, const lk_cancel *parent, lk_time deadline)
+{
+    *timed = (lk_timed_cancel){{parent, LK_TOKEN_TIMED}, deadline};
+}
+
 void lk_cancel_request(lk_cancel *token)
 {
     lk_observe_in_handler(LK_EVENT_SENDING, token);
-    lk_store(&token->cancelled, true, LK_RELEASE); /* pairs with lk_cancel_requested() */
+    lk_store(&token->cancelled, LK_TOKEN_CANCELLED,
+             LK_RELEASE); /* pairs with lk_cancel_requested() */
     lk_wake_all_from_anywhere(token, LK_QUEUE_CANCEL);
 }
 
@@ -34,6 +40,9 @@ static size_t visit(const lk_cancel *token, const lk_case *cases, size_t count,
         for (; token; token = token->parent, total++) {
             if (!entries)
                 continue;
+            lk_time deadline = lk_token_deadline(token);
+            if (deadline > 0 && deadline < lk_parker_limit(lk_this_thread(), LK_FOREVER))
+                lk_current()->cancelled_at = deadline;
             entries[total] = lk_waiter_for(token, LK_QUEUE_CANCEL, parker);
             struct lk_queue queue = lk_queue_lock_for(&entries[total]);
             lk_queue_push(&queue, &entries[total]);
@@ -56,6 +65,7 @@ void lk_cancel_watch(const lk_cancel *token, const lk_case *cases, size_t count,
     visit(token, cases, count, parker, entries);
 
     body(arg);
+    lk_current()->cancelled_at = 0;
 
     for (size_t i = 0; i < total; i++) {
         struct lk_queue queue = lk_queue_lock_for(&entries[i]);

@@ -2,9 +2,12 @@
 
 bool lk_cancel_requested(const lk_cancel *token)
 {
-    while (token && !lk_load(&token->cancelled, LK_ACQUIRE))
-        token = token->parent;
-    if (token)
-        lk_observe_in_handler(LK_EVENT_RECEIVED, token);
-    return token != NULL;
+    for (; token; token = token->parent) {
+        lk_time deadline = lk_token_deadline(token);
+        if (deadline != LK_FOREVER && (deadline <= 0 || deadline <= lk_port_now())) {
+            lk_observe_in_handler(LK_EVENT_RECEIVED, token);
+            return true;
+        }
+    }
+    return false;
 }

@@ -37,6 +37,18 @@ static inline bool lk_limit_reached(lk_time deadline)
             (deadline != LK_UNTIL_CANCELLED && lk_port_now() >= deadline));
 }
 
+/* The values of a token's `cancelled`. */
+enum { LK_TOKEN_CANCELLED = 1, LK_TOKEN_TIMED = 2 };
+
+/* When a token is cancelled, without its ancestors: 0 if it has been, or LK_FOREVER. */
+static inline lk_time lk_token_deadline(const lk_cancel *token)
+{
+    uint32_t state = lk_load(&token->cancelled, LK_ACQUIRE);
+    return state == LK_TOKEN_TIMED ? ((const lk_timed_cancel *)token)->deadline
+           : state                 ? 0
+                                   : LK_FOREVER;
+}
+
 lk_cancel_watcher lk_cancel_watch;
 
 #endif

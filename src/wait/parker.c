@@ -28,6 +28,7 @@ void lk_park_thread(struct lk_parker *parker, lk_time deadline)
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
 {
     const struct lk_thread *thread = lk_this_thread();
+    deadline = lk_parker_limit(thread, deadline);
     if (deadline == LK_UNTIL_CANCELLED)
         deadline = LK_FOREVER;
     bool allowed = LK_LIKELY(!thread->level) || lk_spl_check_may_block(thread, "blocks");

@@ -15,6 +15,7 @@ enum lk_queue_kind {
      * see line.h. */
     LK_QUEUE_MUTEX,
     LK_QUEUE_RWLOCK,
+    LK_QUEUE_UPLOCK,
     LK_QUEUE_SEM,
     LK_QUEUE_SEND,
     LK_QUEUE_RECV,
@@ -29,6 +30,7 @@ enum lk_queue_kind {
     LK_QUEUE_ONCE,
     LK_QUEUE_BARRIER,
     LK_QUEUE_JOIN,
+    LK_QUEUE_GROUP,
     LK_QUEUE_ADDRESS,
     LK_QUEUE_DESCRIPTOR, /* keyed by its number */
     LK_QUEUE_STALL       /* keyed by thread id; see deadlock.h. Must be last. */

@@ -31,6 +31,8 @@ NO_STACKS = (
 KINDS = {
     "MUTEX": "mutex",
     "RWLOCK": "rwlock",
+    "UPLOCK": "upgradable read of",
+    "GROUP": "wait group",
     "SEM": "semaphore",
     "SEND": "send to",
     "RECV": "receive from",

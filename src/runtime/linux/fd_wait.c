@@ -1,6 +1,7 @@
 /* Waiting for descriptors. A fiber counts on the run's poller, and a thread polls for itself. Both
  * stand in the descriptor's queue, where lk_close() finds them. */
 #include "base/report.h"
+#include "chan/select.h"
 #include "descriptors.h"
 
 #include <poll.h>
@@ -108,6 +109,7 @@ static uint32_t park(struct lk_parker *parker, struct lk_fd_watch *list, lk_time
         }
         lk_spl_check_may_block(thread, "blocks");
     }
+    deadline = lk_parker_limit(thread, deadline);
     long file = lk_linux_call(SYS_eventfd2, 0, EFD_CLOEXEC, 0, 0, 0, 0);
     uint32_t awake = 0;
     uint32_t asleep = (uint32_t)(file + 1) << LK_POKE_SHIFT | LK_THREAD_ASLEEP;
@@ -128,6 +130,11 @@ static uint32_t park(struct lk_parker *parker, struct lk_fd_watch *list, lk_time
 }
 
 const struct lk_fd_calls lk_fd_calls = {look, begin, end, park};
+
+lk_case lk_case_fd(int fd, lk_fd_event event)
+{
+    return lk_case_fd_with(&lk_fd_calls, fd, event);
+}
 
 struct wait {
     struct lk_parker parker;

@@ -1,4 +1,4 @@
-/* Reading, writing, accepting and connecting, on top of the poller. */
+/* Reading, writing, accepting, connecting and datagrams, on top of the poller. */
 #include "descriptors.h"
 #include "port/linux/kernel_abi.h"
 
@@ -240,6 +240,73 @@ static int connect_to(int fd, const struct sockaddr *address, size_t size, lk_ti
         lk_linux_call(SYS_fcntl, fd, F_SETFL, flags, 0, 0, 0);
     end(&call);
     return error;
+}
+
+/* Returns the datagram's length, or -errno. */
+static long exchange(int fd, unsigned events, struct msghdr *message, lk_time deadline)
+{
+    struct call call;
+    long result = -begin(&call, fd, events, deadline);
+    if (result != 0)
+        return result;
+    do {
+        result = lk_linux_call(events == LK_READABLE ? SYS_recvmsg : SYS_sendmsg, fd, (long)message,
+                               events == LK_READABLE ? MSG_DONTWAIT : MSG_DONTWAIT | MSG_NOSIGNAL,
+                               0, 0, 0);
+    } while (result == -EINTR || (result == -EAGAIN && (result = -wait_to_retry(&call)) == 0));
+    end(&call);
+    return result;
+}
+
+static int receive(int fd, struct iovec part, size_t *moved, struct sockaddr *from,
+                   size_t *from_size, lk_time deadline)
+{
+    struct msghdr message = {.msg_name = from,
+                             .msg_namelen = from ? (socklen_t)*from_size : 0,
+                             .msg_iov = &part,
+                             .msg_iovlen = 1};
+    long result = exchange(fd, LK_READABLE, &message, deadline);
+    if (moved)
+        *moved = result > 0 ? (size_t)result : 0;
+    if (result < 0)
+        return (int)-result;
+    if (from)
+        *from_size = message.msg_namelen;
+    return message.msg_flags & MSG_TRUNC ? EMSGSIZE : 0;
+}
+
+static int send_one(int fd, struct iovec part, const struct sockaddr *to, size_t to_size,
+                    lk_time deadline)
+{
+    struct msghdr message = {.msg_name = (void *)to,
+                             .msg_namelen = (socklen_t)to_size,
+                             .msg_iov = &part,
+                             .msg_iovlen = 1};
+    long result = exchange(fd, LK_WRITABLE, &message, deadline);
+    return result < 0 ? (int)-result : (size_t)result < part.iov_len ? EMSGSIZE : 0;
+}
+
+int lk_recvfrom(int fd, void *bytes, size_t size, size_t *moved, struct sockaddr *from,
+                size_t *from_size)
+{
+    return receive(fd, (struct iovec){bytes, size}, moved, from, from_size, LK_FOREVER);
+}
+
+int lk_recvfrom_until(int fd, void *bytes, size_t size, size_t *moved, struct sockaddr *from,
+                      size_t *from_size, lk_time deadline)
+{
+    return receive(fd, (struct iovec){bytes, size}, moved, from, from_size, lk_limit(deadline));
+}
+
+int lk_sendto(int fd, const void *bytes, size_t size, const struct sockaddr *to, size_t to_size)
+{
+    return send_one(fd, (struct iovec){(void *)bytes, size}, to, to_size, LK_FOREVER);
+}
+
+int lk_sendto_until(int fd, const void *bytes, size_t size, const struct sockaddr *to,
+                    size_t to_size, lk_time deadline)
+{
+    return send_one(fd, (struct iovec){(void *)bytes, size}, to, to_size, lk_limit(deadline));
 }
 
 int lk_read(int fd, void *bytes, size_t size, size_t *moved)

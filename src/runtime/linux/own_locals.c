@@ -186,23 +186,6 @@ static struct lk_carrier *take_carrier(void)
     return carrier ? carrier : lk_new_carrier_record(LK_CARRIER_OF_A_LENDER);
 }
 
-/* It inherits a mask with every signal blocked. */
-static bool start_lender(struct lk_lender *lender)
-{
-    sigset_t all;
-    sigset_t before;
-    pthread_t handle;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool started = pthread_create(&handle, NULL, lender_main, lender) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (started && lk_runtime.high_priority)
-        pthread_setschedprio(handle, lk_runtime.high_priority);
-    if (started)
-        pthread_detach(handle);
-    return started;
-}
-
 __attribute__((noinline)) int lk_host_lend_locals(void (**fn)(void *), void **arg)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
@@ -217,7 +200,7 @@ __attribute__((noinline)) int lk_host_lend_locals(void (**fn)(void *), void **ar
         else if (!(lender->carrier = take_carrier()))
             error = ENOMEM;
     }
-    if (!error && !start_lender(lender))
+    if (!error && !lk_start_helper(lender_main, lender))
         error = EAGAIN;
     if (!error) {
         *fn = run_with_locals;

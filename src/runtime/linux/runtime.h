@@ -219,6 +219,9 @@ void lk_refuse_pthread_exit(void *unused);
 struct lk_carrier *lk_take_spare(void);
 struct lk_carrier *lk_new_carrier_record(int stage);
 
+/* Starts a detached thread that has no worker, with every signal blocked. */
+bool lk_start_helper(void *(*fn)(void *), void *arg);
+
 /* These are for lk_run(). The third returns whether there may be more to retire. */
 int lk_make_spares(uint32_t count);
 void lk_serve_spares(void);

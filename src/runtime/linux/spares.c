@@ -90,6 +90,22 @@ struct lk_carrier *lk_new_carrier_record(int stage)
     return carrier;
 }
 
+bool lk_start_helper(void *(*fn)(void *), void *arg)
+{
+    sigset_t all;
+    sigset_t before;
+    pthread_t handle;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool started = pthread_create(&handle, NULL, fn, arg) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (started && lk_this_thread()->fiber && lk_runtime.high_priority)
+        pthread_setschedprio(handle, lk_runtime.high_priority);
+    if (started)
+        pthread_detach(handle);
+    return started;
+}
+
 static struct lk_carrier *first_carrier(void)
 {
     return lk_load(&lk_runtime.carriers, LK_ACQUIRE);

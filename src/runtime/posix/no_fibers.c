@@ -1,7 +1,7 @@
 /* latchkey/fiber.h where every caller is an ordinary thread, and no run can start. */
 #include "base/report.h"
 #include "base/thread.h"
-#include "latchkey/fiber.h"
+#include "fiber/fiber.h"
 
 int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
 {
@@ -13,6 +13,13 @@ int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(vo
 {
     (void)joinable, (void)options, (void)fn, (void)arg;
     return ESRCH;
+}
+
+int lk_spawn_into(struct lk_nursery *nursery, lk_fiber **joinable, const lk_fiber_options *options,
+                  void (*fn)(void *), void *arg)
+{
+    (void)nursery;
+    return lk_spawn(joinable, options, fn, arg);
 }
 
 int lk_join(lk_fiber *fiber)

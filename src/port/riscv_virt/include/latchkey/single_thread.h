@@ -34,6 +34,11 @@ LK_PRIVATE_INLINE int lk_alone_wait(bool ready, lk_time deadline)
 #define lk_rwlock_wrlock(lock) LK_NOTHING(lock)
 #define lk_rwlock_wrunlock(lock) LK_NOTHING(lock)
 #define lk_rwlock_downgrade(lock) LK_NOTHING(lock)
+#define lk_rwlock_uplock(lock) LK_NOTHING(lock)
+#define lk_rwlock_upunlock(lock) LK_NOTHING(lock)
+#define lk_rwlock_upgrade(lock) LK_NOTHING(lock)
+#define lk_recursive_mutex_lock(lock) LK_NOTHING(lock)
+#define lk_recursive_mutex_unlock(lock) LK_NOTHING(lock)
 #define lk_spin_lock(lock) LK_NOTHING(lock)
 #define lk_spin_unlock(lock) LK_NOTHING(lock)
 #define lk_queue_spin_lock(lock) LK_NOTHING(lock)
@@ -46,6 +51,8 @@ LK_PRIVATE_INLINE int lk_alone_wait(bool ready, lk_time deadline)
 #define lk_mutex_trylock(lock) LK_NOTHING_TRY(lock)
 #define lk_rwlock_tryrdlock(lock) LK_NOTHING_TRY(lock)
 #define lk_rwlock_trywrlock(lock) LK_NOTHING_TRY(lock)
+#define lk_rwlock_tryuplock(lock) LK_NOTHING_TRY(lock)
+#define lk_recursive_mutex_trylock(lock) LK_NOTHING_TRY(lock)
 #define lk_spin_trylock(lock) LK_NOTHING_TRY(lock)
 #define lk_queue_spin_trylock(lock) LK_NOTHING_TRY(lock)
 #define lk_spl_spin_trylock(lock) LK_NOTHING_TRY(lock)
@@ -54,6 +61,21 @@ LK_PRIVATE_INLINE int lk_alone_wait(bool ready, lk_time deadline)
 #define lk_rwlock_rdlock_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
 #define lk_rwlock_wrlock_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
 
+#define lk_rwlock_uplock_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
+#define lk_rwlock_upgrade_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
+#define lk_recursive_mutex_lock_until(lock, deadline) LK_NOTHING_UNTIL(lock, deadline)
+
+/* The one thread may as well hold everything. */
+#define lk_mutex_is_held LK_NOTHING_TRY
+#define lk_recursive_mutex_is_held LK_NOTHING_TRY
+#define lk_rwlock_is_held LK_NOTHING_TRY
+#define lk_rwlock_is_write_held LK_NOTHING_TRY
+#define lk_spin_is_held LK_NOTHING_TRY
+#define lk_queue_spin_is_held LK_NOTHING_TRY
+#define lk_spl_spin_is_held LK_NOTHING_TRY
+
+#define lk_rwlock_await_until lk_mutex_await_until
+#define lk_rwlock_await lk_mutex_await
 #define lk_cond_wait_until(cond, mutex, deadline)                                                  \
     ((void)(cond), (void)(mutex), lk_alone_wait(false, deadline))
 #define lk_cond_wait(cond, mutex) ((void)lk_cond_wait_until(cond, mutex, LK_FOREVER))
