@@ -53,7 +53,7 @@ set(lock_sources
   chan/waiter_count.c)
 
 set(fiber_sources
-  sched/directed_yield.c
+  sched/children_first.c
   sched/idle.c
   sched/ready.c
   sched/state.c

@@ -39,7 +39,7 @@ static void dispose(struct lk_fiber *handle)
 }
 
 /* True if the caller must dispose of the handle. Also says whom to wake. */
-static bool end_handle(struct lk_fiber *handle, struct lk_wakeup *wakeup)
+static inline bool end_handle(struct lk_fiber *handle, struct lk_wakeup *wakeup)
 {
     /* These pair with the changes that lk_detach() and a joiner make, and with their reading. */
     uintptr_t state = lk_load(&handle->state, LK_ACQUIRE);
@@ -58,9 +58,8 @@ static bool end_handle(struct lk_fiber *handle, struct lk_wakeup *wakeup)
     return true;
 }
 
-void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
+static inline void live(struct lk_fiber_state *fiber)
 {
-    lk_sched_arrive(worker, fiber);
     lk_observe(&fiber->task, LK_EVENT_RECEIVED, &fiber->fn);
     if (fiber->nursery) {
         fiber->task.cancel = &fiber->nursery->token;
@@ -87,7 +86,15 @@ void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
             lk_port_free(fiber->apart);
         lk_wake(wakeup);
     }
-    lk_sched_exit();
+}
+
+void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    for (;; worker = lk_this_thread()->worker) {
+        lk_sched_arrive(worker, fiber);
+        live(fiber);
+        fiber = lk_sched_exit();
+    }
 }
 
 void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
@@ -95,12 +102,11 @@ void lk_fiber_ended(struct lk_worker *worker, struct lk_fiber_state *fiber)
     lk_host_context_end(&fiber->context);
     if (LK_ON_OS) /* pairs with lk_host_has_ended(), which then sees its last unlock */
         lk_store(&fiber->has_ended, true, LK_RELEASE);
-    bool repays = fiber->owes_slice;
     struct lk_wakeup wakeup = {0};
     if (end_handle(&fiber->handle, &wakeup))
         recycle(worker, fiber);
     if (wakeup.fiber)
-        lk_sched_ready_from_inside(worker, wakeup.fiber, repays);
+        lk_sched_ready_from_inside(worker, wakeup.fiber);
     else
         lk_wake(wakeup);
     lk_count_up(&worker->ended, LK_RELEASE);
@@ -128,7 +134,7 @@ static inline void prepare(struct lk_fiber_state *fiber, const struct request *r
     fiber->nursery = request->nursery;
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
     fiber->apart = NULL;
-    fiber->owes_slice = false;
+    fiber->spawner = fiber->tree = NULL;
     if (LK_ON_OS)
         lk_store(&fiber->has_ended, false, LK_RELAXED);
     size_t length = 0;
@@ -156,13 +162,14 @@ static inline int spawn_from_fiber(struct lk_thread *thread, const struct reques
         return ENOMEM;
     }
     prepare(fiber, request, thread->task);
+    fiber->spawner = thread->fiber;
     if (request->joinable) {
         fiber->handle.state = RUNNING;
         *request->joinable = &fiber->handle;
     }
     lk_observe(thread->task, LK_EVENT_SENDING, &fiber->fn);
     lk_count_up(&worker->spawned, LK_RELAXED);
-    lk_sched_ready_from_inside(worker, fiber, false);
+    lk_sched_ready_from_inside(worker, fiber);
     lk_sched_leave(thread);
     return 0;
 }
@@ -193,7 +200,7 @@ static bool is_priority(int priority)
     return priority >= LK_PRIORITY_MIN && priority <= LK_PRIORITY_MAX;
 }
 
-static int spawn_admitted(struct request *request)
+__attribute__((always_inline)) static inline int spawn_admitted(struct request *request)
 {
     bool lends = LK_ON_OS && LK_UNLIKELY(request->options->own_locals | lk_sched.own_locals);
     int error = lends ? lk_host_lend_locals(&request->fn, &request->arg) : 0;
@@ -239,9 +246,13 @@ static int wait_for_end(struct lk_fiber *handle, lk_time deadline)
 {
     if (handle->fiber == lk_this_thread()->fiber && lk_load(&handle->state, LK_RELAXED) != ENDED)
         return EDEADLK;
-    /* The record lasts as long as the handle only if that is inside it. */
-    if (lk_this_thread()->fiber && !handle->is_apart && deadline == LK_FOREVER)
-        lk_sched_yield_to(lk_this_thread(), handle->fiber);
+    /* A lone worker keeps the strict order. The record lasts only if the handle is inside it. */
+    if (lk_this_thread()->fiber && lk_sched.worker_count > 1 && deadline == LK_FOREVER &&
+        !handle->is_apart && lk_load(&handle->fiber->listed_in, LK_RELAXED)) {
+        lk_sched_run_children(lk_this_thread());
+        if (lk_load(&handle->state, LK_ACQUIRE) == ENDED)
+            return EALREADY;
+    }
     struct lk_parker parker = {0};
     struct lk_waiter self = lk_waiter_for(handle, LK_QUEUE_JOIN, &parker);
     struct lk_queue queue = lk_queue_lock_for(&self);

@@ -67,7 +67,10 @@ static int join(lk_nursery *nursery, lk_time deadline)
     struct lk_thread *thread = lk_this_thread();
     if (thread->fiber && thread->fiber->nursery == nursery)
         return EDEADLK;
-    int error = lk_group_wait(&nursery->group, !thread->fiber, deadline);
+    if (thread->fiber && deadline == LK_FOREVER &&
+        lk_load(&nursery->group.word, LK_RELAXED) >= LK_GROUP_ONE)
+        lk_sched_run_children(thread);
+    int error = lk_group_wait(&nursery->group, !lk_this_thread()->fiber, deadline);
     uint64_t word = lk_load(&nursery->group.word, LK_RELAXED);
     if (!error && word < LK_GROUP_ONE && (word & LK_GROUP_USERS) == HAS_MAKER)
         lk_cas(&nursery->group.word, &word, word - HAS_MAKER, LK_RELAXED);

@@ -47,6 +47,14 @@ void lk_host_context_prepare(struct lk_fiber_state *fiber);
 struct lk_worker *lk_host_switch(struct lk_context *from, struct lk_context *to,
                                  struct lk_worker *worker, bool ends);
 
+/* For a port with LK_ON_OS. In place of a switch from a fiber that has ended: gives its stack to
+ * the next, if that has yet to begin and can do so there. */
+bool lk_host_pass_stack(struct lk_fiber_state *from, struct lk_fiber_state *to,
+                        const struct lk_worker *worker);
+
+/* For a port with LK_ON_OS: this fiber will probably be resumed soon, or is running elsewhere. */
+void lk_host_prefetch(const struct lk_fiber_state *fiber);
+
 /* Called once a context that has ended is off its stack. */
 void lk_host_context_end(struct lk_context *context);
 

@@ -13,8 +13,8 @@ void lk_ready_wait_for_lock(struct lk_worker *worker)
 
 void lk_ready_outrank(int priority)
 {
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        const struct lk_fiber_state *running = lk_load(&lk_sched.workers[i].running, LK_ACQUIRE);
+    LK_EACH_WORKER (any, awake, LK_MEMBERS) {
+        const struct lk_fiber_state *running = lk_load(&any->running, LK_ACQUIRE);
         if (running && lk_fiber_priority(running) < priority) {
             lk_host_request_preemption();
             return;
@@ -30,21 +30,25 @@ static void raise_inbox_priority(int priority)
 }
 
 /* The fiber may run, and the whole run end, as soon as it is in the inbox. */
-void lk_ready_post(struct lk_fiber_state *fiber)
+void lk_ready_post_all(struct lk_fiber_state *newest, struct lk_fiber_state *oldest, int priority)
 {
-    int priority = lk_fiber_priority(fiber);
     lk_busy_begin();
     lk_fetch_add(&lk_sched.outsiders, 1, LK_RELAXED);
     struct lk_fiber_state *head = lk_load(&lk_sched.inbox, LK_RELAXED);
     do
-        fiber->next = head;
-    while (!lk_cas(&lk_sched.inbox, &head, fiber, LK_ACQ_REL)); /* see idle.c */
+        oldest->next = head;
+    while (!lk_cas(&lk_sched.inbox, &head, newest, LK_ACQ_REL)); /* see idle.c */
     raise_inbox_priority(priority);
     lk_sched_announce_work();
     if (lk_has_priorities())
         lk_ready_outrank(priority);
     lk_fetch_sub(&lk_sched.outsiders, 1, LK_RELEASE);
     lk_busy_end();
+}
+
+void lk_ready_post(struct lk_fiber_state *fiber)
+{
+    lk_ready_post_all(fiber, fiber, lk_fiber_priority(fiber));
 }
 
 void lk_ready_priority_changed(struct lk_fiber_state *fiber)
@@ -59,21 +63,32 @@ void lk_ready_priority_changed(struct lk_fiber_state *fiber)
     raise_inbox_priority(lk_fiber_priority(fiber));
 }
 
-void lk_ready_relink(struct lk_worker *any, struct lk_fiber_state *fiber, bool first)
+void lk_ready_offer(struct lk_worker *any, uint64_t level)
 {
-    lk_ready_unlink(any, fiber);
-    lk_ready_link(any, fiber, first);
+    if (!any->is_offering)
+        lk_set_put(&lk_sched.offering, any, any->is_offering = true);
+    if (~lk_load(&lk_sched.offered_levels, LK_RELAXED) & level)
+        lk_fetch_or(&lk_sched.offered_levels, level, LK_RELAXED);
+}
+
+bool lk_ready_still_offers(struct lk_worker *any)
+{
+    bool offers = lk_ready_top(any) != LK_NO_PRIORITY;
+    if (!offers && any->is_offering)
+        lk_set_put(&lk_sched.offering, any, any->is_offering = false);
+    return offers;
 }
 
 /* Whoever lists the fiber after we have had that lock sees the new priority. */
 static void relist(struct lk_fiber_state *fiber)
 {
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        struct lk_worker *any = &lk_sched.workers[i];
+    LK_EACH_WORKER (any, offering, LK_SURE_MEMBERS) {
         lk_ready_lock(any);
         if (lk_load(&fiber->listed_in, LK_RELAXED) == any &&
-            fiber->listed_at != lk_fiber_priority(fiber) - LK_PRIORITY_MIN)
-            lk_ready_relink(any, fiber, false);
+            fiber->listed_at != lk_fiber_priority(fiber) - LK_PRIORITY_MIN) {
+            lk_ready_unlink(any, fiber);
+            lk_ready_link(any, fiber, false);
+        }
         lk_ready_unlock(any);
     }
 }
@@ -116,6 +131,10 @@ bool lk_ready_steal(struct lk_worker *worker, struct lk_worker *victim, uint32_t
     uint32_t half = (lk_load(&victim->ready_count, LK_RELAXED) + 1) / 2;
     for (uint32_t left = half < most ? half : most; left && lk_ready_top(victim) == top; left--) {
         struct lk_fiber_state *fiber = victim->lists[top - LK_PRIORITY_MIN];
+        if (fiber->tree && most > 1) { /* see children_first.c */
+            fiber = fiber->prev;
+            fiber->goes_first = true;
+        }
         lk_ready_unlink(victim, fiber);
         fiber->next = stack;
         stack = fiber;
@@ -124,6 +143,33 @@ bool lk_ready_steal(struct lk_worker *worker, struct lk_worker *victim, uint32_t
     if (stack)
         push_all(worker, stack);
     return stack != NULL;
+}
+
+/* A switch looks at other workers only while a level above its own is marked, and takes away the
+ * marks that it finds to be stale. It unmarks first and then takes each lock, under which lists are
+ * marked.
+ */
+static struct lk_worker *find_higher(struct lk_worker *worker)
+{
+    uint64_t own = lk_load(&worker->levels, LK_RELAXED);
+    uint64_t above = own ? ~(UINT64_MAX >> __builtin_clzll(own)) : UINT64_MAX;
+    if (!(lk_load(&lk_sched.offered_levels, LK_RELAXED) & above))
+        return NULL;
+    lk_fetch_and(&lk_sched.offered_levels, ~above, LK_RELAXED);
+    struct lk_worker *best = NULL;
+    int best_top = lk_ready_top(worker);
+    LK_EACH_WORKER (any, offering, LK_SURE_MEMBERS) {
+        lk_ready_lock(any);
+        if (lk_ready_still_offers(any) && lk_ready_top(any) > best_top) {
+            best = any;
+            best_top = lk_ready_top(any);
+        }
+        uint64_t levels = lk_load(&any->levels, LK_RELAXED) & above;
+        if (levels)
+            lk_ready_offer(any, levels);
+        lk_ready_unlock(any);
+    }
+    return best;
 }
 
 void lk_ready_collect_slowly(struct lk_worker *worker)
@@ -140,12 +186,9 @@ void lk_ready_collect_slowly(struct lk_worker *worker)
     if (lk_load(&lk_sched.changed, LK_RELAXED))
         relist_changed();
 
-    struct lk_worker *best = worker;
-    for (uint32_t i = 0; lk_has_priorities() && i < lk_sched.worker_count; i++) {
-        if (lk_ready_top(&lk_sched.workers[i]) > lk_ready_top(best))
-            best = &lk_sched.workers[i];
-    }
-    if (best != worker && lk_ready_steal(worker, best, 1))
+    struct lk_worker *best =
+        lk_has_priorities() && lk_sched.worker_count > 1 ? find_higher(worker) : NULL;
+    if (best && lk_ready_steal(worker, best, 1))
         moved = true;
     if (moved) /* they were in no list when a worker that is falling asleep may have looked */
         lk_sched_announce_work();
@@ -168,8 +211,8 @@ struct lk_fiber_state *lk_ready_take_pinned(struct lk_worker *worker, int least)
 {
     lk_ready_collect(worker);
     for (int priority = lk_ready_top_anywhere(); priority >= least; priority--) {
-        for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-            struct lk_fiber_state *fiber = take_pinned_at(&lk_sched.workers[i], priority);
+        LK_EACH_WORKER (any, offering, LK_MEMBERS) {
+            struct lk_fiber_state *fiber = take_pinned_at(any, priority);
             if (fiber)
                 return fiber;
         }
@@ -180,8 +223,8 @@ struct lk_fiber_state *lk_ready_take_pinned(struct lk_worker *worker, int least)
 int lk_ready_top_anywhere(void)
 {
     int best = lk_load(&lk_sched.inbox_priority, LK_RELAXED);
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        int top = lk_ready_top(&lk_sched.workers[i]);
+    LK_EACH_WORKER (any, offering, LK_MEMBERS) {
+        int top = lk_ready_top(any);
         best = top > best ? top : best;
     }
     return best;

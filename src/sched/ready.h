@@ -3,7 +3,7 @@
 #ifndef LK_SCHED_READY_H
 #define LK_SCHED_READY_H
 
-#include "sched/sched.h"
+#include "sched/worker_set.h"
 
 void lk_ready_wait_for_lock(struct lk_worker *worker);
 
@@ -25,7 +25,12 @@ static inline int lk_ready_top(const struct lk_worker *any)
     return levels ? LK_PRIORITY_MAX - __builtin_clzll(levels) : LK_NO_PRIORITY;
 }
 
-/* These three need the lock. */
+/* These need the lock. */
+
+void lk_ready_offer(struct lk_worker *any, uint64_t level);
+
+/* Whether it has a ready fiber. If not, it leaves the set of those that may. */
+bool lk_ready_still_offers(struct lk_worker *any);
 
 static inline void lk_ready_link(struct lk_worker *any, struct lk_fiber_state *fiber, bool first)
 {
@@ -37,9 +42,12 @@ static inline void lk_ready_link(struct lk_worker *any, struct lk_fiber_state *f
         head->prev->next = fiber;
         head->prev = fiber;
     } else {
+        uint64_t bit = UINT64_C(1) << level;
         fiber->next = fiber->prev = fiber;
-        lk_store(&any->levels, lk_load(&any->levels, LK_RELAXED) | UINT64_C(1) << level,
-                 LK_RELAXED);
+        lk_store(&any->levels, lk_load(&any->levels, LK_RELAXED) | bit, LK_RELAXED);
+        if (LK_UNLIKELY(!any->is_offering ||
+                        !(lk_load(&lk_sched.offered_levels, LK_RELAXED) & bit)))
+            lk_ready_offer(any, bit);
     }
     if (!head || first)
         any->lists[level] = fiber;
@@ -62,10 +70,9 @@ static inline void lk_ready_unlink(struct lk_worker *any, struct lk_fiber_state 
     }
     lk_store(&fiber->listed_in, NULL, LK_RELAXED);
     lk_store(&any->ready_count, lk_load(&any->ready_count, LK_RELAXED) - 1, LK_RELAXED);
-    lk_count_up(&any->taken_count, LK_RELAXED);
+    if (!fiber->tree)
+        lk_count_up(&any->taken_count, LK_RELAXED);
 }
-
-void lk_ready_relink(struct lk_worker *any, struct lk_fiber_state *fiber, bool first);
 
 /* Puts a fiber behind its equals, or in front of them. */
 static inline void lk_ready_push(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first)
@@ -108,6 +115,9 @@ struct lk_fiber_state *lk_ready_take_pinned(struct lk_worker *worker, int least)
 
 /* For any thread, even in a signal handler. */
 void lk_ready_post(struct lk_fiber_state *fiber);
+
+/* The same for several, linked by `next`, of which none is above this priority. */
+void lk_ready_post_all(struct lk_fiber_state *newest, struct lk_fiber_state *oldest, int priority);
 
 /* For any thread: has the fiber moved to the right list, if it is in one. */
 void lk_ready_priority_changed(struct lk_fiber_state *fiber);

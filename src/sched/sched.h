@@ -17,6 +17,27 @@ enum {
     LK_NO_PRIORITY = LK_PRIORITY_MIN - 1
 };
 
+/* Firing sets LK_TIMED_OUT in the word, and readies the fiber if that was
+ * LK_FIBER_ASLEEP. Otherwise it calls the action. */
+struct lk_timer {
+    lk_time deadline;
+    int priority; /* which orders those of one deadline */
+    uint32_t *word;
+    struct lk_fiber_state *fiber;
+    void (*action)(struct lk_fiber_state *fiber); /* optional; may come after lk_timer_stop() */
+
+    struct lk_worker *keeper; /* whose heap it is in, under that one's timer guard */
+    struct lk_timer *children[2];
+    struct lk_timer **link; /* what points at it; NULL once it has fired */
+};
+
+#define LK_TIMED_OUT 0x400U
+
+/* A bit for each worker; atomic. */
+struct lk_worker_set {
+    uint64_t words[(LK_WORKER_ROOM + 63) / 64];
+};
+
 /* What a program's handle points to. */
 struct lk_fiber {
     uintptr_t state; /* atomic; see fiber/fiber.c */
@@ -34,12 +55,16 @@ struct lk_fiber_state {
     struct lk_fiber_state *prev;
     struct lk_worker *listed_in; /* atomic */
     int listed_at;
-    bool owes_slice; /* to its joiner; see directed_yield.c */
     bool goes_first; /* among its equals, when it next leaves the inbox */
     void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
 
+    /* See children_first.c. Only for the worker that has it, or under that one's lock. */
+    const struct lk_fiber_state *spawner; /* NULL once it has waited or yielded */
+    const struct lk_fiber_state *tree;    /* NULL unless it has gone before its turn */
+
     int64_t slice_used;       /* atomic, and only advice; see lk_slice_charge() */
     struct lk_parker *parked; /* atomic: where it waits; see wait/donation.h */
+    struct lk_timer timer;    /* for its sleeps */
     struct lk_task task;
 
     void (*fn)(void *);
@@ -69,6 +94,7 @@ enum lk_sequel {
     LK_THEN_NOTHING, /* it was not a fiber */
     LK_THEN_MOVE,    /* it is `chosen`, for the thread that it is pinned to */
     LK_THEN_LAST,
+    LK_THEN_AFTER_CHILDREN,
     LK_THEN_FIRST,
     LK_THEN_SLEEP,
     LK_THEN_END
@@ -84,6 +110,14 @@ struct lk_worker {
     struct lk_fiber_state *spare_fibers;
     uint32_t spare_count;
     uint32_t steal_from;
+    int32_t search_ns; /* see idle.c for these three */
+    int32_t steal_ns;
+    lk_time stole_at;
+
+    /* Likewise; see children_first.c. */
+    struct lk_fiber_state *children; /* linked by `next`, youngest first */
+    lk_time turn_ends_at;
+    uint32_t turns;
 
     /* Written by that thread, and read by anyone. */
     struct lk_fiber_state *running;
@@ -91,14 +125,19 @@ struct lk_worker {
     uint64_t spawned;
     uint64_t ended;
 
-    uint64_t slice_passed[LK_PRIORITIES]; /* only for that thread; see directed_yield.c */
-
     /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
     _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */
     uint32_t ready_count;
-    uint32_t taken_count; /* ever */
+    uint32_t taken_count; /* in turn, ever */
     uint32_t lock;
+    bool is_offering;                            /* it is in lk_sched.offering */
     struct lk_fiber_state *lists[LK_PRIORITIES]; /* circular */
+
+    _Alignas(128) struct lk_guard timer_guard;
+    bool is_timing; /* it is in lk_sched.timing */
+    struct lk_timer *timers;
+    struct lk_timer *recent_timers[LK_ON_OS ? 4 : 1]; /* some that are still in the heap */
+    uint64_t melds;
 
     _Alignas(128) uint32_t asleep; /* atomic; see idle.c */
     void *carrier;                 /* the port's */
@@ -121,14 +160,17 @@ struct lk_sched {
     /* Atomic; see idle.c. */
     _Alignas(128) int32_t searching;
     uint32_t sleeping;
+    struct lk_worker_set awake;
+
+    /* Each of these may have too much, until someone looks and finds that; see ready.c. */
+    _Alignas(128) struct lk_worker_set offering; /* have ready fibers */
+    uint64_t offered_levels;                     /* atomic: a bit for each priority of those */
+    struct lk_worker_set timing;                 /* have timers */
 
     _Alignas(128) uint64_t outside_spawns; /* atomic: twice their number, plus 1 during a run */
     uint32_t outsiders; /* atomic: threads that have readied a fiber and may still use the port */
 
-    _Alignas(128) struct lk_guard timer_guard;
-    struct lk_timer *timers;
-    uint64_t melds;
-    uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
+    _Alignas(128) uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
 
     _Alignas(128) struct lk_guard donation_guard;
 
@@ -204,9 +246,8 @@ static inline void lk_sched_leave(struct lk_thread *thread)
 
 /* switch.c */
 
-/* As lk_sched_ready(), for a caller that has entered the scheduler. It may go in front of its
- * equals. */
-void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first);
+/* As lk_sched_ready(), for a caller that has entered the scheduler. */
+void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber);
 
 /* For the running fiber. Once it is off its stack, changes the word from 0 to LK_FIBER_ASLEEP.
  * Whoever next changes that must ready it. If the word is not 0 it goes on at once. */
@@ -223,7 +264,9 @@ void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins);
 /* For a port that can switch inside lk_host_preempt_self(): does all that that must. */
 void lk_sched_give_way(struct lk_thread *thread, bool slice_is_over);
 
-_Noreturn void lk_sched_exit(void);
+/* Ends the running fiber. Returns only if a new one is to begin on this stack, inside the
+ * scheduler. */
+struct lk_fiber_state *lk_sched_exit(void);
 
 /* A new fiber's first steps, inside the scheduler. */
 void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber);
@@ -237,13 +280,17 @@ void lk_worker_set_running(struct lk_worker *worker, struct lk_fiber_state *fibe
 /* Whether a ready fiber should have the worker in place of its running one. */
 bool lk_sched_should_preempt(struct lk_worker *worker, bool slice_is_over);
 
-/* directed_yield.c */
+/* children_first.c */
 
-/* For a running fiber that is about to join this one. */
-void lk_sched_yield_to(struct lk_thread *thread, struct lk_fiber_state *fiber);
+/* For a running fiber that is about to wait for some that it has spawned. */
+void lk_sched_run_children(struct lk_thread *thread);
 
-/* For an ending fiber that owes a slice: whether its joiner should run next. */
-bool lk_sched_yields_back(struct lk_worker *worker, struct lk_fiber_state *self);
+/* The other half, once it is off its stack. */
+void lk_sched_list_children(struct lk_worker *worker, struct lk_fiber_state *parent);
+
+/* In switch.c, for that: goes to `next`, and leaves the scheduler when the caller is resumed. */
+void lk_sched_switch_to_child(struct lk_worker *worker, struct lk_fiber_state *self,
+                              struct lk_fiber_state *child);
 
 /* idle.c */
 
@@ -274,29 +321,13 @@ void lk_sched_unadmit(void);
 
 /* timers.c */
 
-/* On its fiber's stack. Firing sets LK_TIMED_OUT in the word, and readies the fiber if that was
- * LK_FIBER_ASLEEP. Otherwise it calls the action. */
-struct lk_timer {
-    lk_time deadline;
-    int priority; /* which orders those of one deadline */
-    uint32_t *word;
-    struct lk_fiber_state *fiber;
-    void (*action)(struct lk_fiber_state *fiber); /* optional; may come after lk_timer_stop() */
-
-    /* A heap, under the timer guard. */
-    struct lk_timer *children[2];
-    struct lk_timer **link; /* what points at it; NULL once it has fired */
-};
-
-#define LK_TIMED_OUT 0x400U
-
 void lk_timer_start(struct lk_timer *timer);
 
 /* Afterwards nobody touches the timer or its word. */
 void lk_timer_stop(struct lk_timer *timer);
 
-/* Returns the next deadline. */
-lk_time lk_timers_fire(lk_time now);
+/* Returns the next deadline, and adds to `fired` unless that is NULL. */
+lk_time lk_timers_fire(lk_time now, uint32_t *fired);
 
 /* In fiber/fiber.c: the two ends of a fiber's life that the scheduler calls. The second runs inside
  * it, once the fiber is off its stack. */

@@ -2,6 +2,9 @@
 #include "base/levels.h"
 #include "sched/ready.h"
 
+/* So many stacks stay in the cache. */
+enum { FEW_FIBERS = 8 };
+
 void lk_worker_set_running(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_store(&worker->running, fiber, LK_RELEASE); /* so that its priority can be read */
@@ -37,6 +40,8 @@ static inline struct lk_thread *arrive(struct lk_worker *worker, struct lk_fiber
         return thread;
     if (sequel == LK_THEN_END)
         lk_fiber_ended(worker, previous);
+    else if (sequel == LK_THEN_AFTER_CHILDREN)
+        lk_sched_list_children(worker, previous);
     else if (sequel > LK_THEN_MOVE)
         ready_here(thread, worker, previous, sequel != LK_THEN_LAST);
     return thread;
@@ -49,8 +54,8 @@ void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber)
 }
 
 /* Goes to `next`, or home if that is NULL or pinned. Leaves the scheduler when we are resumed. */
-static void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
-                      struct lk_fiber_state *next, enum lk_sequel sequel)
+static inline void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
+                             struct lk_fiber_state *next, enum lk_sequel sequel)
 {
     struct lk_context *to = worker->home;
     if (LK_LIKELY(next && !next->pinned_to))
@@ -59,9 +64,17 @@ static void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
         worker->chosen = next;
     if (sequel != LK_THEN_FIRST)
         lk_slice_begin(self);
+    if (sequel != LK_THEN_FIRST && sequel != LK_THEN_AFTER_CHILDREN)
+        self->spawner = self->tree = NULL;
     worker->previous = self;
     worker->sequel = sequel;
     lk_sched_arrive(lk_host_switch(&self->context, to, worker, sequel == LK_THEN_END), self);
+}
+
+void lk_sched_switch_to_child(struct lk_worker *worker, struct lk_fiber_state *self,
+                              struct lk_fiber_state *child)
+{
+    switch_to(worker, self, child, LK_THEN_AFTER_CHILDREN);
 }
 
 /* A fiber's level goes with it, and the thread that it leaves drops to 0. */
@@ -111,7 +124,10 @@ void lk_sched_sleep(struct lk_thread *thread, uint32_t *word)
     int level = drop_level(thread);
     struct lk_worker *worker = lk_sched_enter(thread);
     worker->sleep_word = word;
-    switch_to(worker, thread->fiber, lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_SLEEP);
+    struct lk_fiber_state *next = lk_ready_take(worker, LK_PRIORITY_MIN);
+    if (LK_ON_OS && next && lk_load(&worker->ready_count, LK_RELAXED) > FEW_FIBERS)
+        lk_host_prefetch(lk_load(&next->next, LK_RELAXED));
+    switch_to(worker, thread->fiber, next, LK_THEN_SLEEP);
     restore_level(level);
 }
 
@@ -130,8 +146,8 @@ void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins)
 static bool lower_is_ready(const struct lk_fiber_state *self)
 {
     uint64_t lower = (UINT64_C(1) << (lk_fiber_priority(self) - LK_PRIORITY_MIN)) - 1;
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        if (lk_load(&lk_sched.workers[i].levels, LK_RELAXED) & lower)
+    LK_EACH_WORKER (any, offering, LK_MEMBERS) {
+        if (lk_load(&any->levels, LK_RELAXED) & lower)
             return true;
     }
     return false;
@@ -160,16 +176,20 @@ void lk_sched_stand_aside(struct lk_thread *thread)
     lk_fetch_sub(&lk_sched.standing_aside, 1, LK_RELAXED);
 }
 
-void lk_sched_exit(void)
+struct lk_fiber_state *lk_sched_exit(void)
 {
     struct lk_thread *thread = lk_this_thread();
     drop_level(thread);
     struct lk_worker *worker = lk_sched_enter(thread);
-    struct lk_fiber_state *self = thread->fiber;
-    /* The joiner is readied only once we are off our stack, so to run it next we go home. */
-    bool repays = self->owes_slice && lk_sched_yields_back(worker, self);
-    switch_to(worker, self, repays ? NULL : lk_ready_take(worker, LK_PRIORITY_MIN), LK_THEN_END);
-    __builtin_unreachable();
+    struct lk_fiber_state *next = lk_ready_take(worker, LK_PRIORITY_MIN);
+    if (!LK_ON_OS || !next || !lk_host_pass_stack(thread->fiber, next, worker)) {
+        switch_to(worker, thread->fiber, next, LK_THEN_END);
+        __builtin_unreachable();
+    }
+    lk_slice_begin(thread->fiber);
+    worker->previous = thread->fiber;
+    worker->sequel = LK_THEN_END;
+    return next;
 }
 
 void lk_sched_attend(void)
@@ -188,9 +208,9 @@ void lk_sched_attend(void)
 }
 /* NOLINTEND(misc-no-recursion) */
 
-void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber, bool first)
+void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    ready_here(lk_this_thread(), worker, fiber, first);
+    ready_here(lk_this_thread(), worker, fiber, false);
 }
 
 void lk_sched_ready(struct lk_fiber_state *fiber)

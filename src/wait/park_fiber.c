@@ -12,10 +12,10 @@ void lk_park_fiber(struct lk_parker *parker, lk_time deadline)
     } else if (deadline == LK_FOREVER) {
         lk_sched_sleep(lk_this_thread(), &parker->word);
     } else if (deadline > lk_port_now()) {
-        struct lk_timer timer = {.deadline = deadline, .word = &parker->word, .fiber = self};
-        lk_timer_start(&timer);
+        self->timer = (struct lk_timer){.deadline = deadline, .word = &parker->word, .fiber = self};
+        lk_timer_start(&self->timer);
         lk_sched_sleep(lk_this_thread(), &parker->word);
-        lk_timer_stop(&timer);
+        lk_timer_stop(&self->timer);
     }
     if (outer != parker)
         lk_priority_follow_for(self, outer);

@@ -20,7 +20,7 @@ import gdb.unwinder  # type: ignore
 ID_MASK = 0xFFFFFFE0  # base/task.h
 FIBER_ASLEEP, TIMED_OUT = 0x200, 0x400  # sched/sched.h
 HANDLE_ENDED = 3  # fiber/fiber.c
-ID_CHUNK = 1 << 10  # runtime/linux/runtime.h
+RECORD_CHUNK = 2 << 20  # runtime/linux/runtime.h
 
 NO_STACKS = (
     "The fibers' stacks are missing from this core file. gcore leaves out a mapping that has guard "
@@ -178,8 +178,9 @@ class Snapshot:
         lists = [worker["spare_fibers"] for worker in self.workers if used]
         lists += [pool["free"] for pool in chain(self.runtime["pools"])]
         free = {int(record) for first in lists for record in chain(first)}
+        in_chunk = RECORD_CHUNK // gdb.lookup_type("struct lk_fiber_state").sizeof
         for index in range(used):
-            record = self.runtime["records"][index // ID_CHUNK] + index % ID_CHUNK
+            record = self.runtime["records"][index // in_chunk] + index % in_chunk
             if record["task"]["id"] and int(record) not in free and record["handle"]["state"] != HANDLE_ENDED:
                 asleep = record["parked"] and record["parked"]["word"] == FIBER_ASLEEP
                 yield Fiber(index + 1, record, "waiting" if asleep else "ready")

@@ -44,7 +44,7 @@ PROGRAMS = (
     ),
     Program(
         "join",
-        ("src/fiber/fiber.c", "src/sched/directed_yield.c"),
+        ("src/fiber/fiber.c", "src/sched/children_first.c"),
         (
             _row("join_races_the_end", workers=2, bound=1),
             _row("lent_turn_races_a_thief", workers=2, bound=1),

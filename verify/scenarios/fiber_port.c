@@ -24,7 +24,7 @@ static struct alarm {
     pthread_t thread;
     lk_time deadline;
 } alarms[MOST_TIMERS];
-static size_t alarm_count; /* under the timer guard */
+static size_t alarm_count; /* atomic */
 
 static bool is_open;
 
@@ -138,15 +138,16 @@ static void *ring(void *alarm)
         lk_time left = deadline - lk_port_now();
         if (left > 0)
             nanosleep(&(struct timespec){left / 1000000000, left % 1000000000}, NULL);
-        deadline = lk_timers_fire(deadline);
+        deadline = lk_timers_fire(deadline, NULL);
     }
     return NULL;
 }
 
 void lk_host_timer_set(lk_time deadline)
 {
-    assert(alarm_count < MOST_TIMERS);
-    struct alarm *alarm = &alarms[alarm_count++];
+    size_t index = lk_fetch_add(&alarm_count, 1, LK_RELAXED);
+    assert(index < MOST_TIMERS);
+    struct alarm *alarm = &alarms[index];
     alarm->deadline = deadline;
     pthread_create(&alarm->thread, NULL, ring, alarm);
 }
@@ -254,7 +255,7 @@ void run_fibers(part *first)
     assert(lk_spawn_first(call, boxed(first)) == 0);
     lk_sched_open();
     TOGETHER(carry_first, workers > 1 ? carry_second : NULL, workers > 2 ? carry_third : NULL);
-    for (size_t i = 0; i < alarm_count; i++)
+    for (size_t i = 0; i < lk_load(&alarm_count, LK_RELAXED); i++)
         pthread_join(alarms[i].thread, NULL);
     while (lk_load(&lk_sched.outsiders, LK_ACQUIRE))
         lk_port_yield();

@@ -49,6 +49,11 @@ static inline uint64_t lk_arch_float_modes(void)
     return modes;
 }
 
+static inline _Bool lk_arch_has_float_modes(uint64_t modes)
+{
+    return lk_arch_float_modes() == modes;
+}
+
 #define LK_ARCH_STACK_POINTER(context) ((context)->uc_mcontext.sp)
 #define LK_ARCH_RSEQ_SIGNATURE 0xd428bc00
 

@@ -47,6 +47,12 @@ static inline uint64_t lk_arch_float_modes(void)
     return (uint64_t)x87 << 32 | vector;
 }
 
+static inline _Bool lk_arch_has_float_modes(uint64_t modes)
+{
+    enum { EXCEPTION_FLAGS = 0x3f };
+    return (lk_arch_float_modes() ^ modes) <= EXCEPTION_FLAGS;
+}
+
 /* Of a signal handler's ucontext_t. */
 #define LK_ARCH_STACK_POINTER(context) ((context)->uc_mcontext.gregs[REG_RSP])
 

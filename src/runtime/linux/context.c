@@ -128,8 +128,29 @@ void lk_host_context_prepare(struct lk_fiber_state *fiber)
     }
 }
 
+bool lk_host_pass_stack(struct lk_fiber_state *from, struct lk_fiber_state *to,
+                        const struct lk_worker *worker)
+{
+    if (to->context.sp || to->pool != from->pool || lk_runtime.tells_tools ||
+        !lk_arch_has_float_modes(to->context.first_float_modes))
+        return false;
+    to->context.sp = to->context.stack = from->context.stack; /* any but NULL, while it runs */
+    from->context.stack = NULL;
+    *worker->home->errno_address = 0;
+    return true;
+}
+
+UNCHECKED void lk_host_prefetch(const struct lk_fiber_state *fiber)
+{
+    const char *sp = lk_load(&fiber->context.sp, LK_RELAXED);
+    for (size_t line = 0; sp && line < 5; line++)
+        __builtin_prefetch(sp + 64 * line);
+}
+
 void lk_host_context_end(struct lk_context *context)
 {
+    if (!context->stack)
+        return;
     lk_stack_give_back(lk_this_thread()->worker, ((struct lk_fiber_state *)context)->pool,
                        context->stack);
     context->stack = NULL;

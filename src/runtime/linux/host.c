@@ -212,9 +212,8 @@ static void forget_run(void)
     lk_poller_close();
     lk_forget_carriers();
     lk_runtime.spares_guard = lk_runtime.stacks_guard = (struct lk_guard){0};
-    lk_runtime.roster_guard = lk_sched.timer_guard = lk_sched.donation_guard = (struct lk_guard){0};
+    lk_runtime.roster_guard = lk_sched.donation_guard = (struct lk_guard){0};
     lk_records_forget();
-    lk_sched.timers = NULL;
     lk_runtime.fd_waiters = lk_sched.in_use = 0;
     lk_sched.outside_spawns = lk_sched.outsiders = lk_priorities = 0;
 }

@@ -46,7 +46,8 @@ void lk_host_request_preemption(void)
         lk_alert_monitor();
 }
 
-/* Under the timer guard, which the monitor takes after saying that it is awake. */
+/* Under a timer guard, which the monitor takes, or finds no need of, after saying that it is awake.
+ */
 void lk_host_timer_set(lk_time deadline)
 {
     lk_time planned = lk_load(&lk_runtime.monitor_wakes_at, LK_RELAXED);
@@ -196,10 +197,12 @@ static bool preempt_lowest(void)
 {
     int lowest = lk_ready_top_anywhere();
     struct lk_carrier *victim = NULL;
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        const struct lk_fiber_state *running = lk_load(&lk_sched.workers[i].running, LK_ACQUIRE);
-        struct lk_carrier *carrier = lk_load(&lk_sched.workers[i].carrier, LK_ACQUIRE);
-        if (carrier && !running) /* it is idle, and has been woken */
+    if (lk_load(&lk_sched.sleeping, LK_RELAXED) || lk_load(&lk_sched.searching, LK_RELAXED) > 0)
+        return lowest > LK_NO_PRIORITY; /* an idle worker will take it */
+    LK_EACH_WORKER (worker, awake, LK_MEMBERS) {
+        const struct lk_fiber_state *running = lk_load(&worker->running, LK_ACQUIRE);
+        struct lk_carrier *carrier = lk_load(&worker->carrier, LK_ACQUIRE);
+        if (carrier && !running) /* it is between two fibers */
             return lowest > LK_NO_PRIORITY;
         if (carrier && lk_fiber_priority(running) < lowest) {
             lowest = lk_fiber_priority(running);
@@ -211,13 +214,10 @@ static bool preempt_lowest(void)
     return victim != NULL;
 }
 
+/* Pairs with lk_host_worker_busy(), which follows a worker's joining the set. */
 static bool all_are_asleep(void)
 {
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        if (!lk_load(&lk_sched.workers[i].asleep, LK_SEQ_CST))
-            return false;
-    }
-    return true;
+    return !lk_set_next(&(struct lk_set_walk){.set = &lk_sched.awake, .look = LK_SURE_MEMBERS});
 }
 
 /* Returns how long until the next look.  */
@@ -228,10 +228,11 @@ static int64_t look(lk_time now, struct pace *pace)
         lk_host_poll();
     lk_guard_lock(&lk_runtime.roster_guard);
     bool soon = lk_runtime.preempts && lk_has_priorities() && preempt_lowest();
-    for (uint32_t i = 0; i < lk_sched.worker_count; i++) {
-        uint64_t switches = lk_runtime.watches[i].switches;
-        bool again = watch_worker(&lk_sched.workers[i], &lk_runtime.watches[i], pace, now);
-        if (again && lk_load(&lk_sched.workers[i].switches, LK_RELAXED) != switches)
+    LK_EACH_WORKER (worker, awake, LK_MEMBERS) {
+        struct lk_watch *watch = &lk_runtime.watches[worker - lk_sched.workers];
+        uint64_t switches = watch->switches;
+        bool again = watch_worker(worker, watch, pace, now);
+        if (again && lk_load(&worker->switches, LK_RELAXED) != switches)
             pace->haste = 4;
         soon = soon || again;
     }
@@ -251,6 +252,19 @@ static int64_t with_rest(int64_t gap, int64_t worked)
     return gap > rest ? gap : rest;
 }
 
+/* Where timers come thick and fast, and no priority says that some matter more, a wake-up serves
+ * many.
+ */
+static lk_time fire_timers(lk_time now)
+{
+    enum { FEW = 4, SLACK_EACH_NS = 8000, MOST_SLACK_NS = TICK_NS };
+    uint32_t fired = 0;
+    lk_time next = lk_timers_fire(now, &fired);
+    int64_t slack = fired < FEW || lk_has_priorities() ? 0 : (int64_t)fired * SLACK_EACH_NS;
+    lk_time soonest = now + (slack < MOST_SLACK_NS ? slack : MOST_SLACK_NS);
+    return next > soonest ? next : soonest;
+}
+
 void *lk_monitor_main(void *unused)
 {
     lk_linux_this()->is_monitor = true;
@@ -268,7 +282,7 @@ void *lk_monitor_main(void *unused)
         }
         lk_store(&lk_runtime.monitor_wakes_at, LK_FOREVER, LK_RELAXED);
         lk_time now = lk_port_now();
-        lk_time next = lk_timers_fire(now);
+        lk_time next = fire_timers(now);
         int64_t gap = look(now, &pace);
         lk_time looked = lk_port_now();
         lk_time tick = pace.storm && pace.storm-- ? looked + STORM_TICK_NS

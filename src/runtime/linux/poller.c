@@ -85,7 +85,7 @@ void lk_fd_watch_settle(struct lk_fd_watch *watch, int result, struct lk_worker 
     lk_store(&watch->result, result, LK_RELEASE);
     struct lk_wakeup wakeup = lk_notify(watch->entry.parker, LK_WOKEN);
     if (worker && wakeup.fiber)
-        lk_sched_ready_from_inside(worker, wakeup.fiber, false);
+        lk_sched_ready_from_inside(worker, wakeup.fiber);
     else
         lk_wake(wakeup);
 }

@@ -6,21 +6,26 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
-enum { CHUNK_SIZE = LK_ID_CHUNK * sizeof(struct lk_fiber_state) };
+enum { ADVICE_POPULATE_WRITE = 23 };
 
 static struct lk_fiber_state *record_at(uint32_t number)
 {
     return &lk_runtime.records[number / LK_ID_CHUNK][number % LK_ID_CHUNK];
 }
 
-/* A run that has filled one chunk will fill the next, and one call is cheaper than its faults. */
+/* A run that has filled one chunk will fill the next, which is far cheaper in one go than by
+ * faults. */
 static bool make_room_for_id(void)
 {
     uint32_t chunk = lk_runtime.ids_used / LK_ID_CHUNK;
     if (chunk < LK_ID_CHUNKS - 1 &&
         !lk_runtime.records[chunk]) { /* the very last id is not valid */
-        long start = lk_linux_call(SYS_mmap, 0, CHUNK_SIZE, PROT_READ | PROT_WRITE,
-                                   MAP_PRIVATE | MAP_ANONYMOUS | (chunk ? MAP_POPULATE : 0), -1, 0);
+        long start = lk_linux_call(SYS_mmap, 0, LK_RECORD_CHUNK, PROT_READ | PROT_WRITE,
+                                   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (start >= 0 && chunk) {
+            lk_linux_call(SYS_madvise, start, LK_RECORD_CHUNK, MADV_HUGEPAGE, 0, 0, 0);
+            lk_linux_call(SYS_madvise, start, LK_RECORD_CHUNK, ADVICE_POPULATE_WRITE, 0, 0, 0);
+        }
         lk_runtime.records[chunk] = start < 0 ? NULL : (void *)start;
     }
     return lk_runtime.records[chunk] != NULL;
@@ -105,7 +110,7 @@ void lk_records_free_all(void)
 {
     lk_guard_lock(&lk_runtime.stacks_guard);
     for (size_t chunk = 0; lk_runtime.records[chunk]; chunk++) {
-        lk_linux_call(SYS_munmap, (long)lk_runtime.records[chunk], CHUNK_SIZE, 0, 0, 0, 0);
+        lk_linux_call(SYS_munmap, (long)lk_runtime.records[chunk], LK_RECORD_CHUNK, 0, 0, 0, 0);
         lk_runtime.records[chunk] = NULL;
     }
     lk_store(&lk_runtime.ids_used, 0, LK_RELAXED);

@@ -86,7 +86,11 @@ struct lk_stack_cache {
     struct lk_stack_pool *pool;
 };
 
-enum { LK_ID_CHUNK = 1 << 10, LK_ID_CHUNKS = LK_FIBER_ID / LK_ID_CHUNK };
+enum {
+    LK_RECORD_CHUNK = 2 << 20, /* bytes: a huge page */
+    LK_ID_CHUNK = LK_RECORD_CHUNK / sizeof(struct lk_fiber_state),
+    LK_ID_CHUNKS = LK_FIBER_ID / LK_ID_CHUNK
+};
 enum { LK_FD_CHUNK = 1 << 16, LK_FD_CHUNKS = INT32_MAX / LK_FD_CHUNK + 1 };
 
 struct lk_stack {

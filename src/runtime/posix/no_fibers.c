@@ -75,3 +75,8 @@ void *lk_fls_get(const lk_fls_key *key)
 
 void lk_blocking_begin(void) {}
 void lk_blocking_end(void) {}
+
+void lk_sched_run_children(struct lk_thread *thread)
+{
+    (void)thread;
+}

@@ -65,7 +65,7 @@ static int on_timer(struct lk_hart *hart)
             lk_slice_charge(lk_this_thread()->fiber, LK_TICK_NS);
     }
     lk_unmask(true);
-    lk_time next = lk_timers_fire(now);
+    lk_time next = lk_timers_fire(now, NULL);
     lk_mask();
     bring_alarm_forward(hart, next);
     plan_tick(hart, lk_port_now());
