@@ -32,6 +32,7 @@ add_executable(measure
   impls/glibc.cpp
   impls/latchkey.cpp
   impls/latchkey_fibers.cpp
+  impls/latchkey_tasks.cpp
   impls/linux.cpp
   impls/moodycamel.cpp
   impls/nsync.cpp
@@ -48,7 +49,7 @@ target_link_libraries(measure PRIVATE
   ${NSYNC_LIBRARY} ${URCU_LIBRARY} rust_peers)
 add_dependencies(measure rust_peers_build bench_count_membarriers bench_feign_processors)
 
-# std::counting_semaphore and std::barrier are the only peers that need C++20.
+# Only the standard library's peers need C++20.
 add_library(measure_cxx20 OBJECT impls/libstdcxx.cpp)
 target_include_directories(measure_cxx20 PRIVATE .)
 set_target_properties(measure_cxx20 PROPERTIES CXX_STANDARD 20)

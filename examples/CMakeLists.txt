@@ -81,6 +81,24 @@ if(NOT LATCHKEY_SANITIZE MATCHES thread AND port STREQUAL "linux") # it needs fi
     bad_input_is_explained)
 endif()
 
+# These use the system's own libraries.
+if(port STREQUAL "linux" AND LATCHKEY_HAVE_GLIBC AND NOT CMAKE_CROSSCOMPILING AND NOT LATCHKEY_SANITIZE)
+  find_package(SQLite3)
+  find_package(OpenSSL)
+endif()
+if(SQLite3_FOUND AND OpenSSL_FOUND)
+  add_executable(sqlite_mutexes sqlite/mutexes.c)
+  target_link_libraries(sqlite_mutexes PRIVATE latchkey::latchkey SQLite::SQLite3)
+  add_executable(server server/server.cpp)
+  target_link_libraries(server PRIVATE latchkey::latchkey SQLite::SQLite3 OpenSSL::SSL)
+  add_test(NAME example.sqlite COMMAND sqlite_mutexes)
+  add_test(NAME example.server
+    COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/server/load.py $<TARGET_FILE:server>)
+  set_tests_properties(example.sqlite example.server PROPERTIES TIMEOUT 60)
+else()
+  add_skipped_test(example.server "it needs fibers, and the native SQLite and OpenSSL")
+endif()
+
 if(TARGET lkey)
   add_subdirectory(broken)
 endif()

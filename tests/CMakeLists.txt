@@ -48,14 +48,17 @@ add_library(conformance_cases OBJECT
   conformance/chan.c
   conformance/cond.c
   conformance/deadlines.c
+  conformance/events.c
   conformance/locks.c
   conformance/misuse.c
   conformance/once.c
   conformance/pipe.c
   conformance/races.c
+  conformance/recursive.c
   conformance/rwlock.c
   conformance/select.c
-  conformance/sem.c)
+  conformance/sem.c
+  conformance/upgrade.c)
 foreach(portable test_support conformance_cases)
   target_compile_options(${portable} PRIVATE -ffreestanding)
   target_include_directories(${portable} PUBLIC support)

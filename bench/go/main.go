@@ -22,6 +22,8 @@ var workloads = map[string]func(*request) result{
 	"echo":        serveEcho,
 	"ticker":      tick,
 	"parked":      parkMany,
+	"cold":        cold,
+	"ten_way":     tenWay,
 }
 
 type result struct {

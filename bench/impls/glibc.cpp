@@ -3,6 +3,7 @@
 #include "workloads/barrier.hpp"
 #include "workloads/batch.hpp"
 #include "workloads/cond.hpp"
+#include "workloads/extra.hpp"
 #include "workloads/pipe.hpp"
 #include "workloads/pool.hpp"
 #include "workloads/read_side.hpp"
@@ -22,6 +23,10 @@ struct Mutex {
     pthread_mutex_t raw = PTHREAD_MUTEX_INITIALIZER;
     void lock() { pthread_mutex_lock(&raw); }
     void unlock() { pthread_mutex_unlock(&raw); }
+};
+
+struct RecursiveMutex : Mutex {
+    RecursiveMutex() : Mutex{PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP} {}
 };
 
 struct Cond {
@@ -69,12 +74,19 @@ struct Pipe : PlainQueue<Mutex, Cond, uint8_t> {
 };
 
 const Implementation offered[] = {
-    mutex_workloads<Mutex>("glibc"),         cond_workloads<Mutex, Cond>("glibc"),
-    rwlock_workloads<RwLock>("glibc"),       sem_workloads<Sem>("glibc"),
-    spin_workloads<Spin>("glibc"),           chan_workloads<Chan>("glibc"),
-    pipe_workloads<Pipe>("glibc"),           pool_workloads<Mutex, Cond>("glibc"),
-    shard_workloads<Mutex, RwLock>("glibc"), read_side_workloads<RwLock>("glibc"),
-    barrier_workloads<Barrier>("glibc"),     batch_workloads<Chan>("glibc"),
+    mutex_workloads<Mutex>("glibc"),
+    cond_workloads<Mutex, Cond>("glibc"),
+    rwlock_workloads<RwLock>("glibc"),
+    sem_workloads<Sem>("glibc"),
+    spin_workloads<Spin>("glibc"),
+    chan_workloads<Chan>("glibc"),
+    pipe_workloads<Pipe>("glibc"),
+    pool_workloads<Mutex, Cond>("glibc"),
+    shard_workloads<Mutex, RwLock>("glibc"),
+    read_side_workloads<RwLock>("glibc"),
+    barrier_workloads<Barrier>("glibc"),
+    batch_workloads<Chan>("glibc"),
+    {"glibc", {{"recursive", recursive_alone<RecursiveMutex>}}},
 };
 
 } // namespace

@@ -3,13 +3,16 @@
 #include "workloads/barrier.hpp"
 #include "workloads/batch.hpp"
 #include "workloads/cond.hpp"
+#include "workloads/extra.hpp"
 #include "workloads/level.hpp"
+
 #include "workloads/pipe.hpp"
 #include "workloads/pool.hpp"
 #include "workloads/read_side.hpp"
 #include "workloads/rwlock.hpp"
 #include "workloads/sem.hpp"
 #include "workloads/shards.hpp"
+#include <latchkey.hpp>
 
 namespace bench
 {
@@ -67,6 +70,14 @@ struct Pipe {
     void close() { lk_pipe_close(raw); }
 };
 
+struct Word {
+    uint32_t raw = 0;
+    uint32_t load() const { return __atomic_load_n(&raw, __ATOMIC_SEQ_CST); }
+    void store(uint32_t value) { __atomic_store_n(&raw, value, __ATOMIC_SEQ_CST); }
+    void wait(uint32_t old) const { lk_address_wait(&raw, old); }
+    void notify_one() const { lk_address_wake_one(&raw); }
+};
+
 struct Level {
     int old = 0;
     void raise() { old = lk_spl_raise(LK_SPL_MAX); }
@@ -75,13 +86,22 @@ struct Level {
 };
 
 const Implementation offered[] = {
-    mutex_workloads<Mutex>("latchkey"),         cond_workloads<Mutex, Cond>("latchkey"),
-    rwlock_workloads<RwLock>("latchkey"),       sem_workloads<Sem>("latchkey"),
-    spin_workloads<Spin>("latchkey"),           queue_spin_workloads<QueueSpin>("latchkey"),
-    chan_workloads<Chan>("latchkey"),           pipe_workloads<Pipe>("latchkey"),
-    level_workloads<Level>("latchkey"),         pool_workloads<Mutex, Cond>("latchkey"),
-    shard_workloads<Mutex, RwLock>("latchkey"), read_side_workloads<RwLock>("latchkey"),
-    barrier_workloads<Barrier>("latchkey"),     batch_workloads<Chan>("latchkey"),
+    mutex_workloads<Mutex>("latchkey"),
+    cond_workloads<Mutex, Cond>("latchkey"),
+    rwlock_workloads<RwLock>("latchkey"),
+    sem_workloads<Sem>("latchkey"),
+    spin_workloads<Spin>("latchkey"),
+    queue_spin_workloads<QueueSpin>("latchkey"),
+    chan_workloads<Chan>("latchkey"),
+    pipe_workloads<Pipe>("latchkey"),
+    level_workloads<Level>("latchkey"),
+    pool_workloads<Mutex, Cond>("latchkey"),
+    shard_workloads<Mutex, RwLock>("latchkey"),
+    read_side_workloads<RwLock>("latchkey"),
+    barrier_workloads<Barrier>("latchkey"),
+    batch_workloads<Chan>("latchkey"),
+    event_workloads<lk::latch, Word>("latchkey"),
+    {"latchkey", {{"recursive", recursive_alone<lk::recursive_mutex>}}},
 };
 
 } // namespace

@@ -3,13 +3,16 @@
 #include "workloads/mutex.hpp"
 #include "workloads/rwlock.hpp"
 #include "workloads/shards.hpp"
+#include "workloads/task.hpp"
 
 #include <algorithm>
 #include <oneapi/tbb/concurrent_queue.h>
+#include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/mutex.h>
 #include <oneapi/tbb/queuing_mutex.h>
 #include <oneapi/tbb/rw_mutex.h>
 #include <oneapi/tbb/spin_mutex.h>
+#include <oneapi/tbb/task_group.h>
 
 namespace bench
 {
@@ -39,7 +42,27 @@ struct Chan {
     }
 };
 
+void count_by_groups(void *branch)
+{
+    static_cast<Branch *>(branch)->count_leaves([](auto &children) {
+        tbb::task_group group;
+        for (Branch &child : children)
+            group.run([&child] { count_by_groups(&child); });
+        group.wait();
+    });
+}
+
+Result ten_way(Request &request)
+{
+    const tbb::global_control limit(tbb::global_control::max_allowed_parallelism,
+                                    request.number("workers", 1, 1));
+    const uint32_t depth = request.number("depth", 6);
+    request.reject_unread();
+    return time_tree(depth, count_by_groups);
+}
+
 const Implementation offered[] = {
+    {"tbb", {{"ten_way", ten_way}, {"ten_way_still", ten_way}, {"ten_way_nursery", ten_way}}},
     mutex_workloads<tbb::mutex>("tbb"),
     rwlock_workloads<tbb::rw_mutex>("tbb"),
     shard_workloads<tbb::mutex, tbb::rw_mutex>("tbb"),

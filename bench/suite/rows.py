@@ -311,7 +311,7 @@ def _pipe_rows() -> Iterator[Row]:
 def _fiber_rows() -> Iterator[Row]:
     for workload, title, workers, ratio in (
         ("yield", "yield", 1, 2.5),
-        ("rendezvous", "rendezvous round trip", 1, 2),
+        ("rendezvous", "rendezvous round trip", 1, 3),
         ("spawn", "spawn and join", 1, 2),
         ("rendezvous", "rendezvous round trip", 2, 1.2),
         ("spawn", "spawn and join", 2, 1.2),
@@ -334,6 +334,44 @@ def _fiber_rows() -> Iterator[Row]:
     for n, target, reps in (100_000, None, 3), (1_000_000, small, 1):
         name, given = f"fiber/parked/p{n}", {**two, "parked": n}
         yield Row(name, label, "parked", go, target, given, peer_reps=1, own_reps=reps, details=())
+
+
+def _extra_rows() -> Iterator[Row]:
+    for workload, label, peer, ratio in (
+        ("recursive", "recursive mutex, uncontended", GLIBC, 1.3),
+        ("group_alone", "wait group, uncontended", "libstdc++", 1),
+        ("group_round_trip", "wait group, round trip", "libstdc++", 1),
+        ("address_alone", "address, a wake with no waiter", "libstdc++", 1),
+        ("address_round_trip", "address, round trip", "libstdc++", 1),
+    ):
+        yield Row(f"extra/{workload}", label, workload, (peer,), Faster(ratio), details=())
+
+
+def _task_rows() -> Iterator[Row]:
+    def task(name: str, label: str, workload: str, peer: str, ratio: float, **given: int) -> Row:
+        return Row(f"task/{name}", label, workload, (peer,), Faster(ratio), given, details=())
+
+    yield task("spawn", "100,000 empty fibers, 2 workers", "cold", "go", 1.2, fibers=100_000)
+    yield task("sleep", "100,000 that sleep 100 ms", "cold", "go", 0.7, fibers=100_000, sleep=100)
+    label = "10,000 that tick every 20 ms, by CPU time"
+    yield replace(task("tick", label, "cold", "go", 1, fibers=10_000, ticks=10), by_cpu=True)
+    yield task("naps", "1,000 that announce a 1 ms usleep", "cold", "go", 1, fibers=1000, naps=1)
+    label, six = "tree of 1,000,000", {"depth": 6, "workers": 2}
+    yield task("tree/join", f"{label}, lk_join, 2 workers", "ten_way", "tbb", 0.5, **six)
+    still = f"{label}, the same without preemption"
+    yield task("tree/still", still, "ten_way_still", "tbb", 0.5, **six)
+    for n in 1, 2:
+        by = f"{label}, nurseries, {n} worker{'s' * (n > 1)}"
+        yield task(f"tree/nursery/w{n}", by, "ten_way_nursery", "tbb", 0.6, depth=6, workers=n)
+    yield task("tree/w1", "tree of 100,000, lk_join, 1 worker", "ten_way", "go", 1, depth=5)
+    for workload, label in ("yield", "yield"), ("own_yield", "yield, with own locals"):
+        yield Row(f"task/{workload}", label, workload, (), None, details=())
+
+    for work, label in ("switch", "round trip"), ("wake", "wake by a thread"), ("timer", "timer"):
+        for n in 2, 256:
+            target = NoDearer(f"workers/{work}/w2", 2) if n > 2 else None
+            name, title = f"workers/{work}/w{n}", f"{label}, {n} workers"
+            yield Row(name, title, f"ranked_{work}", (), target, {"workers": n}, details=())
 
 
 def _scale_rows(
@@ -364,10 +402,12 @@ ROWS = (
     *_contended(Row("barrier/t8", "barrier, 8 threads", "barrier", SEMS, Faster(1))),
     *_spin_rows(),
     *_sem_rows(),
+    *_extra_rows(),
     *_chan_rows(),
     *_pipe_rows(),
     *_many_processor_rows(),
     *_fiber_rows(),
+    *_task_rows(),
     *_scale_rows("mutex", "lock and unlock, 1,000 other mutexes", LOCKS, PARKED, locks=1000),
     *_scale_rows("cond", "round trip on another condition", CONDS, PARKED),
     *_scale_rows("drain", "wake each from one mutex", LOCKS, PARKED[1:]),

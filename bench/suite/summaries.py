@@ -123,6 +123,7 @@ def _locks(shown: Published) -> Table:
         ["Worker with a job every 20 µs, by CPU time", shown.speed("pool", "worker.*")],
         ["Barrier, 8 threads", shown.speed("barrier")],
         ["Semaphore", shown.speed("sem")],
+        ["Recursive mutex, wait group and address wait", shown.speed("extra")],
         ["Spin lock", shown.speed("spin", "spin.*")],
         ["FIFO spin lock", shown.speed("spin", "FIFO.*")],
         ["Channel, single items", shown.speed("chan", r".*\d to \d.*")],
@@ -180,6 +181,10 @@ def _fibers(shown: Published) -> Table:
         ["Yield, rendezvous and spawning, on one worker", shown.speed("fiber", ".*1 worker")],
         ["Rendezvous, spawning and a mutex, on two", shown.speed("fiber", ".*2 workers")],
         ["Echo server with 1,000 connections", shown.speed("fiber", "echo.*")],
+        ["Spawning and joining 100,000 in a new process", shown.speed("task", ".* empty .*")],
+        ["100,000 that each sleep once", shown.speed("task", ".* sleep 100 ms")],
+        ["10,000 that tick, by CPU time", shown.speed("task", ".* tick .*")],
+        ["Trees of 1,000,000 leaves, beside oneTBB", shown.speed("task", "tree of 1,000,000.*")],
     ]
     return Table(["Work", "Ratio"], lines)
 

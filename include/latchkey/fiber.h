@@ -25,10 +25,11 @@ typedef struct lk_sched_options {
 } lk_sched_options;
 
 typedef struct lk_fiber_options {
-    int priority;      /* higher runs first */
-    size_t stack_size; /* default: 256 KiB; at least 16 KiB is given */
-    const char *name;  /* for reports; the first 23 bytes are copied */
-    bool own_locals;   /* thread-locals, pthread_self() and pthread locks follow the fiber */
+    int priority;        /* higher runs first */
+    size_t stack_size;   /* default: 256 KiB; at least 16 KiB is given */
+    const char *name;    /* for reports; the first 23 bytes are copied */
+    bool own_locals;     /* thread-locals, pthread_self() and pthread locks follow the fiber */
+    bool lasting_handle; /* it outlives lk_run(), whoever got it */
     uint64_t reserved[4];
 } lk_fiber_options;
 

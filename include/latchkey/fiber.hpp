@@ -97,6 +97,12 @@ void start(Body body, Spawn spawn)
     static_cast<void>(boxed.release());
 }
 
+inline int spawn(lk_fiber **handle, fiber_options options, void (*fn)(void *), void *arg) noexcept
+{
+    options.lasting_handle = true;
+    return lk_spawn(handle, &options, fn, arg);
+}
+
 template <class Function>
 using unless_options = std::enable_if_t<!std::is_same_v<std::decay_t<Function>, fiber_options>>;
 
@@ -144,9 +150,11 @@ public:
     future(const fiber_options &options, Function function)
         : result_(std::make_unique<detail::outcome<T>>())
     {
-        detail::start([result = result_.get(),
-                       function = std::move(function)]() mutable { result->take_from(function); },
-                      [&](auto fn, void *arg) { return lk_spawn(&handle_, &options, fn, arg); });
+        detail::start(
+            [result = result_.get(), function = std::move(function)]() mutable {
+                result->take_from(function);
+            },
+            [&](auto fn, void *arg) { return detail::spawn(&handle_, options, fn, arg); });
     }
 
     future(future &&other) noexcept
@@ -221,7 +229,8 @@ template <class Function, class... Arguments, class = detail::unless_options<Fun
                      std::forward<Arguments>(arguments)...);
 }
 
-/* As std::jthread: it joins when it is destroyed, and an exception that leaves it ends the program.
+/* It joins when it is destroyed, but nothing cancels it: a nursery does that. An exception that
+ * leaves it ends the program.
  */
 class fiber
 {
@@ -231,9 +240,10 @@ public:
     template <class Function, class... Arguments>
     fiber(const fiber_options &options, Function &&function, Arguments &&...arguments)
     {
-        detail::start(detail::with_arguments(std::forward<Function>(function),
-                                             std::forward<Arguments>(arguments)...),
-                      [&](auto fn, void *arg) { return lk_spawn(&handle_, &options, fn, arg); });
+        detail::start(
+            detail::with_arguments(std::forward<Function>(function),
+                                   std::forward<Arguments>(arguments)...),
+            [&](auto fn, void *arg) { return detail::spawn(&handle_, options, fn, arg); });
     }
 
     template <class Function, class... Arguments, class = detail::unless_options<Function>,
@@ -277,7 +287,7 @@ private:
 };
 
 /* See nursery.h. The first exception that leaves one of its fibers cancels the rest, and the join
- * rethrows it. One that only reports that cancellation does not count. */
+ * rethrows it. One that only reports the nursery's own cancellation does not count. */
 class nursery
 {
 public:
@@ -330,7 +340,8 @@ public:
 private:
     void note(std::exception_ptr failure) noexcept
     {
-        if (!failure || (cancelled() && detail::is_cancellation(failure)))
+        const bool is_own = lk_load(&native_.token.cancelled, LK_ACQUIRE) != 0;
+        if (!failure || (is_own && detail::is_cancellation(failure)))
             return;
         if (!has_failure_.exchange(true, std::memory_order_relaxed))
             failure_ = std::move(failure);

@@ -74,8 +74,13 @@ public:
         detail::check(lk_connect_until(fd_, address, size, LK_FOREVER), "cannot connect");
     }
 
-    [[nodiscard]] size_t recv_from(void *bytes, size_t size, sockaddr *from = nullptr,
-                                   size_t *from_size = nullptr) const
+    [[nodiscard]] size_t recv_from(void *bytes, size_t size) const
+    {
+        return recv_from(bytes, size, nullptr, nullptr);
+    }
+
+    [[nodiscard]] size_t recv_from(void *bytes, size_t size, sockaddr *from,
+                                   size_t *from_size) const
     {
         size_t moved = 0;
         detail::check(lk_recvfrom_until(fd_, bytes, size, &moved, from, from_size, LK_FOREVER),
@@ -83,7 +88,7 @@ public:
         return moved;
     }
 
-    void send_to(std::string_view bytes, const sockaddr *to = nullptr, size_t to_size = 0) const
+    void send_to(std::string_view bytes, const sockaddr *to, size_t to_size) const
     {
         detail::check(lk_sendto_until(fd_, bytes.data(), bytes.size(), to, to_size, LK_FOREVER),
                       "cannot send");

@@ -22,7 +22,8 @@ typedef struct lk_nursery {
     lk_cancel token; /* may be bound, asked, selected on, or be a parent */
 } lk_nursery;
 
-/* Optional. Makes the caller the maker, now and for good. */
+/* Makes the caller the maker, now and for good. Needed only if the token is used by another than
+ * the maker and the nursery's own fibers, or before the first spawn. */
 LK_API void lk_nursery_init(lk_nursery *nursery);
 
 /* As lk_spawn(), from any thread or fiber, its own included. */

@@ -16,7 +16,7 @@ typedef struct lk_wait_group {
 /* `count` may be negative. A total below 0 or above LK_WAIT_GROUP_MAX is reported as misuse. */
 LK_API void lk_wait_group_add(lk_wait_group *group, int64_t count);
 
-/* Takes 1 away. A waiter that this releases may free the group. */
+/* Takes 1 away. A waiter that this releases may free the group, if it is the last user. */
 LK_API void lk_wait_group_done(lk_wait_group *group);
 
 /* Returns once the count has been zero. */

@@ -184,7 +184,7 @@ static bool arrange_wakeups(struct select *select, bool has_slept)
 static uint32_t park(struct select *select)
 {
     lk_time until = select->wake_by < select->deadline ? select->wake_by : select->deadline;
-    until = select->first_timer < until ? select->first_timer : until;
+    until = lk_watch_limit(select->first_timer < until ? select->first_timer : until);
     return select->watches ? select->fd_calls->park(&select->party.parker, select->watches, until)
                            : lk_park_for_anything(&select->party.parker, until);
 }

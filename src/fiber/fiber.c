@@ -118,6 +118,7 @@ struct request {
     const lk_fiber_options *options;
     void (*fn)(void *);
     void *arg;
+    struct lk_fiber *apart; /* the handle, if it must outlive the run */
 };
 
 static inline void prepare(struct lk_fiber_state *fiber, const struct request *request,
@@ -133,7 +134,11 @@ static inline void prepare(struct lk_fiber_state *fiber, const struct request *r
     fiber->arg = request->arg;
     fiber->nursery = request->nursery;
     fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
-    fiber->apart = NULL;
+    fiber->apart = request->apart;
+    if (request->joinable) {
+        struct lk_fiber *handle = *request->joinable = fiber->apart ? fiber->apart : &fiber->handle;
+        *handle = (struct lk_fiber){RUNNING, fiber, fiber->apart != NULL};
+    }
     fiber->spawner = fiber->tree = NULL;
     if (LK_ON_OS)
         lk_store(&fiber->has_ended, false, LK_RELAXED);
@@ -163,10 +168,6 @@ static inline int spawn_from_fiber(struct lk_thread *thread, const struct reques
     }
     prepare(fiber, request, thread->task);
     fiber->spawner = thread->fiber;
-    if (request->joinable) {
-        fiber->handle.state = RUNNING;
-        *request->joinable = &fiber->handle;
-    }
     lk_observe(thread->task, LK_EVENT_SENDING, &fiber->fn);
     lk_count_up(&worker->spawned, LK_RELAXED);
     lk_sched_ready_from_inside(worker, fiber);
@@ -176,18 +177,10 @@ static inline int spawn_from_fiber(struct lk_thread *thread, const struct reques
 
 __attribute__((noinline)) static int spawn_from_thread(const struct request *request)
 {
-    struct lk_fiber *handle = request->joinable ? lk_port_alloc(sizeof *handle) : NULL;
-    struct lk_fiber_state *fiber =
-        request->joinable && !handle ? NULL : lk_host_fiber_new(stack_size_of(request->options));
-    if (!fiber) {
-        lk_port_free(handle);
+    struct lk_fiber_state *fiber = lk_host_fiber_new(stack_size_of(request->options));
+    if (!fiber)
         return ENOMEM;
-    }
     prepare(fiber, request, lk_current());
-    if (handle) {
-        *handle = (struct lk_fiber){RUNNING, fiber, true};
-        *request->joinable = fiber->apart = handle;
-    }
     lk_observe(lk_current(), LK_EVENT_SENDING, &fiber->fn);
     lk_ready_post(fiber);
     return 0;
@@ -218,13 +211,17 @@ __attribute__((always_inline)) static inline int spawn_admitted(struct request *
 int lk_spawn_into(lk_nursery *nursery, lk_fiber **joinable, const lk_fiber_options *options,
                   void (*fn)(void *), void *arg)
 {
-    struct request request = {nursery, joinable, options ? options : &defaults, fn, arg};
+    struct request request = {nursery, joinable, options ? options : &defaults, fn, arg, NULL};
     if (!fn || !is_priority(request.options->priority))
         return EINVAL;
     bool is_outside = !lk_this_thread()->fiber;
     if (is_outside && !lk_sched_admit())
         return ESRCH;
-    int error = spawn_admitted(&request);
+    bool lasts = joinable && (is_outside || request.options->lasting_handle);
+    request.apart = lasts ? lk_port_alloc(sizeof *request.apart) : NULL;
+    int error = lasts && !request.apart ? ENOMEM : spawn_admitted(&request);
+    if (error && lasts)
+        lk_port_free(request.apart);
     if (error && is_outside)
         lk_sched_unadmit();
     return error;
@@ -248,7 +245,7 @@ static int wait_for_end(struct lk_fiber *handle, lk_time deadline)
         return EDEADLK;
     /* A lone worker keeps the strict order. The record lasts only if the handle is inside it. */
     if (lk_this_thread()->fiber && lk_sched.worker_count > 1 && deadline == LK_FOREVER &&
-        !handle->is_apart && lk_load(&handle->fiber->listed_in, LK_RELAXED)) {
+        (handle->is_apart || lk_load(&handle->fiber->listed_in, LK_RELAXED))) {
         lk_sched_run_children(lk_this_thread());
         if (lk_load(&handle->state, LK_ACQUIRE) == ENDED)
             return EALREADY;

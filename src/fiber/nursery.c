@@ -62,6 +62,16 @@ void lk_nursery_cancel(lk_nursery *nursery)
     lk_cancel_request(&nursery->token);
 }
 
+/* Its token may go before the nursery does. */
+static void forget_maker(lk_nursery *nursery, uint64_t word)
+{
+    if (!lk_cas(&nursery->group.word, &word, word - HAS_MAKER + FINDING_MAKER, LK_ACQUIRE))
+        return;
+    if (nursery->token.parent)
+        nursery->token.parent = NULL;
+    lk_fetch_sub(&nursery->group.word, FINDING_MAKER, LK_RELEASE);
+}
+
 static int join(lk_nursery *nursery, lk_time deadline)
 {
     struct lk_thread *thread = lk_this_thread();
@@ -73,7 +83,7 @@ static int join(lk_nursery *nursery, lk_time deadline)
     int error = lk_group_wait(&nursery->group, !lk_this_thread()->fiber, deadline);
     uint64_t word = lk_load(&nursery->group.word, LK_RELAXED);
     if (!error && word < LK_GROUP_ONE && (word & LK_GROUP_USERS) == HAS_MAKER)
-        lk_cas(&nursery->group.word, &word, word - HAS_MAKER, LK_RELAXED);
+        forget_maker(nursery, word);
     return error;
 }
 

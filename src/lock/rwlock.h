@@ -65,6 +65,12 @@ static inline bool lk_rw_is_reserved_in_vain(const lk_rwlock *lock)
 /* In the `again` of the upgradable read's hold. */
 #define LK_HOLD_UPGRADABLE (UINT32_C(1) << 31)
 
+/* What stands for that among the holds that did not fit in the task, beside the read itself. */
+static inline const lk_rwlock *lk_rw_upgradable_mark(const lk_rwlock *lock)
+{
+    return (const lk_rwlock *)~(uintptr_t)lock;
+}
+
 /* These two tell no tool of a hold. The first takes a read by the count, never by a slot. */
 int lk_rw_count_in(lk_rwlock *lock, lk_time deadline);
 void lk_rw_count_out(lk_rwlock *lock, uint64_t flag);
@@ -75,7 +81,7 @@ int lk_rw_wait_to_upgrade(lk_rwlock *lock, lk_time deadline);
 /* For a writer that is about to unlock. */
 void lk_rw_wake_awaiters(lk_rwlock *lock);
 
-/* An awaiter's record, in the lock's LK_QUEUE_AWAIT. */
+/* An awaiter's record, in the lock's LK_QUEUE_RW_AWAIT. */
 struct lk_rw_awaiter {
     struct lk_waiter entry;
     bool (*ready)(void *);

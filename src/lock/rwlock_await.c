@@ -17,14 +17,14 @@ static const struct hold_kind *callers_hold(lk_rwlock *lock)
     static const struct hold_kind upgradable = {lk_rwlock_uplock, lk_rwlock_upunlock};
     static const char action[] = "awaits a predicate under";
     const struct lk_read_hold *hold = lk_rw_find_live_hold(lk_current(), lock);
+    bool is_upgradable =
+        hold ? hold->again != 0 : lk_more_holds_have(lk_current(), lk_rw_upgradable_mark(lock));
     if (!lk_rwlock_is_held(lock))
         lk_report_not_held(lock, action, "in any way");
     else if (hold && (hold->again & ~LK_HOLD_UPGRADABLE))
         lk_report_relock(lock, action, "holds for more than one read");
     else
-        return lk_rwlock_is_write_held(lock) ? &writing
-               : hold && hold->again         ? &upgradable
-                                             : &reading;
+        return lk_rwlock_is_write_held(lock) ? &writing : is_upgradable ? &upgradable : &reading;
     return NULL;
 }
 
@@ -36,7 +36,7 @@ static int await(lk_rwlock *lock, bool (*ready)(void *), void *arg, lk_time dead
     if (ready(arg))
         return 0;
     struct lk_parker parker = {0};
-    struct lk_rw_awaiter self = {lk_waiter_for(lock, LK_QUEUE_AWAIT, &parker), ready, arg};
+    struct lk_rw_awaiter self = {lk_waiter_for(lock, LK_QUEUE_RW_AWAIT, &parker), ready, arg};
     struct lk_queue queue = lk_queue_lock_for(&self.entry);
     lk_queue_push(&queue, &self.entry);
     lk_fetch_or(&lock->word, LK_RW_AWAITED, LK_RELAXED);

@@ -58,6 +58,8 @@ static void record(lk_rwlock *lock, enum lk_event event)
     struct lk_read_hold *hold = lk_rw_find_hold(task, lock);
     if (hold)
         hold->again = LK_HOLD_UPGRADABLE;
+    else
+        lk_more_holds_add(task, lk_rw_upgradable_mark(lock));
     lk_observe(task, event, lock);
 }
 
@@ -93,7 +95,9 @@ int lk_rwlock_uplock_until(lk_rwlock *lock, lk_time deadline)
 
 bool lk_rwlock_tryuplock(lk_rwlock *lock)
 {
-    if (lk_rwlock_is_held(lock) || !take(lock, 0))
+    if (lk_rwlock_is_held(lock) || is_taken(lock) ||
+        !(line_is_empty(lock) || lk_reservation_has_lapsed(lock, LK_QUEUE_UPLOCK)) ||
+        !take(lock, 0))
         return false;
     record(lock, LK_EVENT_READ_TRY_LOCKED);
     return true;
@@ -105,7 +109,7 @@ static bool unrecord(lk_rwlock *lock, const char *action)
     struct lk_task *task = lk_current();
     struct lk_read_hold *hold = lk_rw_find_live_hold(task, lock);
     if (hold ? !(hold->again & LK_HOLD_UPGRADABLE)
-             : !is_taken(lock) || !lk_more_holds_remove(task, lock)) {
+             : !is_taken(lock) || !lk_more_holds_remove(task, lk_rw_upgradable_mark(lock))) {
         lk_report_not_held(lock, action, "for an upgradable read");
         return false;
     }
@@ -115,6 +119,8 @@ static bool unrecord(lk_rwlock *lock, const char *action)
     }
     if (hold)
         lk_rw_drop_hold(task, hold);
+    else
+        lk_more_holds_remove(task, lock);
     return true;
 }
 

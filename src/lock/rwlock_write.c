@@ -227,7 +227,7 @@ int lk_rw_wait_to_upgrade(lk_rwlock *lock, lk_time deadline)
 /* Awaiters join and leave their queue only under a hold, so a writer can walk it with no guard. */
 void lk_rw_wake_awaiters(lk_rwlock *lock)
 {
-    struct lk_queue queue = lk_queue_lock((uintptr_t)lock, LK_QUEUE_AWAIT);
+    struct lk_queue queue = lk_queue_lock((uintptr_t)lock, LK_QUEUE_RW_AWAIT);
     const struct lk_waiter *entry = lk_queue_first(&queue);
     lk_queue_unlock(&queue);
     for (; entry; entry = entry->next) {

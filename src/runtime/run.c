@@ -2,6 +2,8 @@
 #include "fiber/fiber.h"
 #include "wait/donation.h"
 
+enum { MOMENT_NS = 20000 };
+
 static int64_t quantum_of(const lk_sched_options *options)
 {
     enum { DEFAULT_QUANTUM_NS = 5000000 };
@@ -38,8 +40,13 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
     }
     lk_host_stop();
 
-    while (lk_load(&lk_sched.outsiders, LK_ACQUIRE))
-        lk_port_yield();
+    /* Nothing announces it, and a yield would not let one of lower priority run. */
+    for (uint32_t seen; (seen = lk_load(&lk_sched.outsiders, LK_ACQUIRE));) {
+        if (LK_ON_OS)
+            lk_port_block(&lk_sched.outsiders, seen, lk_after(MOMENT_NS));
+        else
+            lk_port_yield();
+    }
     lk_priorities_end();
     lk_sched.quantum = 0;
     lk_observe(lk_current(), LK_EVENT_RECEIVED, &lk_sched);

@@ -135,7 +135,8 @@ static lk_time fire_those_of(struct lk_worker *keeper, lk_time now, struct batch
             return next;
         if (action)
             action(fiber);
-        if (batch->count == MOST_IN_BATCH)
+        if (batch->count >= MOST_IN_BATCH &&
+            !(LK_ON_OS && lk_has_priorities())) /* or lower ones would lead */
             post(batch);
     }
 }

@@ -31,17 +31,18 @@ const lk_cancel *lk_cancel_bind(const lk_cancel *token)
     return previous;
 }
 
-/* Counts the tokens that concern a wait, and if there are `entries` queues one on each. */
+/* Counts the tokens that concern a wait, and if there are `entries` queues one on each. It stops at
+ * `most`, since a nursery's token can gain a parent. */
 static size_t visit(const lk_cancel *token, const lk_case *cases, size_t count,
-                    struct lk_parker *parker, struct lk_waiter *entries)
+                    struct lk_parker *parker, struct lk_waiter *entries, size_t most)
 {
     size_t total = 0;
     for (size_t next = 0;; next++) {
-        for (; token; token = token->parent, total++) {
+        for (; token && total < most; token = token->parent, total++) {
             if (!entries)
                 continue;
             lk_time deadline = lk_token_deadline(token);
-            if (deadline > 0 && deadline < lk_parker_limit(lk_this_thread(), LK_FOREVER))
+            if (deadline > 0 && deadline < lk_watch_limit(LK_FOREVER))
                 lk_current()->cancelled_at = deadline;
             entries[total] = lk_waiter_for(token, LK_QUEUE_CANCEL, parker);
             struct lk_queue queue = lk_queue_lock_for(&entries[total]);
@@ -58,14 +59,15 @@ void lk_cancel_watch(const lk_cancel *token, const lk_case *cases, size_t count,
                      struct lk_parker *parker, void (*body)(void *), void *arg)
 {
     enum { MOST_ON_STACK = 32 };
-    size_t total = visit(token, cases, count, parker, NULL);
+    size_t total = visit(token, cases, count, parker, NULL, SIZE_MAX);
     size_t size = total * sizeof(struct lk_waiter);
     struct lk_waiter *mapped = LK_ON_OS && total > MOST_ON_STACK ? lk_port_map(size) : NULL;
     struct lk_waiter *entries = mapped ? mapped : __builtin_alloca(size + 1);
-    visit(token, cases, count, parker, entries);
+    struct lk_task *task = lk_current();
+    total = visit(token, cases, count, parker, entries, total);
 
     body(arg);
-    lk_current()->cancelled_at = 0;
+    task->cancelled_at = 0;
 
     for (size_t i = 0; i < total; i++) {
         struct lk_queue queue = lk_queue_lock_for(&entries[i]);

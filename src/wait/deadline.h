@@ -51,4 +51,11 @@ static inline lk_time lk_token_deadline(const lk_cancel *token)
 
 lk_cancel_watcher lk_cancel_watch;
 
+/* For a sleep under that: the earlier of a time and the deadlines of the tokens. */
+static inline lk_time lk_watch_limit(lk_time time)
+{
+    lk_time cancelled_at = lk_this_thread()->task->cancelled_at;
+    return cancelled_at && cancelled_at < time ? cancelled_at : time;
+}
+
 #endif

@@ -11,6 +11,8 @@ struct lk_fd_watch {
     int fd;
     unsigned events;
     int result;     /* EAGAIN until it is ready (0) or cannot be; atomic, and set under the guard */
+    bool is_guess;  /* no attempt came before it, so on a file that is new to the poller it ends at
+                       once */
     bool is_armed;  /* under the guard: it counts on the run's poller */
     bool is_broken; /* published by the result: all that was found is an error or a hang-up */
 };

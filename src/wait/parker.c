@@ -28,7 +28,6 @@ void lk_park_thread(struct lk_parker *parker, lk_time deadline)
 uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
 {
     const struct lk_thread *thread = lk_this_thread();
-    deadline = lk_parker_limit(thread, deadline);
     if (deadline == LK_UNTIL_CANCELLED)
         deadline = LK_FOREVER;
     bool allowed = LK_LIKELY(!thread->level) || lk_spl_check_may_block(thread, "blocks");
@@ -51,7 +50,8 @@ static void sleep_unless_cancelled(void *arg)
     struct sleep *sleep = arg;
     uint32_t events = LK_ALERTED;
     while (events == LK_ALERTED && !lk_cancel_requested(sleep->token))
-        events = lk_park_for_anything(sleep->parker, sleep->until);
+        events = lk_park_for_anything(sleep->parker,
+                                      sleep->token ? lk_watch_limit(sleep->until) : sleep->until);
     sleep->events = events & ~(uint32_t)LK_ALERTED;
 }
 

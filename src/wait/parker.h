@@ -22,13 +22,6 @@ struct lk_parker {
     struct lk_waiter *entries[LK_PARKER_ENTRIES]; /* its places that follow its priority */
 };
 
-/* The earlier of a deadline and those of the tokens that the caller is watching. */
-static inline lk_time lk_parker_limit(const struct lk_thread *thread, lk_time deadline)
-{
-    lk_time cancelled_at = thread->task ? thread->task->cancelled_at : 0;
-    return cancelled_at && cancelled_at < deadline ? cancelled_at : deadline;
-}
-
 /* The dear half of a notification, to be done once the guard is released. May be empty. */
 struct lk_wakeup {
     uint32_t *word; /* or, if it is odd, the value of one that names a descriptor */

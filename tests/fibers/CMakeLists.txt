@@ -50,15 +50,17 @@ add_case_program(fiber_tests
   fibers.c
   first_select.c
   guest.c
-  lending.c
   levels.c
+  nurseries.c
   own_locals.c
   preemption.c
   processors.c
   runs.c
   scheduler.c
-  stacks.c)
+  stacks.c
+  trees.c)
 target_link_libraries(fiber_tests PRIVATE m)
+set_source_files_properties(own_locals.c PROPERTIES COMPILE_DEFINITIONS LK_ATOMIC_ERRNO)
 
 if(CMAKE_CROSSCOMPILING OR LATCHKEY_SANITIZE)
   return()

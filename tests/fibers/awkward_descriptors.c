@@ -147,3 +147,30 @@ TEST(message_in_the_error_queue_causes_no_spinning)
     read_beside_an_error(NULL);
     RUN(read_beside_an_error, ALONE);
 }
+
+static void wait_for_closed_numbers(void *unused)
+{
+    (void)unused;
+    CHECK_EQ(pipe(ends), 0);
+    CHECK_EQ(lk_close(ends[0]) | lk_close(ends[1]), 0);
+    CHECK_EQ(lk_fd_wait(ends[1], LK_READABLE), EBADF);
+    CHECK_EQ(lk_fd_wait(ends[0], LK_READABLE), EBADF);
+    nap(MS);
+}
+
+TEST(closed_number_is_bad_even_if_the_library_takes_it)
+{
+    wait_for_closed_numbers(NULL);
+    RUN(wait_for_closed_numbers, ALONE);
+}
+
+TEST_FIBER(misses_on_an_earlier_file_hide_no_error_of_the_next, ALONE)
+{
+    char byte;
+    CHECK_EQ(pipe(ends), 0);
+    for (int i = 0; i < 3; i++)
+        CHECK_EQ(lk_read_until(ends[0], &byte, 1, NULL, lk_after(MS)), ETIMEDOUT);
+    int number = ends[0];
+    CHECK(pipe(ends) == 0 && dup2(ends[1], number) == number);
+    CHECK_EQ(lk_read(number, &byte, 1, NULL), EBADF);
+}

@@ -34,7 +34,7 @@ static void run_three(void (*fn)(void *))
 static void compute(void *self)
 {
     pid_t thread = gettid();
-    volatile int *error = (volatile int *)&errno;
+    volatile int *error = &errno;
     int own = *error = 1000 + (int)((uintptr_t)self % 16);
     while (goes_on(self, 12))
         CHECK_EQ(*error, own);

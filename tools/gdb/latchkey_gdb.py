@@ -39,6 +39,7 @@ KINDS = {
     "SEND_OFFER": "send to",
     "RECV_OFFER": "receive from",
     "AWAIT": "predicate of mutex",
+    "RW_AWAIT": "predicate of rwlock",
     "COND": "condition",
     "ONCE": "once",
     "BARRIER": "barrier",

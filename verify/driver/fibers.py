@@ -44,10 +44,11 @@ PROGRAMS = (
     ),
     Program(
         "join",
-        ("src/fiber/fiber.c", "src/sched/children_first.c"),
+        ("src/fiber/fiber.c", "src/fiber/nursery.c", "src/sched/children_first.c"),
         (
             _row("join_races_the_end", workers=2, bound=1),
-            _row("lent_turn_races_a_thief", workers=2, bound=1),
+            _row("children_first_races_a_thief", workers=2, bound=1),
+            _row("joiner_may_free_a_cancelled_nursery", workers=2, bound=1),
             _row("detach_races_the_end", workers=2, bound=1),
             _row("timed_join_races_the_end", workers=1),
             _row("timed_join_races_the_end", workers=2, bound=1, reaches=BOTH),

@@ -19,6 +19,8 @@ TITLES = {
     "await": "predicate waits",
     "cond": "condition variable",
     "rwlock": "read-write lock",
+    "upgrade": "upgradable read and recursive mutex",
+    "group": "wait group and address",
     "sem": "semaphore",
     "spin": "spin locks and `lk_pi_mutex`",
     "table": "wait table",

@@ -155,6 +155,28 @@ PROGRAMS = (
         ),
     ),
     Program(
+        "upgrade",
+        ("src/lock/rwlock*", "src/lock/recursive_mutex.c"),
+        (
+            Row("two_upgraders_lose_no_update", bound=2, quick=True),
+            Row("upgrade_passes_a_writer_behind_a_reader", bound=2),
+            Row("upgrade_revokes_the_bias", bound=3, quick=True),
+            Row("timed_out_upgrade_strands_nobody", bound=1, reaches=BOTH),
+            Row("writer_wakes_an_awaiter_despite_one_that_leaves", bound=1, reaches=BOTH),
+            Row("recursive_mutex_excludes", bound=3, quick=True),
+        ),
+    ),
+    Program(
+        "group",
+        ("src/lock/wait_group.*", "src/wait/address.c"),
+        (
+            Row("group_publishes_and_its_waiter_may_free", bound=3, quick=True),
+            Row("late_wake_ends_no_later_round", bound=2, reaches=BOTH),
+            Row("address_loses_no_waiter", bound=2, quick=True),
+            Row("timed_out_waiter_takes_no_wake", bound=2, reaches=BOTH),
+        ),
+    ),
+    Program(
         "barrier",
         ("src/lock/barrier.c", "src/wait/parker.*", "src/wait/grant.c", *WAITING),
         (

@@ -1,6 +1,5 @@
 /* Joining and detaching against a fiber's end. The port checks that one side disposes of it. */
 #include "fiber_port.h"
-#include "sched/sched.h"
 
 static int result;
 
@@ -32,10 +31,30 @@ static void join_the_second_in_line(void)
     spawn_and_join();
 }
 
-SCENARIO(lent_turn_races_a_thief)
+SCENARIO(children_first_races_a_thief)
 {
-    lk_sched.quantum = 1000000; /* nothing here preempts, but turns are lent only if there is one */
     run_fibers(join_the_second_in_line);
+}
+
+static void work_once_cancelled(void *unused)
+{
+    (void)unused;
+    if (lk_sleep_until(LK_FOREVER) == ECANCELED)
+        work();
+}
+
+static void cancel_join_and_free(void)
+{
+    lk_nursery *nursery = calloc(1, sizeof *nursery);
+    assert(nursery && lk_nursery_spawn(nursery, NULL, work_once_cancelled, NULL) == 0);
+    lk_nursery_cancel(nursery);
+    assert(lk_nursery_join(nursery) == 0 && result == 1);
+    free(nursery);
+}
+
+SCENARIO(joiner_may_free_a_cancelled_nursery)
+{
+    run_fibers(cancel_join_and_free);
 }
 
 static void detach_and_spawn_again(void)

@@ -10,8 +10,9 @@
     defined(errno) && defined(__linux__)
 #define LATCHKEY_ERRNO_H
 
-/* In `errno = f()`, gcc's C finds the address before it calls f, unless the object is atomic. */
-#if defined(__cplusplus) || defined(__clang__)
+/* In `errno = f()`, gcc's C finds the address before it calls f, unless the object is atomic.
+ * That brings false warnings for `&errno` and for `errno = 0, f()`, so it is on request. */
+#if !defined(LK_ATOMIC_ERRNO) || defined(__cplusplus) || defined(__clang__)
 typedef int lk_errno_type;
 #else
 __extension__ typedef _Atomic int lk_errno_type;

@@ -10,6 +10,10 @@
  * so it looks now and then for an old one. */
 enum { SPARE_WAIT_NS = 20000000, LONG_SPARE_WAIT_NS = 500000000, SPARE_RECHECK_NS = 1000000 };
 
+/* The monitor seldom sees a fiber that is mostly in the kernel, so those turns are counted instead.
+ */
+enum { RETURNS_IN_A_SLICE = 16 };
+
 /* Each fiber whose slice ends keeps a thread. Beyond so many, each further one comes later than the
  * last, so that a million fibers that compute do not take every thread that the system has. */
 enum { FREELY_PREEMPTED = 2048, PREEMPTED_PER_QUANTUM = 64 };
@@ -208,7 +212,8 @@ void lk_host_regain_worker(void)
     if (keep_worker(self->thread))
         return;
     struct lk_fiber_state *fiber = self->thread->fiber;
-    fiber->goes_first = !self->waits_in_line && !lk_slice_is_over(fiber);
+    fiber->goes_first =
+        !self->waits_in_line && !lk_slice_is_over(fiber) && ++self->returns % RETURNS_IN_A_SLICE;
     if (!fiber->goes_first)
         lk_slice_begin(fiber);
     self->waits_in_line = false;
@@ -240,10 +245,10 @@ static bool leave_worker(bool waits_in_line)
     struct lk_worker *worker = lk_sched_enter(thread);
     wait_briefly_for_spare();
     lk_linux_this()->carrier->waits_in_line = waits_in_line;
-    lk_raise_carrier(lk_linux_this()->carrier);
     lk_store(&thread->worker_in_doubt, LK_WORKER_LOST, LK_SEQ_CST);
     lk_worker_set_running(worker, NULL);
     lk_find_carrier(worker, false);
+    lk_raise_carrier(lk_linux_this()->carrier);
     lk_sched_step_out(thread);
     return true;
 }

@@ -3,6 +3,7 @@
 #include "descriptors.h"
 #include "wait/address.h"
 
+#include <fcntl.h>
 #include <sys/syscall.h>
 
 enum {
@@ -77,10 +78,15 @@ int lk_close(int fd)
     for (uint32_t seen; (seen = lk_load(&descriptor->users, LK_ACQUIRE)) != DRAINING;)
         lk_sleep_on_address(&descriptor->users, seen, LK_FOREVER);
 
+    /* The last close of a file can linger, and must not hold up the number's next. */
+    long kept = lk_linux_call(SYS_fcntl, fd, F_DUPFD_CLOEXEC, 0, 0, 0, 0);
+    lk_store(&descriptor->misses, 0, LK_RELAXED);
     lk_store(&descriptor->users, CLOSING, LK_SEQ_CST);
     error = (int)-lk_linux_call(SYS_close, fd, 0, 0, 0, 0, 0);
     lk_store(&descriptor->users, 0, LK_RELEASE);
     lk_wake_address(&descriptor->users);
+    if (kept >= 0)
+        lk_linux_call(SYS_close, kept, 0, 0, 0, 0, 0);
     return error == EINTR ? 0 : error; /* it is closed all the same */
 }
 

@@ -23,11 +23,12 @@ bool lk_descriptor_is_closing(const struct lk_descriptor *descriptor);
 /* poller.c; each needs the guard of the descriptor's queue. */
 
 /* Has the run's poller watch for those that count on it, or gives them an error. */
-void lk_poller_arm(int fd, const struct lk_fd_watch *newcomer);
+void lk_poller_arm(int fd, struct lk_fd_watch *newcomer);
 void lk_fd_watch_settle(struct lk_fd_watch *watch, int result, struct lk_worker *worker);
 
-/* This needs none. */
+/* These need none. */
 int lk_poller_open(void);
+bool lk_poller_owns(int fd);
 
 /* fd_wait.c */
 extern const struct lk_fd_calls lk_fd_calls;

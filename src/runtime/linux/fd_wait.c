@@ -44,6 +44,8 @@ static void begin(struct lk_fd_watch *watch, struct lk_parker *parker)
 {
     bool is_fiber = lk_this_thread()->fiber;
     int error = is_fiber ? lk_poller_open() : 0;
+    if (!error && is_fiber && lk_poller_owns(watch->fd)) /* so it had been closed */
+        error = EBADF;
     error = error ? error : lk_descriptor_enter(watch->fd, &watch->descriptor);
     watch->result = error ? error : EAGAIN;
     watch->is_broken = false;
@@ -109,8 +111,13 @@ static uint32_t park(struct lk_parker *parker, struct lk_fd_watch *list, lk_time
         }
         lk_spl_check_may_block(thread, "blocks");
     }
-    deadline = lk_parker_limit(thread, deadline);
     long file = lk_linux_call(SYS_eventfd2, 0, EFD_CLOEXEC, 0, 0, 0, 0);
+    for (struct lk_fd_watch *watch = list; watch; watch = watch->next) {
+        if (watch->fd == file) { /* so it had been closed */
+            lk_store(&watch->result, EBADF, LK_RELAXED);
+            deadline = 0;
+        }
+    }
     uint32_t awake = 0;
     uint32_t asleep = (uint32_t)(file + 1) << LK_POKE_SHIFT | LK_THREAD_ASLEEP;
     if (file < 0 || file >= UINT32_MAX >> LK_POKE_SHIFT) {
@@ -154,7 +161,7 @@ static void park_until_settled(void *arg)
 {
     struct wait *wait = arg;
     while (first_result(wait->list) == EAGAIN && !lk_limit_reached(wait->deadline))
-        park(&wait->parker, wait->list, wait->deadline);
+        park(&wait->parker, wait->list, lk_watch_limit(wait->deadline));
 }
 
 int lk_fd_wait_for_any(struct lk_fd_watch *list, lk_time deadline)

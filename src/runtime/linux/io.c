@@ -17,6 +17,7 @@ struct call {
     unsigned events;
     lk_time deadline;
     struct lk_descriptor *descriptor;
+    bool has_tried;
     bool has_waited;
     bool was_broken; /* at the last wait */
     int edges;       /* an epoll descriptor, or -1 */
@@ -24,7 +25,8 @@ struct call {
 
 static int begin(struct call *call, int fd, unsigned events, lk_time deadline)
 {
-    *call = (struct call){.fd = fd, .events = events, .deadline = deadline, .edges = -1};
+    *call = (struct call){
+        .fd = fd, .events = events, .has_tried = true, .deadline = deadline, .edges = -1};
     return lk_descriptor_enter(fd, &call->descriptor);
 }
 
@@ -62,8 +64,10 @@ static int wait_to_retry(struct call *call)
 {
     if (call->has_waited && lk_limit_reached(call->deadline))
         return lk_limit_error(call->deadline);
-    call->has_waited = true;
-    struct lk_fd_watch watch = {.fd = call->fd, .events = call->events};
+    struct lk_fd_watch watch = {
+        .fd = call->fd, .events = call->events, .is_guess = !call->has_tried};
+    call->has_waited = call->has_tried;
+    call->has_tried = true;
     int error =
         call->was_broken ? wait_for_change(call) : lk_fd_wait_for_any(&watch, call->deadline);
     call->was_broken = call->was_broken || watch.is_broken;
@@ -162,8 +166,9 @@ static long read_in(struct call *call, void *bytes, size_t size)
 {
     uint8_t *misses = &call->descriptor->misses;
     uint8_t count = lk_load(misses, LK_RELAXED);
-    bool waits =
-        lk_this_thread()->fiber && count >= MISSES_TO_WAIT_FIRST && count < MISSES_TO_TRY_AGAIN;
+    bool waits = lk_this_thread()->fiber && !lk_limit_reached(call->deadline) &&
+                 count >= MISSES_TO_WAIT_FIRST && count < MISSES_TO_TRY_AGAIN;
+    call->has_tried = !waits;
     long result = waits ? -EAGAIN : transfer(call, bytes, size);
     count = result != -EAGAIN ? 0 : count < MISSES_TO_TRY_AGAIN ? count + 1 : MISSES_TO_WAIT_FIRST;
     lk_store(misses, count, LK_RELAXED);

@@ -94,9 +94,9 @@ static void carry(struct lk_carrier *self)
     worker->chosen->pinned_to = NULL;
     struct lk_fiber_state *fiber = lk_worker_run();
     fiber->pinned_to = NULL;
-    lk_raise_carrier(self);
     lk_ready_push(self->thread->worker, fiber, true);
     lk_find_carrier(self->thread->worker, false);
+    lk_raise_carrier(self);
 }
 
 static void keep_carrier(struct lk_carrier *carrier)

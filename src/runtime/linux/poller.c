@@ -56,6 +56,11 @@ int lk_poller_open(void)
     return (int)-result;
 }
 
+bool lk_poller_owns(int fd)
+{
+    return fd == epoll_file() || fd == lk_runtime.wake_file;
+}
+
 void lk_poller_close(void)
 {
     if (epoll_file() >= 0) {
@@ -103,7 +108,7 @@ static uint32_t epoll_events(unsigned events)
     return (events & LK_READABLE ? EPOLLIN : 0U) | (events & LK_WRITABLE ? EPOLLOUT : 0U);
 }
 
-void lk_poller_arm(int fd, const struct lk_fd_watch *newcomer)
+void lk_poller_arm(int fd, struct lk_fd_watch *newcomer)
 {
     unsigned wanted = 0;
     struct lk_fd_watch *first = first_watch(fd);
@@ -117,6 +122,8 @@ void lk_poller_arm(int fd, const struct lk_fd_watch *newcomer)
     if (result == -ENOENT) { /* so any others waited for a file that close() has taken */
         settle_armed(fd, EBADF, newcomer);
         result = newcomer ? control(epoll_file(), EPOLL_CTL_ADD, fd, key, events) : 0;
+        if (newcomer && newcomer->is_guess)
+            lk_fd_watch_settle(newcomer, 0, NULL);
     }
     if (result != 0) /* epoll refuses regular files, which are always ready */
         settle_armed(fd, result == -EPERM ? 0 : (int)-result, NULL);

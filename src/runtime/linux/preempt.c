@@ -18,7 +18,7 @@
 #define sigev_notify_thread_id _sigev_un._tid
 #endif
 
-enum { PERF_PERIOD_NS = 10000 /* the least that the kernel allows */, NO_TIMER = -1 };
+enum { PERF_PERIOD_NS = 10000 /* the least that the kernel allows */ };
 enum { DISARMED, BY_EVENT, BY_TIMER };
 
 void lk_trap_open(struct lk_carrier *self)
@@ -30,7 +30,7 @@ void lk_trap_open(struct lk_carrier *self)
     event.sigev_notify_thread_id = (pid_t)self->tid;
     if (!lk_runtime.preempts || lk_linux_call(SYS_timer_create, self->cpu_clock, (long)&event,
                                               (long)&self->cpu_timer, 0, 0, 0) != 0)
-        self->cpu_timer = NO_TIMER;
+        self->cpu_timer = LK_NO_TIMER;
 }
 
 /* The first of these in a while takes the kernel milliseconds. */
@@ -60,8 +60,9 @@ bool lk_trap_make_precise(struct lk_carrier *carrier)
 
 void lk_trap_close(struct lk_carrier *carrier)
 {
-    if (carrier->cpu_timer != NO_TIMER)
+    if (carrier->cpu_timer != LK_NO_TIMER)
         lk_linux_call(SYS_timer_delete, carrier->cpu_timer, 0, 0, 0, 0, 0);
+    carrier->cpu_timer = LK_NO_TIMER;
     int file = lk_swap(&carrier->perf_file, 0, LK_RELAXED) - 1;
     if (file >= 0)
         lk_linux_call(SYS_close, file, 0, 0, 0, 0, 0);
@@ -80,7 +81,7 @@ void lk_trap_arm_lazily(struct lk_carrier *carrier)
     if (lk_swap(&carrier->armed, BY_TIMER, LK_RELAXED) == BY_EVENT)
         control_event(carrier, PERF_EVENT_IOC_DISABLE, 0);
     struct itimerspec soon = {.it_value.tv_nsec = 1};
-    if (carrier->cpu_timer != NO_TIMER)
+    if (carrier->cpu_timer != LK_NO_TIMER)
         lk_linux_call(SYS_timer_settime, carrier->cpu_timer, 0, (long)&soon, 0, 0, 0);
 }
 

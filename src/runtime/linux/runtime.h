@@ -22,6 +22,8 @@
 /* For the trap and for reporting an overflow. Most of it is never touched. */
 enum { LK_SIGNAL_STACK = 256 * 1024 };
 
+enum { LK_NO_TIMER = -1 };
+
 /* The values of lk_thread.worker_in_doubt. The monitor asks, and then it or the carrier decides. */
 enum { LK_WORKER_KEPT, LK_WORKER_ASKED_FOR, LK_WORKER_LOST };
 
@@ -53,6 +55,7 @@ struct lk_carrier {
 
     struct lk_thread *thread;     /* atomic: its own, or that of the locals that it has borrowed */
     struct lk_fiber_state *guest; /* atomic: of a lender, the fiber that is moving to it */
+    uint32_t returns;             /* from the kernel; only for itself */
     bool waits_in_line;           /* for its next worker; only for itself */
 
     /* Atomic; see preempt.c. */

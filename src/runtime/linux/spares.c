@@ -84,6 +84,7 @@ struct lk_carrier *lk_new_carrier_record(int stage)
     if (!carrier)
         return NULL;
     carrier->stage = (unsigned)stage;
+    carrier->cpu_timer = LK_NO_TIMER;
     carrier->next_made = lk_load(&lk_runtime.carriers, LK_RELAXED);
     while (!lk_cas(&lk_runtime.carriers, &carrier->next_made, carrier, LK_ACQ_REL)) {
     }

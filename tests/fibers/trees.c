@@ -1,4 +1,5 @@
-/* A joiner lends its turn. The quantum is so long that only the count of passes ends one. */
+/* A parent's children go first. The quantum is so long that nothing here is preempted for an equal.
+ */
 #include "fibers.h"
 
 #define LONG_QUANTUM (3600 * SECOND)
@@ -15,6 +16,12 @@ static void occupy(void *unused)
     spin_until_set(&done);
 }
 
+static void spawn_the_equal(void *unused)
+{
+    (void)unused;
+    lk_detach(spawn_at(0, set_flag, &equal_ran));
+}
+
 /* Leaves an equal first in line, where no other worker will take it. */
 static void queue_an_equal(int workers)
 {
@@ -22,7 +29,7 @@ static void queue_an_equal(int workers)
         lk_detach(spawn_at(0, occupy, NULL));
         spin_until_set(&occupied);
     }
-    lk_detach(spawn_at(0, set_flag, &equal_ran));
+    join(spawn_at(1, spawn_the_equal, NULL));
 }
 
 static void check_that_equal_runs_during_join(int workers, bool expected)
@@ -43,45 +50,35 @@ TEST_FIBER(one_worker_keeps_the_strict_order, .workers = 1, .quantum_ns = LONG_Q
     check_that_equal_runs_during_join(1, true);
 }
 
-TEST_FIBER(no_turn_is_lent_without_preemption, .workers = 2, .no_preemption = true)
-{
-    check_that_equal_runs_during_join(2, true);
-}
-
 static void need_quick_spawns(void)
 {
     if (UNDER_TSAN)
         test_skip("ThreadSanitizer takes milliseconds to start each fiber");
 }
 
-TEST_FIBER(spawning_and_joining_starves_no_equal, .workers = 2, .quantum_ns = LONG_QUANTUM)
+static void fork_until(void *flag)
 {
-    need_quick_spawns();
-    queue_an_equal(2);
-    for (int passes = 0; passes <= 1024; passes += 2)
-        join(spawn_at(0, do_nothing, NULL));
-    CHECK(equal_ran);
-    done = true;
-}
-
-static void pass_twice(void *unused)
-{
-    (void)unused;
-    lk_detach(spawn_at(1, do_nothing, NULL));
-    join(spawn_at(1, do_nothing, NULL));
-}
-
-/* With one count for all priorities, every refusal could fall to the higher fibers. */
-TEST_FIBER(higher_fibers_passes_starve_no_equal_either, .workers = 2, .quantum_ns = LONG_QUANTUM)
-{
-    need_quick_spawns();
-    queue_an_equal(2);
-    for (int passes = 0; passes <= 1024; passes += 2) {
-        join(spawn_at(0, do_nothing, NULL));
-        lk_detach(spawn_at(1, pass_twice, NULL));
+    while (!*(atomic_bool *)flag) {
+        lk_nursery nursery = LK_INIT;
+        CHECK_EQ(lk_nursery_spawn(&nursery, NULL, do_nothing, NULL), 0);
+        CHECK_EQ(lk_nursery_join(&nursery), 0);
     }
-    CHECK(equal_ran);
-    done = true;
+}
+
+TEST_FIBER(forking_for_ever_starves_no_equal, .workers = 1, .no_preemption = true)
+{
+    need_quick_spawns();
+    queue_an_equal(1);
+    fork_until(&equal_ran);
+}
+
+TEST_FIBER(forking_for_ever_starves_no_sibling, .workers = 1, .no_preemption = true)
+{
+    need_quick_spawns();
+    lk_nursery both = LK_INIT;
+    CHECK_EQ(lk_nursery_spawn(&both, NULL, fork_until, &done), 0);
+    CHECK_EQ(lk_nursery_spawn(&both, NULL, set_flag, &done), 0);
+    CHECK_EQ(lk_nursery_join(&both), 0);
 }
 
 static atomic_int alive;
@@ -103,4 +100,23 @@ static void grow(void *depth)
 TEST_FIBER(few_of_a_tree_are_alive_at_once, .workers = 2, .quantum_ns = LONG_QUANTUM)
 {
     grow(&(int){UNDER_TSAN ? 6 : 11});
+}
+
+static void grow_by_nurseries(void *depth)
+{
+    int below = *(int *)depth - 1;
+    lk_nursery children = LK_INIT;
+    for (int i = 0; i < 10 && below >= 0; i++) {
+        CHECK_LE(++alive, 2000);
+        CHECK_EQ(lk_nursery_spawn(&children, NULL, grow_by_nurseries, &below), 0);
+    }
+    CHECK_EQ(lk_nursery_join(&children), 0);
+    alive--;
+}
+
+/* It has 10,000 leaves. */
+TEST_FIBER(tree_of_nurseries_runs_depth_first_on_one_worker, .workers = 1)
+{
+    need_quick_spawns();
+    grow_by_nurseries(&(int){4});
 }
