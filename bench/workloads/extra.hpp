@@ -92,7 +92,7 @@ Result word_round_trip(Request &request)
             while (slot.lock.load() == other)
                 slot.lock.wait(other);
             bool running = worker.running();
-            slot.data += running ? 1 : 0;
+            slot.data = slot.data + (running ? 1 : 0);
             slot.lock.store(other);
             slot.lock.notify_one();
             if (!running)

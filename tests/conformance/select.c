@@ -273,7 +273,7 @@ TEST(unknown_kind_is_refused_before_anything_happens)
     prepare(&rig, 1, 1, 1);
     unsigned item = 0;
     lk_case cases[] = {lk_case_send(rig.chans[0], &item), lk_case_send(rig.chans[1], &item)};
-    cases[1].kind += LK_CASE_CANCEL;
+    cases[1].kind += LK_CASE_FD;
     for (int i = 0; i < 20; i++) {
         size_t chosen;
         CHECK_EQ(lk_select(cases, 2, &chosen), EINVAL);

@@ -10,7 +10,7 @@ static const struct command {
     int (*run)(int argc, char **argv);
     const char *summary;
 } commands[] = {
-    {"run", run_command_line, "run a program with its pthread locks on Latchkey's"},
+    {"run", run_command_line, "run a program with its pthread locks spinning before they sleep"},
     {"check", check_command, "report the deadlocks that a program could have"},
     {"profile", profile_command, "rank a program's locks by the waiting that they cause"},
     {"explore", explore_command, "run a C program under every schedule"},
