@@ -17,7 +17,7 @@ Result recursive_alone(Request &request)
     TeamRun run = run_team(request, 1, [&](Worker &worker) {
         for (uint64_t ops = 0; worker.running(); worker.publish(++ops)) {
             slot.lock.lock();
-            slot.data++;
+            slot.data = slot.data + 1;
             slot.lock.unlock();
         }
     });
