@@ -38,6 +38,7 @@ set(linux_sources
   runtime/linux/signals.c
   runtime/linux/spares.c
   runtime/linux/stacks.c
+  runtime/linux/stuck.c
   runtime/linux/state.c)
 set(posix_sources
   ${lock_sources}

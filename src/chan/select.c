@@ -72,7 +72,8 @@ static int try_case(struct select *select, lk_case *one)
 {
     lk_chan *chan = chan_of(one);
     const struct lk_fd_watch *watch = watch_of(one);
-    if (watch) { /* the poller may be behind, which matters only at the last attempt */
+    if (watch &&
+        select->fd_calls) { /* the poller may be behind, which matters only at the last attempt */
         int result = select->queued ? lk_load(&watch->result, LK_ACQUIRE) : EAGAIN;
         bool looks = result == EAGAIN && (!select->queued || lk_limit_reached(select->deadline));
         return looks ? select->fd_calls->look(watch->fd, watch->events) : result;

@@ -13,4 +13,8 @@ LK_API void lk_tool_observe_v1(enum lk_event event, const void *object,
 /* Called in a fiber without its own thread-locals, as it is about to leave its thread. */
 LK_API void lk_tool_switch_v1(const struct lk_tool_task *task);
 
+/* The unused fifth argument of our futex calls, by which a tool tells them from the program's. The
+ * low byte must change with the layout of anything that tools/why/native.c reads. */
+enum { LK_FUTEX_MARK = 0x6c6b0001 };
+
 #endif

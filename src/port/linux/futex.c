@@ -5,6 +5,7 @@
  * good to futexes without the private flag, which use the kernel's large global hash. */
 #include "kernel_abi.h"
 #include "linux.h"
+#include "port/common/tool.h"
 
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -34,7 +35,8 @@ long lk_linux_futex(uint32_t *word, int operation, uint32_t value, lk_time deadl
         when.tv_nsec = deadline % LK_NS_PER_SECOND;
     }
     return lk_linux_call(SYS_futex, (long)word, operation, value,
-                         deadline == LK_FOREVER ? 0 : (long)&when, 0, FUTEX_BITSET_MATCH_ANY);
+                         deadline == LK_FOREVER ? 0 : (long)&when, LK_FUTEX_MARK,
+                         FUTEX_BITSET_MATCH_ANY);
 }
 
 static bool is_crowded(void)
@@ -110,7 +112,7 @@ void lk_port_poke(int descriptor)
 
 lk_time lk_linux_clock(clockid_t clock)
 {
-    struct timespec now;
+    struct timespec now = {0, 0}; /* a thread's clock ends with the thread */
     clock_gettime(clock, &now);
     return now.tv_sec * LK_NS_PER_SECOND + now.tv_nsec;
 }

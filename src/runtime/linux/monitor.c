@@ -20,6 +20,8 @@ enum { STORM_TICK_NS = 20000, STORM_LOOKS = 16 };
  */
 enum { SLOW_LOCK_RESCUES = 48, LOCK_EPISODE_GAP_NS = 10000000 };
 
+enum { STUCK_AFTER_NS = LK_NS_PER_SECOND };
+
 /* The monitor's own. */
 struct pace {
     unsigned haste; /* quick ticks to come */
@@ -273,6 +275,7 @@ void *lk_monitor_main(void *unused)
     ask_for_short_slices();
     struct pace pace = {0};
     unsigned idle_ticks = 0;
+    bool has_spoken = false;
     for (;;) {
         uint32_t alerts = lk_load(&lk_runtime.alerts, LK_ACQUIRE);
         if (lk_load(&lk_runtime.is_over, LK_ACQUIRE))
@@ -294,6 +297,10 @@ void *lk_monitor_main(void *unused)
         if (tick < next && (idle_ticks < IDLE_TICKS_BEFORE_REST || !all_are_asleep()))
             next = tick;
         lk_store(&lk_runtime.monitor_wakes_at, next, LK_RELAXED);
-        lk_port_block(&lk_runtime.alerts, alerts, next);
+        if (next == LK_FOREVER && !has_spoken &&
+            !lk_port_block(&lk_runtime.alerts, alerts, looked + STUCK_AFTER_NS))
+            has_spoken = lk_say_if_stuck(alerts);
+        if (next != LK_FOREVER || lk_load(&lk_runtime.alerts, LK_RELAXED) == alerts)
+            lk_port_block(&lk_runtime.alerts, alerts, next);
     }
 }

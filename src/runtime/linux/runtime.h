@@ -243,6 +243,9 @@ void lk_alert_monitor(void);
 /* Returns once the monitor has dropped any pointer that it could no longer find. */
 void lk_wait_out_monitor(void);
 
+/* stuck.c: for a monitor that has had no timer and no alert for a while. True if it has spoken. */
+bool lk_say_if_stuck(uint32_t alerts);
+
 /* preempt.c */
 void lk_trap_open(struct lk_carrier *self);
 bool lk_trap_make_precise(struct lk_carrier *carrier);
