@@ -93,6 +93,7 @@ add_subdirectory(symbols)
 add_subdirectory(watch)
 add_subdirectory(profile)
 add_subdirectory(check)
+add_subdirectory(why)
 
 if(LATCHKEY_INSTALL)
   install(TARGETS lkey EXPORT latchkey)

@@ -83,7 +83,7 @@ auto with_arguments(Function &&function, Arguments &&...arguments)
                 std::forward<Arguments>(arguments)...)]() mutable {
         return std::apply(std::move(function), std::move(all));
     };
-}
+} /* NOLINT(clang-analyzer-cplusplus.NewDeleteLeaks): it loses what moves into a capture */
 
 /* Calls spawn(fn, arg) for a fiber that runs the body and then destroys it. */
 template <class Body, class Spawn>

@@ -99,6 +99,7 @@ static void signal_at_the_end_of_the_stack(void *unused)
     long thread = syscall(SYS_gettid);
     long process = getpid();
     volatile char *most = __builtin_alloca(15 * KIB + 256);
+    __asm__ __volatile__("" : : "r"(most) : "memory"); /* or Clang makes it one byte */
     most[0] = (char)syscall(SYS_tgkill, process, thread, SIGUSR1);
 }
 
@@ -128,6 +129,7 @@ static void use_stack_and_wait(void *unused)
     volatile char *used = __builtin_alloca(64 * KIB);
     for (size_t at = 0; at < 64 * KIB; at += KIB)
         used[at] = 1;
+    __asm__ __volatile__("" : : "r"(used) : "memory");
     lk_sem_wait(&sem);
 }
 

@@ -90,10 +90,10 @@ static void answer_a_datagram(void *fd)
 {
     char bytes[4];
     struct sockaddr_in from;
-    size_t from_size = sizeof from;
-    size_t moved;
-    CHECK_EQ(lk_recvfrom(*(int *)fd, bytes, 4, &moved, (struct sockaddr *)&from, &from_size), 0);
-    CHECK_EQ(lk_sendto(*(int *)fd, bytes, moved, (struct sockaddr *)&from, from_size), 0);
+    size_t length = sizeof from;
+    size_t size;
+    CHECK_EQ(lk_recvfrom(*(int *)fd, bytes, 4, &size, (struct sockaddr *)&from, &length), 0);
+    CHECK_EQ(lk_sendto(*(int *)fd, bytes, size, (struct sockaddr *)&from, length), 0);
 }
 
 TEST_FIBER(datagram_goes_to_a_resolved_address_and_back, .workers = 1, .no_preemption = true)

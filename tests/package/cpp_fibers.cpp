@@ -114,8 +114,7 @@ static void timeouts_and_stop_tokens_end_descriptor_calls()
     }
     CHECK(!lk::cancelled());
     far.write("x");
-    lk::select(lk::on_ready(near.get(), LK_READABLE | LK_READABLE, read_one),
-               lk::on_timer(1h, [] {}));
+    lk::select(lk::on_ready(near.get(), LK_READABLE, read_one), lk::on_timer(1h, [] {}));
     CHECK(byte == 'x');
 }
 

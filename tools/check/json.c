@@ -20,21 +20,6 @@ static json_t *strings(const char *const *list)
     return array;
 }
 
-static json_t *stack_json(struct watch_frames stack)
-{
-    json_t *array = json_array();
-    for (size_t i = 0; i < stack.count; i++) {
-        const struct watch_frame *frame = &stack.items[i];
-        json_array_append_new(
-            array, json_pack("{so so so so sI sb}", "function", report_string(frame->function),
-                             "file", report_string(frame->file), "line",
-                             frame->file ? json_integer(frame->line) : json_null(), "module",
-                             report_string(frame->module), "offset", (json_int_t)frame->offset,
-                             "caller", frame == watch_caller(stack)));
-    }
-    return array;
-}
-
 static json_t *use_json(const struct report *report, const char *name, watch_place place,
                         bool shared, struct watch_frames stack)
 {

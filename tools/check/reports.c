@@ -107,14 +107,6 @@ const char *step_action(const struct report *report, const struct report_step *s
     }
 }
 
-const char *frame_location(const struct watch_frame *frame)
-{
-    if (frame->file)
-        return must_format("%s:%d", frame->file, frame->line);
-    return must_format("%s%s0x%" PRIx64, frame->module ? base_name(frame->module) : "",
-                       frame->module ? "+" : "", frame->offset);
-}
-
 bool add_report(struct outcome *outcome, struct report report)
 {
     if (is_suppressed(&report)) {

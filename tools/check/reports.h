@@ -52,9 +52,6 @@ void collect_findings(struct outcome *outcome);
 /* What the task does in this step, as a sentence without its subject. */
 const char *step_action(const struct report *report, const struct report_step *step);
 
-/* "file:line", or else "module+0x1234". */
-const char *frame_location(const struct watch_frame *frame);
-
 /* deadlock.c */
 
 /* Reports the tasks that have long been waiting for each other, or if `settled`, for however

@@ -8,24 +8,6 @@
 #include <string.h>
 #include <sys/wait.h>
 
-/* Names from the program must not forge lines or drive the terminal. Frees the line. */
-static void put_line(FILE *stream, char *line)
-{
-    char *printable = report_printable(line);
-    (void)fprintf(stream, "%s\n", printable);
-    free(printable);
-    free(line);
-}
-
-static void put_stack(FILE *stream, struct watch_frames stack)
-{
-    for (size_t i = 0; i < stack.count; i++) {
-        const struct watch_frame *frame = &stack.items[i];
-        put_line(stream, must_format("      %s%s%s", frame->function ? frame->function : "",
-                                     frame->function ? "  " : "", frame_location(frame)));
-    }
-}
-
 void write_text(FILE *stream, const struct outcome *outcome)
 {
     for (size_t i = 0; i < outcome->count; i++) {

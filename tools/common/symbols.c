@@ -43,6 +43,22 @@ const char *symbols_thread_local(struct symbols *symbols, uintptr_t address, uin
     return reader()->thread_local_object(symbols, address, offset);
 }
 
+struct symbols *symbols_of_loaded(const struct loaded_file *files, size_t count)
+{
+    return reader()->of_loaded(files, count);
+}
+
+uintptr_t symbols_find(struct symbols *symbols, const char *name, size_t *size)
+{
+    return reader()->find(symbols, name, size);
+}
+
+size_t symbols_unwind(struct symbols *symbols, const struct unwinding *start, uintptr_t *calls,
+                      size_t room)
+{
+    return reader()->unwind(symbols, start, calls, room);
+}
+
 /* The C++ library is loaded only now, so that lkey runs where there is none. */
 const char *symbols_demangle(const char *name)
 {

@@ -11,6 +11,11 @@ static inline const char *base_name(const char *path)
     return slash ? slash + 1 : path;
 }
 
+static inline bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
 static inline bool ends_with(const char *text, const char *end)
 {
     size_t length = strlen(text);

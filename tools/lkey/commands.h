@@ -4,6 +4,7 @@
 
 int run_command_line(int argc, char **argv);
 int check_command(int argc, char **argv);
+int why_command(int argc, char **argv);
 int profile_command(int argc, char **argv);
 int explore_command(int argc, char **argv);
 

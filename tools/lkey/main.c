@@ -12,6 +12,7 @@ static const struct command {
 } commands[] = {
     {"run", run_command_line, "run a program with its pthread locks spinning before they sleep"},
     {"check", check_command, "report the deadlocks that a program could have"},
+    {"why", why_command, "say why a running process, or one in a core file, is stuck"},
     {"profile", profile_command, "rank a program's locks by the waiting that they cause"},
     {"explore", explore_command, "run a C program under every schedule"},
 };

@@ -1,6 +1,7 @@
 /* Reading a profile back. Members that this version does not know are ignored. */
 #include "common/fail.h"
 #include "profile/profile.h"
+#include "report/input.h"
 
 #include <stdbool.h>
 

@@ -1,6 +1,6 @@
 # Writing reports: files, JSON, and the HTML page that each tool fills.
 
-target_sources(lkey PRIVATE output.c page.c)
+target_sources(lkey PRIVATE input.c output.c page.c stack.c)
 target_include_directories(lkey SYSTEM PRIVATE ${JANSSON_INCLUDE})
 target_link_libraries(lkey PRIVATE ${JANSSON_LIBRARY})
 

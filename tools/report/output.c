@@ -126,23 +126,3 @@ void report_write_json(FILE *file, const json_t *document)
         fail("out of memory");
     (void)fputc('\n', file);
 }
-
-json_t *report_read_json(const char *path, const char *format, int newest)
-{
-    FILE *file = fopen(path, "re");
-    if (!file)
-        fail("cannot read %s: %s", path, strerror(errno));
-    json_error_t error;
-    json_t *document = json_loadf(file, 0, &error);
-    (void)fclose(file);
-    if (!document)
-        fail("%s:%d: not JSON: %s", path, error.line, report_printable(error.text));
-    const char *found = json_string_value(json_object_get(document, "format"));
-    json_int_t version = json_integer_value(json_object_get(document, "version"));
-    if (!found || strcmp(found, format) != 0 || version < 1)
-        fail("%s is not in the format \"%s\"", path, format);
-    if (version > newest)
-        fail("%s has version %lld of its format, and this lkey reads up to version %d", path,
-             version, newest);
-    return document;
-}

@@ -23,8 +23,4 @@ char *report_printable(const char *text);
 
 void report_write_json(FILE *file, const json_t *document);
 
-/* Reads a document whose "format" is this one and whose "version" is from 1 to `newest`, or fails
- * and says why. */
-json_t *report_read_json(const char *path, const char *format, int newest);
-
 #endif

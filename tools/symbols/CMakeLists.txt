@@ -1,6 +1,6 @@
 # The module through which lkey reads debugging information.
 
-add_library(latchkey_symbols MODULE dwarf.c index.c ../common/fail.c)
+add_library(latchkey_symbols MODULE dwarf.c index.c unwind.c ../common/fail.c)
 set_target_properties(latchkey_symbols PROPERTIES
   OUTPUT_NAME latchkey-symbols
   C_VISIBILITY_PRESET hidden

@@ -2,6 +2,7 @@
 #include "common/fail.h"
 #include "symbols/index.h"
 #include "symbols/reader.h"
+#include "symbols/unwind.h"
 
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
@@ -74,6 +75,57 @@ static struct symbols *of_file(const char *path)
     struct symbols *symbols = must_allocate(sizeof *symbols);
     symbols->session = session;
     return symbols;
+}
+
+static int find_debuginfo_but_libcs(Dwfl_Module *module, void **data, const char *name,
+                                    Dwarf_Addr base, const char *path, const char *link,
+                                    GElf_Word checksum, char **found)
+{
+    if (strstr(name, "/libc.so.6") || strstr(name, "/ld-linux"))
+        return -1;
+    return find_debuginfo(module, data, name, base, path, link, checksum, found);
+}
+
+static struct symbols *of_loaded(const struct loaded_file *files, size_t count)
+{
+    static const Dwfl_Callbacks for_loaded = {.find_elf = dwfl_linux_proc_find_elf,
+                                              .find_debuginfo = find_debuginfo_but_libcs};
+    unsetenv("DEBUGINFOD_URLS");
+    struct symbols *symbols = must_allocate(sizeof *symbols);
+    if (!(symbols->session = dwfl_begin(&for_loaded)))
+        fail("cannot read debugging information: %s", dwfl_errmsg(-1));
+    for (size_t i = 0; i < count; i++)
+        dwfl_report_module(symbols->session, files[i].path, files[i].start, files[i].end);
+    dwfl_report_end(symbols->session, NULL, NULL);
+    unwind_prepare(symbols->session);
+    return symbols;
+}
+
+static size_t unwind(struct symbols *symbols, const struct unwinding *start, uintptr_t *calls,
+                     size_t room)
+{
+    return unwind_stack(symbols->session, start, calls, room);
+}
+
+struct query {
+    const char *name;
+    const struct symbol *found;
+};
+
+static int look_in(Dwfl_Module *module, void **data, const char *name, Dwarf_Addr start, void *arg)
+{
+    (void)data, (void)name, (void)start;
+    struct query *query = arg;
+    query->found = symbol_named(module, query->name);
+    return query->found ? DWARF_CB_ABORT : DWARF_CB_OK;
+}
+
+static uintptr_t find(struct symbols *symbols, const char *name, size_t *size)
+{
+    struct query query = {name, NULL};
+    dwfl_getmodules(symbols->session, look_in, &query, 0);
+    *size = query.found ? query.found->end - query.found->start : 0;
+    return query.found ? query.found->start : 0;
 }
 
 /* By walking the units, since Clang leaves out the index that dwfl_module_addrdie() needs. */
@@ -172,6 +224,13 @@ static size_t frames_at(struct symbols *symbols, uintptr_t address, struct frame
         dwarf_lineno(line, &frame.line);
     }
 
+    /* With split debugging information the lines are here, and the functions in another file. */
+    Dwarf_Die split = {0};
+    uint8_t type = 0;
+    if (unit && dwarf_cu_info(unit->cu, NULL, &type, NULL, &split, NULL, NULL, NULL) == 0 &&
+        type == DW_UT_skeleton && split.addr)
+        unit = &split;
+
     size_t count = 0;
     struct dies scopes =
         unit ? scopes_at(functions_of(symbols, unit), address - bias) : (struct dies){0};
@@ -219,5 +278,5 @@ static const char *thread_local_at(struct symbols *symbols, uintptr_t address, u
     return NULL;
 }
 
-const struct symbols_reader lkey_symbols_reader = {of_this_process, of_file, frames_at, object_at,
-                                                   thread_local_at};
+const struct symbols_reader lkey_symbols_reader = {of_this_process, of_file,   frames_at, object_at,
+                                                   thread_local_at, of_loaded, find,      unwind};

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stdlib.h>
+#include <string.h>
 
 struct index {
     size_t count;
@@ -53,13 +54,30 @@ static struct index *make_index(Dwfl_Module *module)
     return index;
 }
 
-const struct symbol *symbol_at(Dwfl_Module *module, GElf_Addr address)
+static const struct index *index_of(Dwfl_Module *module)
 {
     void **kept;
     dwfl_module_info(module, &kept, NULL, NULL, NULL, NULL, NULL, NULL);
     if (!*kept)
         *kept = make_index(module);
-    const struct index *index = *kept;
+    return *kept;
+}
+
+const struct symbol *symbol_named(Dwfl_Module *module, const char *name)
+{
+    const struct index *index = index_of(module);
+    size_t length = strlen(name);
+    for (size_t i = 0; i < index->count; i++) {
+        const char *own = index->symbols[i].name;
+        if (strncmp(own, name, length) == 0 && (!own[length] || own[length] == '@'))
+            return &index->symbols[i];
+    }
+    return NULL;
+}
+
+const struct symbol *symbol_at(Dwfl_Module *module, GElf_Addr address)
+{
+    const struct index *index = index_of(module);
 
     size_t after = 0; /* comes to be the first that starts beyond the address */
     for (size_t high = index->count; after < high;) {

@@ -15,4 +15,7 @@ struct symbol {
 /* The innermost function or variable that covers the address, or NULL. */
 const struct symbol *symbol_at(Dwfl_Module *module, GElf_Addr address);
 
+/* The one of this name, or NULL. */
+const struct symbol *symbol_named(Dwfl_Module *module, const char *name);
+
 #endif

@@ -11,6 +11,9 @@ struct symbols_reader {
     __typeof__(symbols_frames) *frames;
     __typeof__(symbols_object) *object;
     __typeof__(symbols_thread_local) *thread_local_object;
+    __typeof__(symbols_of_loaded) *of_loaded;
+    __typeof__(symbols_find) *find;
+    __typeof__(symbols_unwind) *unwind;
 };
 
 __attribute__((visibility("default"))) extern const struct symbols_reader lkey_symbols_reader;

@@ -15,8 +15,6 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-enum { MOST_INLINED = 32 };
-
 struct watch_region *watch_region;
 static size_t region_size;
 
@@ -72,12 +70,6 @@ static uint64_t offset_of(watch_place place)
     return place & ((UINT64_C(1) << WATCH_MODULE_SHIFT) - 1);
 }
 
-static const char *bare_label(const struct module *module, watch_place place)
-{
-    return must_format("%s%s0x%" PRIx64, module ? base_name(module->path) : "", module ? "+" : "",
-                       offset_of(place));
-}
-
 struct memo {
     uint64_t key;
     struct watch_frames frames;
@@ -106,32 +98,14 @@ static struct watch_frames remembered(void **tree, uint64_t key,
 static struct watch_frames find_place(watch_place place)
 {
     const struct module *module = module_of(place);
-    struct frame found[MOST_INLINED] = {0};
-    size_t count = module && module->symbols
-                       ? symbols_frames(module->symbols, offset_of(place), found, MOST_INLINED)
-                       : 0;
-    count += !count;
-    struct watch_frame *frames = must_allocate(count * sizeof *frames);
-    for (size_t i = 0; i < count; i++) {
-        const char *function =
-            symbols_demangle(found[i].linkage ? found[i].linkage : found[i].function);
-        frames[i] =
-            (struct watch_frame){function,         found[i].file,
-                                 found[i].line,    module ? module->path : NULL,
-                                 offset_of(place), function ? function : bare_label(module, place)};
-    }
-    return (struct watch_frames){frames, count};
+    return frames_named(module ? module->symbols : NULL, offset_of(place),
+                        module ? module->path : NULL, offset_of(place));
 }
 
 struct watch_frames watch_frames_at(watch_place place)
 {
     static void *tree;
     return remembered(&tree, place, find_place);
-}
-
-static bool starts_with(const char *text, const char *start)
-{
-    return strncmp(text, start, strlen(start)) == 0;
 }
 
 static bool is_latchkey(const struct watch_frame *frame)
@@ -210,21 +184,6 @@ struct watch_frames watch_frames_of(watch_ref stack)
     return remembered(&tree, stack, find_stack);
 }
 
-bool watch_is_wrapper(const struct watch_frame *frame)
-{
-    return starts_with(frame->label, "std::") || starts_with(frame->label, "__gthread") ||
-           starts_with(frame->label, "lk::") || (frame->file && strstr(frame->file, "/c++/"));
-}
-
-const struct watch_frame *watch_caller(struct watch_frames frames)
-{
-    for (size_t i = 0; i < frames.count; i++) {
-        if (!watch_is_wrapper(&frames.items[i]))
-            return &frames.items[i];
-    }
-    return frames.count ? frames.items : NULL;
-}
-
 const char *watch_global_name(watch_place place)
 {
     const struct module *module = module_of(place);
@@ -234,7 +193,7 @@ const char *watch_global_name(watch_place place)
     const char *name =
         module->symbols ? symbols_object(module->symbols, offset_of(place), &into) : NULL;
     if (!name)
-        return bare_label(module, place);
+        return bare_label(module->path, offset_of(place));
     name = symbols_demangle(name);
     return into ? must_format("%s+0x%" PRIxPTR, name, into) : name;
 }

@@ -2,6 +2,7 @@
 #ifndef WATCH_READER_H
 #define WATCH_READER_H
 
+#include "report/stack.h"
 #include "watch/region.h"
 
 #include <stdio.h>
@@ -14,21 +15,6 @@ void watch_prepare(char *const *command, const char *library, size_t size, size_
  * bytes are not all in the region. */
 void *watch_read(watch_ref ref, size_t size);
 
-/* Strings last as long as the process. They come from the program, so escape them. */
-struct watch_frame {
-    const char *function; /* demangled, or NULL */
-    const char *file;     /* or NULL */
-    int line;
-    const char *module; /* a path, or NULL */
-    uint64_t offset;    /* the address in that file, as addr2line takes it */
-    const char *label;  /* the function, or else "module+0x1234" */
-};
-
-struct watch_frames {
-    const struct watch_frame *items;
-    size_t count;
-};
-
 /* The functions at a place in code, innermost first, counting those that were inlined. */
 struct watch_frames watch_frames_at(watch_place place);
 
@@ -38,12 +24,6 @@ struct watch_frames watch_frames_of(watch_ref stack);
 /* The same, but it may stop once those so far are enough. Naming a frame can mean reading all of a
  * library's debugging information. */
 struct watch_frames watch_frames_until(watch_ref ref, bool (*is_enough)(struct watch_frames));
-
-/* Whether it is from the C++ library, or from latchkey.hpp. */
-bool watch_is_wrapper(const struct watch_frame *frame);
-
-/* The first frame that is not a wrapper, or else the first. NULL if there are no frames. */
-const struct watch_frame *watch_caller(struct watch_frames frames);
 
 /* "name", "name+0x28" or, if stripped, "module+0x4040". NULL unless the place is in a module. */
 const char *watch_global_name(watch_place place);

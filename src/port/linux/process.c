@@ -46,9 +46,9 @@ bool lk_linux_read_file(const char *path, char *text, size_t size)
     long fd = lk_linux_call(SYS_openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC, 0, 0, 0);
     if (fd < 0)
         return false;
-    long length = lk_linux_call(SYS_read, fd, (long)text, (long)size, 0, 0, 0);
+    long length = lk_linux_call(SYS_read, fd, (long)text, (long)size - 1, 0, 0, 0);
     if (length > 0)
-        text[length - 1] = '\0'; /* a newline, unless the text is cut short */
+        text[length - (text[length - 1] == '\n')] = '\0';
     lk_linux_call(SYS_close, fd, 0, 0, 0, 0, 0);
     return length > 0;
 }

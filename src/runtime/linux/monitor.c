@@ -89,8 +89,8 @@ enum sleep { AWAKE, ON_A_LOCK, IN_A_CALL };
 static enum sleep sleep_of(const struct lk_carrier *carrier)
 {
     char line[128] = "";
-    if (lk_linux_read_proc(carrier->tid, "wchan", line, sizeof line) && line[0] &&
-        !strstr(line, "stop") && !strstr(line, "signal")) /* as under a debugger */
+    if (lk_linux_read_proc(carrier->tid, "wchan", line, sizeof line) && line[0] != '0' &&
+        !strstr(line, "ptrace") && !strstr(line, "signal")) /* as under a debugger */
         return strstr(line, "futex") ? ON_A_LOCK : IN_A_CALL;
     if (!lk_linux_read_proc(carrier->tid, "stat", line, sizeof line))
         return IN_A_CALL;
