@@ -96,7 +96,8 @@ static lk_time earlier(lk_time a, lk_time b)
 
 /* Returns when a waiter behind `front` must look again. Each look costs a running thread its
  * processor for a moment, so the gaps grow while the front keeps showing itself. Then the watcher
- * also stays through the front's short sleeps, since waking a new one costs more. */
+ * also stays through the front's short sleeps, since waking a new one costs more. One that has
+ * been woken out of turn relies on no watcher, which may be as absent as those it was woken for. */
 static lk_time watch(struct lk_line_waiter *waiter, struct lk_bucket *bucket,
                      const struct lk_line_waiter *front, bool sleeps, bool was_watcher, lk_time now)
 {
@@ -104,7 +105,7 @@ static lk_time watch(struct lk_line_waiter *waiter, struct lk_bucket *bucket,
     lk_time lapse = sleeps ? LK_FOREVER : front->active_at + LK_GRACE_NS;
     if (sleeps ? !was_watcher || now - front->active_at >= LK_PATIENCE_NS
                : lk_line_is_watched(bucket, front, now))
-        return is_reserved ? lapse : LK_FOREVER;
+        return is_reserved || waiter->has_competed ? lapse : LK_FOREVER;
     bucket->watcher = waiter;
     lk_time gap = (lk_time)LK_GRACE_NS << waiter->watches;
     if (!waiter->watches || is_reserved)
