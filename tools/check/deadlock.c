@@ -145,8 +145,7 @@ bool find_deadlocks(struct outcome *outcome, bool settled)
     return found;
 }
 
-/* A recorded id may be another process's by now. */
-static bool maps_region(int pid)
+bool maps_region(int pid)
 {
     struct stat status;
     const char *value = getenv(WATCH_VARIABLE);
@@ -168,10 +167,7 @@ static bool maps_region(int pid)
 void end_run(int child)
 {
     kill(child, SIGKILL);
-    const struct watch_process *process;
-    size_t room = watch_region->size / sizeof *process;
-    for (watch_ref ref = watch_first(&watch_region->processes);
-         room-- && (process = watch_read(ref, sizeof *process)); ref = process->next) {
+    for (const struct watch_process *process = NULL; (process = watch_next_process(process));) {
         if (process->pid != getpid() && maps_region(process->pid))
             kill(process->pid, SIGKILL);
     }

@@ -15,7 +15,7 @@ extern const char check_style[], check_script[];
 static json_t *strings(const char *const *list)
 {
     json_t *array = json_array();
-    while (*list)
+    while (list && *list)
         json_array_append_new(array, report_string(*list++));
     return array;
 }
@@ -56,15 +56,20 @@ static json_t *outcome_json(const struct outcome *outcome)
     for (size_t i = 0; i < outcome->count; i++)
         json_array_append_new(reports, report_json(&outcome->reports[i]));
     int status = outcome->wait_status;
-    json_t *document =
-        json_pack("{ss si so so so sb sI so so}", "format", "lkey-check", "version", VERSION,
-                  "command", strings((const char *const *)outcome->command), "exit_status",
-                  WIFEXITED(status) ? json_integer(WEXITSTATUS(status)) : json_null(), "signal",
-                  WIFSIGNALED(status) ? json_integer(WTERMSIG(status)) : json_null(), "deadlocked",
-                  outcome->ended_by_us, "suppressed", (json_int_t)outcome->suppressed, "warnings",
-                  strings(outcome->warnings), "reports", reports);
+    json_t *document = json_pack(
+        "{ss si so so so sb sI so so}", "format", "lkey-check", "version", VERSION, "command",
+        strings((const char *const *)outcome->command), "exit_status",
+        !outcome->is_running && WIFEXITED(status) ? json_integer(WEXITSTATUS(status)) : json_null(),
+        "signal", WIFSIGNALED(status) ? json_integer(WTERMSIG(status)) : json_null(), "deadlocked",
+        outcome->ended_by_us, "suppressed", (json_int_t)outcome->suppressed, "warnings",
+        strings(outcome->warnings.items), "reports", reports);
     if (!document)
         fail("out of memory");
+    json_object_set_new(document, "running", json_boolean(outcome->is_running));
+    json_object_set_new(document, "watched",
+                        json_pack("{sI sI sI}", "processes", (json_int_t)watch_process_count(),
+                                  "threads", (json_int_t)watch_region->threads, "locks",
+                                  (json_int_t)((const struct check_root *)watch_root())->locks));
     return document;
 }
 

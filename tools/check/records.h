@@ -11,6 +11,7 @@ enum {
     MOST_NODES = 1 << 17,
     MOST_EDGES = 600000,
     RECENT_STRAYS = 64,
+    FOREIGN_STACKS = 256,
     TASK_NAME_SIZE = 24
 };
 
@@ -19,13 +20,15 @@ enum {
     LIMIT_FINDINGS = LIMIT_HELD << 1,
     LIMIT_WAITS = LIMIT_HELD << 2,
     LIMIT_GRAPH = LIMIT_HELD << 3,
-    LIMIT_SEARCH = LIMIT_HELD << 4
+    LIMIT_SEARCH = LIMIT_HELD << 4,
+    LIMIT_CLASSES = LIMIT_HELD << 5
 };
 
-enum kind { ORDER, DEADLOCK, RELOCK, UNLOCK, DESTROY, EXIT, ABORT, SWITCH, KINDS };
+enum kind { ORDER, DEADLOCK, RELOCK, UNLOCK, DESTROY, EXIT, ABORT, SWITCH, DESTROYED, HANG, KINDS };
 
 struct lock_record {
     watch_place place;
+    watch_ref made_at;          /* a stack, if this is a class of locks */
     char name[WATCH_NAME_SIZE]; /* from lk_set_name() */
 };
 
@@ -51,6 +54,7 @@ struct finding {
     watch_ref process;
     uint32_t kind;
     uint32_t length;
+    bool is_excused; /* set later */
     struct step steps[];
 };
 
@@ -73,6 +77,13 @@ struct wait {
 };
 
 struct check_root {
+    bool by_class; /* set by lkey */
+    uint64_t locks;
+
+    /* Where threads have waited on a semaphore or futex, placed by hash. Each is a stack, plus 1 if
+     * the thread then woke others there. */
+    watch_ref foreign[FOREIGN_STACKS];
+
     watch_ref findings;
     uint32_t finding_count;
     uint32_t waits_used;

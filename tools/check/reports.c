@@ -5,13 +5,16 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-const char *const kind_names[KINDS] = {"order",   "deadlock", "relock", "unlock",
-                                       "destroy", "exit",     "abort",  "switch"};
+const char *const kind_names[KINDS] = {"order", "deadlock", "relock", "unlock",    "destroy",
+                                       "exit",  "abort",    "switch", "destroyed", "hang"};
 
 static const char *lock_name(const struct lock_record *lock)
 {
     if (lock->name[0])
         return must_format("%.*s", (int)sizeof lock->name, lock->name);
+    const struct watch_frame *maker = watch_caller(watch_frames_of(lock->made_at));
+    if (maker)
+        return must_format("a lock made at %s", base_name(frame_location(maker)));
     const char *global = watch_global_name(lock->place);
     return global ? global : must_format("lock@0x%" PRIx64, lock->place);
 }
@@ -34,7 +37,8 @@ static const char *title_of(const struct report *report)
                                               "held lock destroyed",
                                               "exit with a lock held",
                                               "Latchkey stopped the program",
-                                              "fiber switched with a pthread lock held"};
+                                              "fiber switched with a pthread lock held",
+                                              "use after destroy"};
     if (report->kind == ABORT)
         return titles[ABORT];
     bool is_cycle = report->kind == ORDER || report->kind == DEADLOCK;
@@ -46,7 +50,9 @@ static const char *title_of(const struct report *report)
         free(title);
         title = longer;
     }
-    return title;
+    if (report->kind != ORDER || report->length <= 2)
+        return title;
+    return must_format("%s, which needs %zu threads at once", title, report->length);
 }
 
 struct report report_of(enum kind kind, watch_ref process, const struct step *steps, size_t length)
@@ -63,6 +69,7 @@ struct report report_of(enum kind kind, watch_ref process, const struct step *st
         const struct lock_record *held = &steps[(i + length - 1) % length].lock;
         bool holds = kind == ORDER || kind == DEADLOCK || kind == EXIT || step->held_stack;
         report.steps[i] = (struct report_step){task_name(&step->task),
+                                               NULL,
                                                kind == ABORT ? NULL : lock_name(&step->lock),
                                                holds ? lock_name(held) : NULL,
                                                step->lock.place,
@@ -95,6 +102,10 @@ const char *step_action(const struct report *report, const struct report_step *s
     case DESTROY:
         return must_format("destroys %s, which %s holds", step->lock,
                            step->held ? "it" : "another thread");
+    case DESTROYED:
+        return must_format("locks %s, which has been destroyed", step->lock);
+    case HANG:
+        return step->action;
     case EXIT:
         return must_format("ends while it holds %s%s", step->lock, held_reading);
     case SWITCH:
@@ -140,6 +151,47 @@ static bool has_same_locks(const struct report *one, const struct report *other)
     return same == one->length;
 }
 
+static bool has_same_stacks(const struct report *one, const struct report *other)
+{
+    size_t same = 0;
+    for (size_t i = 0; one->length == other->length && i < one->length; i++) {
+        for (size_t j = 0; j < other->length; j++)
+            same += one->steps[i].stack.items == other->steps[j].stack.items;
+    }
+    return same == one->length;
+}
+
+/* A cycle of classes adds nothing to one that the same code has made of two locks. */
+static bool is_repeated(const struct outcome *outcome, const struct report *report,
+                        const struct finding *finding)
+{
+    bool has_class = false;
+    for (size_t i = 0; i < finding->length; i++)
+        has_class |= finding->steps[i].lock.made_at != 0;
+    for (size_t i = 0; has_class && i < outcome->count; i++) {
+        if (outcome->reports[i].kind == ORDER && has_same_stacks(&outcome->reports[i], report))
+            return true;
+    }
+    return false;
+}
+
+static void warn_of_foreign_locks(struct words *warnings)
+{
+    const struct check_root *root = watch_root();
+    for (size_t i = 0; i < FOREIGN_STACKS; i++) {
+        watch_ref entry = watch_first(&root->foreign[i]);
+        watch_ref stack = entry & ~(watch_ref)1;
+        const struct watch_frame *frame = watch_caller(watch_frames_of(stack));
+        if (frame && watch_is_contention(stack, entry & 1)) {
+            words_add(warnings,
+                      must_format("threads waited for locks that are built on a futex or a "
+                                  "semaphore, as in %s, and those cannot be checked",
+                                  frame->label));
+            return;
+        }
+    }
+}
+
 /* A deadlock that happened was foreseen a moment earlier, and is not told twice. */
 static bool is_covered(const struct outcome *outcome, const struct report *report)
 {
@@ -168,15 +220,22 @@ static void collect_warnings(struct outcome *outcome)
         {LIMIT_GRAPH, MOST_NODES, "the order graph, which holds up to",
          "locks, was full: idle ones were forgotten, and cycles through them may be missing"},
     };
-    const char **next = outcome->warnings;
-    for (const char *const *warning = watch_warnings(); *warning; warning++)
-        *next++ = *warning;
+    struct words *warnings = &outcome->warnings;
+    watch_add_warnings(warnings, !outcome->is_running && !outcome->ended_by_us);
     for (size_t i = 0; i < sizeof limits / sizeof *limits; i++) {
         if (watch_region->limits & limits[i].limit)
-            *next++ = must_format("%s %d %s", limits[i].before, limits[i].most, limits[i].after);
+            words_add(warnings,
+                      must_format("%s %d %s", limits[i].before, limits[i].most, limits[i].after));
     }
     if (watch_region->limits & LIMIT_SEARCH)
-        *next = "a search of the order graph was cut short, so there may be more cycles";
+        words_add(warnings,
+                  "a search of the order graph was cut short, so there may be more cycles");
+    if (watch_region->limits & LIMIT_CLASSES)
+        words_add(warnings, "some locks on the heap had no init call, as C++'s and Latchkey's do "
+                            "not, so each of those is a class of its own");
+    warn_of_foreign_locks(warnings);
+    if (!outcome->is_running)
+        warn_of_unused_rules(warnings);
 }
 
 void collect_findings(struct outcome *outcome)
@@ -197,7 +256,8 @@ void collect_findings(struct outcome *outcome)
         finding = findings[count];
         struct report report =
             report_of(finding->kind, finding->process, finding->steps, finding->length);
-        if ((report.kind == ABORT && !is_latchkeys_abort(&report)) || is_covered(outcome, &report))
+        if ((report.kind == ABORT && !is_latchkeys_abort(&report)) || finding->is_excused ||
+            is_covered(outcome, &report) || is_repeated(outcome, &report, finding))
             free(report.steps);
         else
             add_report(outcome, report);

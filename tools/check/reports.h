@@ -6,9 +6,10 @@
 #include "watch/reader.h"
 
 struct report_step {
-    const char *task; /* thread 12 "name" */
-    const char *lock; /* NULL for an abort */
-    const char *held; /* NULL if the step is not about a held lock */
+    const char *task;   /* thread 12 "name" */
+    const char *action; /* of a hang; otherwise see step_action() */
+    const char *lock;   /* NULL for an abort */
+    const char *held;   /* NULL if the step is not about a held lock */
     watch_place lock_place;
     watch_place held_place;
     bool shared;
@@ -33,7 +34,8 @@ struct outcome {
     struct report *reports;
     size_t count;
     size_t suppressed;
-    const char *warnings[16]; /* ends in NULL */
+    bool is_running; /* the program has not ended */
+    struct words warnings;
 };
 
 /* As in suppressions and JSON. */
@@ -61,10 +63,22 @@ bool find_deadlocks(struct outcome *outcome, bool settled);
 /* Kills the child, and every other process that uses our region. */
 void end_run(int child);
 
+/* Whether this is a live process of the run. A recorded id may be another's by now. */
+bool maps_region(int pid);
+
+/* hang.c */
+
+/* For each tick. Reports a hang that is proved, and returns true, if a lock has a part in it. */
+bool find_hangs(struct outcome *outcome);
+
+/* Reports what was stuck when the program was interrupted. */
+void report_interrupted_hangs(struct outcome *outcome);
+
 /* suppress.c */
 
 void read_suppressions(const char *path);
 bool is_suppressed(const struct report *report);
+void warn_of_unused_rules(struct words *warnings);
 
 void write_text(FILE *stream, const struct outcome *outcome);
 void write_json(FILE *stream, const struct outcome *outcome);

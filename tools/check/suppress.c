@@ -2,16 +2,19 @@
 #include "check/reports.h"
 #include "common/fail.h"
 #include "common/text.h"
+#include "report/input.h"
 #include "report/output.h"
 
 #include <ctype.h>
-#include <errno.h>
+
 #include <fnmatch.h>
 #include <stdlib.h>
 
 static struct rule {
     enum kind kind; /* KINDS for any */
     const char *pattern;
+    const char *source; /* where it is, and how it reads */
+    bool is_used;
 } * rules;
 static size_t rule_count;
 
@@ -33,37 +36,41 @@ static void add_rule(char *line, const char *path, size_t number)
     const char *name = trim(line);
     const char *pattern = trim(colon + 1);
     enum kind kind = 0;
-    while (kind < KINDS && strcmp(name, kind_names[kind]) != 0)
+    while (kind < KINDS && strcasecmp(name, kind_names[kind]) != 0)
         kind++;
     if (kind == KINDS && strcmp(name, "*") != 0)
         fail("%s:%zu: unknown kind \"%s\" (use order, deadlock, relock, unlock, destroy, exit, "
-             "abort, switch or *)",
-             path, number, name);
+             "abort, switch, destroyed, hang or *)",
+             path, number, report_printable(name));
     if (!*pattern)
         fail("%s:%zu: the pattern is empty (%s:* matches every report of that kind)", path, number,
              name);
     rules = must_resize(rules, (rule_count + 1) * sizeof *rules);
-    rules[rule_count++] = (struct rule){kind, must_format("%s", pattern)};
+    rules[rule_count++] =
+        (struct rule){kind, must_format("%s", pattern),
+                      must_format("%s:%s (%s, line %zu)", name, pattern, path, number), false};
 }
 
+/* A comment begins at a # that follows a space, since C++ has names such as {lambda()#1}. */
 void read_suppressions(const char *path)
 {
-    FILE *file = fopen(path, "re");
-    char *line = NULL;
-    size_t room = 0;
-    ssize_t length;
-    for (size_t number = 1; file && (length = getline(&line, &room, file)) >= 0; number++) {
-        if (strlen(line) != (size_t)length)
-            fail("%s:%zu: this is not text", path, number);
-        char *text = trim(line);
-        if (*text && *text != '#')
-            add_rule(text, path, number);
+    enum { MOST_MIB = 1 };
+    char *whole = report_read_text(path, "suppressions", MOST_MIB);
+    char *rest = whole;
+    for (size_t number = 1; rest; number++) {
+        char *line = strsep(&rest, "\n");
+        for (char *space; (space = strstr(line, "\xc2\xa0"));) /* a no-break space */
+            space[0] = space[1] = ' ';
+        char *mark = strchr(line, '#');
+        while (mark && mark > line && !isspace((unsigned char)mark[-1]))
+            mark = strchr(mark + 1, '#');
+        if (mark)
+            *mark = '\0';
+        if (*(line = trim(line)))
+            add_rule(line, path, number);
     }
-    if (!file || ferror(file))
-        fail("cannot read suppressions from %s: %s", path, strerror(errno));
-    (void)fclose(file);
     report_spare(path, "a file of suppressions");
-    free(line);
+    free(whole);
 }
 
 static bool matches(const char *pattern, const char *text)
@@ -87,12 +94,38 @@ static bool matches_function(const char *pattern, const char *function)
     return found;
 }
 
+static bool matches_line(const char *pattern, const struct watch_frame *frame)
+{
+    if (!frame->file || !strchr(pattern, ':'))
+        return false;
+    char *place = must_format("%s:%d", frame->file, frame->line);
+    bool found = false;
+    for (const char *tail = place; tail && !found; tail = strchr(tail + 1, '/'))
+        found = matches(pattern, tail) || matches(pattern, tail + (*tail == '/'));
+    free(place);
+    return found;
+}
+
 static bool matches_stack(const char *pattern, struct watch_frames stack)
 {
     for (const struct watch_frame *frame = stack.items; frame < stack.items + stack.count;
          frame++) {
         if (matches_function(pattern, frame->function) || matches_path(pattern, frame->file) ||
-            matches_path(pattern, frame->module))
+            matches_path(pattern, frame->module) || matches_line(pattern, frame))
+            return true;
+    }
+    return false;
+}
+
+/* A deadlock that is suppressed would otherwise come back as a hang. */
+static bool applies(const struct rule *rule, const struct report *report)
+{
+    bool is_kind = rule->kind == KINDS || rule->kind == report->kind ||
+                   (report->kind == HANG && (rule->kind == DEADLOCK || rule->kind == RELOCK));
+    for (const struct report_step *step = report->steps;
+         is_kind && step < report->steps + report->length; step++) {
+        if (matches(rule->pattern, step->lock) || matches_stack(rule->pattern, step->stack) ||
+            matches_stack(rule->pattern, step->held_stack))
             return true;
     }
     return false;
@@ -100,15 +133,18 @@ static bool matches_stack(const char *pattern, struct watch_frames stack)
 
 bool is_suppressed(const struct report *report)
 {
-    for (size_t i = 0; i < rule_count; i++) {
-        const char *pattern = rules[i].pattern;
-        for (size_t j = 0;
-             (rules[i].kind == KINDS || rules[i].kind == report->kind) && j < report->length; j++) {
-            const struct report_step *step = &report->steps[j];
-            if (matches(pattern, step->lock) || matches_stack(pattern, step->stack) ||
-                matches_stack(pattern, step->held_stack))
-                return true;
-        }
+    bool found = false;
+    for (struct rule *rule = rules; rule < rules + rule_count; rule++) {
+        if ((!found || !rule->is_used) && applies(rule, report))
+            found = rule->is_used = true;
     }
-    return false;
+    return found;
+}
+
+void warn_of_unused_rules(struct words *warnings)
+{
+    for (size_t i = 0; i < rule_count; i++) {
+        if (!rules[i].is_used)
+            words_add(warnings, must_format("the rule %s matched nothing", rules[i].source));
+    }
 }

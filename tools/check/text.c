@@ -24,9 +24,17 @@ void write_text(FILE *stream, const struct outcome *outcome)
         }
         (void)fputc('\n', stream);
     }
-    for (const char *const *warning = outcome->warnings; *warning; warning++)
-        (void)fprintf(stream, "lkey check: warning: %s\n", *warning);
-    if (outcome->ended_by_us)
+    for (size_t i = 0; i < outcome->warnings.count; i++)
+        put_line(stream, must_format("lkey check: warning: %s", outcome->warnings.items[i]));
+    size_t processes = watch_process_count();
+    size_t threads = watch_region->threads;
+    size_t locks = ((const struct check_root *)watch_root())->locks;
+    (void)fprintf(stream, "lkey check: watched %zu process%s, %zu thread%s and %zu lock%s\n",
+                  processes, processes == 1 ? "" : "es", threads, plural(threads), locks,
+                  plural(locks));
+    if (outcome->is_running)
+        (void)fputs("lkey check: the program is still running\n", stream);
+    else if (outcome->ended_by_us)
         (void)fputs("lkey check: the program was deadlocked, so it was ended\n", stream);
     else if (WIFSIGNALED(outcome->wait_status))
         (void)fprintf(stream, "lkey check: the program was ended by signal %d (%s)\n",

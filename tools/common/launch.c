@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 static bool is_preloaded(const char *library)
@@ -49,6 +50,8 @@ void become(char *const *command)
     cannot_run(command[0], errno);
 }
 
+bool was_interrupted;
+
 int supervise(char *const *command, void (*tick)(int child, void *arg), void *arg)
 {
     const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGCHLD};
@@ -75,6 +78,7 @@ int supervise(char *const *command, void (*tick)(int child, void *arg), void *ar
     while (waitpid(child, &status, WNOHANG) == 0) {
         siginfo_t info;
         int number = sigtimedwait(&watched, &info, &(struct timespec){.tv_nsec = 100000000});
+        was_interrupted |= number == SIGINT || number == SIGTERM || number == SIGQUIT;
         /* The terminal's have gone to the whole process group already. */
         if (number > 0 && number != SIGCHLD && info.si_code != SI_KERNEL && info.si_pid != child)
             kill(child, number);
@@ -82,6 +86,38 @@ int supervise(char *const *command, void (*tick)(int child, void *arg), void *ar
             tick(child, arg);
     }
     return status; /* with those signals still blocked, so that the report gets written */
+}
+
+bool is_due(struct period *period)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    double now = (double)time.tv_sec + (double)time.tv_nsec / 1e9;
+    bool is_over = period->seconds > 0 && period->next > 0 && now >= period->next;
+    if (is_over || period->next <= 0)
+        period->next = now + period->seconds;
+    return is_over;
+}
+
+double parse_period(const char *text)
+{
+    char *end;
+    double seconds = strtod(text, &end);
+    if (*end || !(seconds >= 0.1 && seconds <= 1e9))
+        fail("--every needs a number of seconds, 0.1 or more, not \"%s\"", text);
+    return seconds;
+}
+
+void call_apart(void (*function)(void *arg), void *arg)
+{
+    (void)fflush(NULL);
+    pid_t copy = fork();
+    if (copy == 0) {
+        function(arg);
+        exit(0);
+    }
+    if (copy > 0)
+        waitpid(copy, NULL, 0);
 }
 
 void exit_like(int wait_status)

@@ -48,6 +48,11 @@ struct symbols *symbols_of_loaded(const struct loaded_file *files, size_t count)
     return reader()->of_loaded(files, count);
 }
 
+void symbols_close(struct symbols *symbols)
+{
+    reader()->close(symbols);
+}
+
 uintptr_t symbols_find(struct symbols *symbols, const char *name, size_t *size)
 {
     return reader()->find(symbols, name, size);

@@ -31,6 +31,9 @@ struct loaded_file {
 /* The C library's debugging information is left unread: it is slow, and says nothing of use. */
 struct symbols *symbols_of_loaded(const struct loaded_file *files, size_t count);
 
+/* Closes the files. Their strings go too. */
+void symbols_close(struct symbols *symbols);
+
 /* The address of the first definition of this name, or 0. */
 uintptr_t symbols_find(struct symbols *symbols, const char *name, size_t *size);
 

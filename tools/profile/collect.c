@@ -19,6 +19,7 @@ struct entry {
     uint64_t identity;
     const struct profile_lock *lock;
     const struct named_stack *stack;
+    bool is_idle; /* it is about waiting for work, and not for a lock */
     enum { ROW, UNFINISHED, UNCHARGED } kind;
     const struct profile_row *row;
     uint64_t ticks;
@@ -45,10 +46,8 @@ static bool has_ended(int32_t pid)
     return ended;
 }
 
-void profile_watch_processes(int child, void *unused)
+void profile_watch_processes(void)
 {
-    (void)child;
-    (void)unused;
     struct profile_root *root = watch_read(watch_region->root, sizeof *root);
     struct profile_process *process;
     size_t steps = 0;
@@ -65,6 +64,8 @@ static void add(struct entries *entries, watch_ref lock, struct entry entry)
     entry.lock = watch_read(lock, sizeof *entry.lock);
     if (!entry.lock)
         return;
+    entry.is_idle = entry.lock->kind >= WATCH_SEMAPHORE && entry.kind != UNCHARGED &&
+                    !watch_is_contention(entry.stack->ref, entry.lock->is_woken_in_turn);
     entry.identity = is_global(entry.lock) ? entry.lock->place : lock;
     if (!(entries->count & (entries->count + 1)))
         entries->items = must_resize(entries->items, 2 * (entries->count + 1) * sizeof entry);
@@ -238,11 +239,31 @@ static void put_figures(const struct naming *naming, struct entries entries)
     json_object_set_new(profile, "sites", sites_of(entries, false));
 }
 
-static json_t *warnings(void)
+/* Moves the idle waits out of the entries, and into the profile by their sites. */
+static void put_idle(json_t *profile, struct entries *entries)
+{
+    struct entries idle = {must_allocate((entries->count + 1) * sizeof *idle.items), 0};
+    size_t kept = 0;
+    for (size_t i = 0; i < entries->count; i++) {
+        struct entry entry = entries->items[i];
+        if (!entry.is_idle)
+            entries->items[kept++] = entry;
+        else if (entry.kind == UNFINISHED || entry.row->waits)
+            idle.items[idle.count++] = entry;
+    }
+    entries->count = kept;
+    sort(idle, by_site);
+    json_object_set_new(profile, "idle", sites_of(idle, false));
+    free(idle.items);
+}
+
+static json_t *warnings(bool is_over)
 {
     json_t *list = json_array();
-    for (const char *const *warning = watch_warnings(); *warning; warning++)
-        json_array_append_new(list, report_string(*warning));
+    struct words common = {0};
+    watch_add_warnings(&common, is_over);
+    for (size_t i = 0; i < common.count; i++)
+        json_array_append_new(list, report_string(common.items[i]));
     if (watch_region->limits & PROFILE_LIMIT_LOCKS)
         json_array_append_new(list,
                               json_sprintf("the limit of %d locks was reached: later ones are "
@@ -263,12 +284,20 @@ json_t *profile_collect(char *const *command, int wait_status, uint64_t started_
     json_t *words = json_array();
     while (*command)
         json_array_append_new(words, report_string(*command++));
-    bool killed = WIFSIGNALED(wait_status);
-    json_t *profile =
-        json_pack("{ss si so si sI so s[] s[]}", "format", PROFILE_FORMAT, "version",
-                  PROFILE_VERSION, "command", words, killed ? "signal" : "exit_status",
-                  killed ? WTERMSIG(wait_status) : WEXITSTATUS(wait_status), "duration_ns",
-                  (json_int_t)(now_ns - started_ns), "warnings", warnings(), "frames", "stacks");
+    bool is_over = wait_status != STILL_RUNNING;
+    bool killed = is_over && WIFSIGNALED(wait_status);
+    json_t *profile = json_pack(
+        "{ss si so si sI so s[] s[]}", "format", PROFILE_FORMAT, "version", PROFILE_VERSION,
+        "command", words, killed ? "signal" : "exit_status",
+        killed ? WTERMSIG(wait_status) : WEXITSTATUS(wait_status), "duration_ns",
+        (json_int_t)(now_ns - started_ns), "warnings", warnings(is_over), "frames", "stacks");
+    if (!is_over) {
+        json_object_del(profile, "exit_status");
+        json_object_set_new(profile, "running", json_true());
+    }
+    json_object_set_new(profile, "watched",
+                        json_pack("{sI sI}", "processes", (json_int_t)watch_process_count(),
+                                  "threads", (json_int_t)watch_region->threads));
     struct naming naming = {profile, whole_stacks};
     struct entries entries = {0};
     const struct profile_root *root = watch_read(watch_region->root, sizeof *root);
@@ -276,6 +305,7 @@ json_t *profile_collect(char *const *command, int wait_status, uint64_t started_
         json_object_set_new(profile, "stacks_sampled", json_boolean(root->has_sampled_stacks));
         add_rows(&naming, root, &entries);
         add_unfinished(&naming, root, &entries, now_ns / PROFILE_TICK_NS);
+        put_idle(profile, &entries);
         add_uncharged(&naming, &entries);
     }
     put_figures(&naming, entries);

@@ -91,6 +91,8 @@ json_t *profile_load(const char *path)
     check_strings(profile, "warnings");
     check_figures(json_object_get(profile, "total"), "total");
     check_named(profile, "sites");
+    if (json_object_get(profile, "idle"))
+        check_named(profile, "idle");
     const json_t *frames = array_in(profile, "frames");
     for (size_t i = 0; i < json_array_size(frames); i++)
         require(json_is_string(json_object_get(json_array_get(frames, i), "function")), "function");

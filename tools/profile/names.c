@@ -4,6 +4,7 @@
 #include "profile/profile.h"
 #include "watch/reader.h"
 
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <search.h>
 #include <stdlib.h>
@@ -46,17 +47,36 @@ static const char *site_of(const struct watch_frame *frame)
     return frame->label;
 }
 
+static struct words wrappers;
+
+void profile_skip(const char *pattern)
+{
+    words_add(&wrappers, pattern);
+}
+
+static bool is_skipped(const char *function)
+{
+    char *bare = must_format("%.*s", (int)strcspn(function, "(."), function);
+    bool found = false;
+    for (size_t i = 0; i < wrappers.count && !found; i++)
+        found = fnmatch(wrappers.items[i], function, 0) == 0 ||
+                fnmatch(wrappers.items[i], bare, 0) == 0;
+    free(bare);
+    return found;
+}
+
 /* Such as leveldb::port::Mutex::Lock(), whose caller is the one that matters. */
 static bool is_lock_method(const char *function)
 {
     static const char *const classes[] = {
-        "Mutex::", "mutex::", "Lock::", "_lock::", "Locker::", "Guard::", "_guard::", "CondVar::"};
+        "Mutex::", "mutex::",  "Lock::",    "_lock::", "Locker::",
+        "Guard::", "_guard::", "CondVar::", "absl::",  "AbslInternal"};
     for (size_t i = 0; i < sizeof classes / sizeof *classes; i++) {
         const char *found = strstr(function, classes[i]);
         if (found && found < function + strcspn(function, "(<"))
             return true;
     }
-    return false;
+    return is_skipped(function);
 }
 
 static const struct watch_frame *past_lock_classes(const struct watch_frame *caller,
@@ -103,9 +123,9 @@ const struct named_stack *name_stack(const struct naming *naming, watch_ref stac
 
 json_t *name_lock(const struct naming *naming, const struct profile_lock *lock)
 {
-    const char *kind = lock->kind == WATCH_MUTEX    ? "mutex"
-                       : lock->kind == WATCH_RWLOCK ? "rwlock"
-                                                    : "latchkey";
+    static const char *const kinds[] = {"mutex", "rwlock",    "latchkey",
+                                        "spin",  "semaphore", "futex"};
+    const char *kind = kinds[lock->kind <= WATCH_FUTEX ? lock->kind : WATCH_FUTEX];
     const struct named_stack *origin = name_stack(naming, lock->origin);
     const char *global = watch_global_name(lock->place);
     char *name = lock->name[0] ? must_format("%.*s", (int)sizeof lock->name, lock->name)

@@ -161,7 +161,8 @@ function draw() {
     const scope = view.lock ?? total;
     const chosen = view.site ?? scope;
     const subject = (view.lock?.name ?? "all locks") + (view.site ? ` at ${view.site.name}` : "");
-    const ending = data.signal ? `ended by signal ${data.signal}` : `exit status ${data.exit_status}`;
+    const ending = data.running ? "still running" :
+        data.signal ? `ended by signal ${data.signal}` : `exit status ${data.exit_status}`;
     const fact = (value, label) => html("div", {}, html("b", {}, value), label);
     main.replaceChildren();
     fill(main, {}, [
@@ -172,6 +173,8 @@ function draw() {
             fact(duration(figure(total, "wait_ns")), "waited, by all threads"),
             fact(count(figure(total, "acquisitions")), "acquisitions"),
             fact(count(waits(total)), "waits"),
+            data.watched ? [fact(count(data.watched.processes), "processes watched"),
+                fact(count(data.watched.threads), "threads watched")] : [],
             fact(count(data.locks.length), data.locks.length === 1 ? "lock" : "locks")),
         html("h2", {}, "Locks ", html("small", {}, "Choose a row to see it alone, and again to see all.")),
         table("locks", "Lock", data.locks, total, "lock", "lockRows"),

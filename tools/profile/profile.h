@@ -11,11 +11,17 @@
 #define PROFILE_FORMAT "lkey-profile"
 enum { PROFILE_VERSION = 1 };
 
-/* For supervise(): notes which processes have ended, so that their unfinished waits stop growing.
+/* For each tick: notes which processes have ended, so that their unfinished waits stop growing.
  */
-void profile_watch_processes(int child, void *unused);
+void profile_watch_processes(void);
 
-/* From the region, once the command has ended. Without whole stacks it serves only the table. */
+/* Functions that match are never call sites: their callers are. */
+void profile_skip(const char *pattern);
+
+enum { STILL_RUNNING = -1 };
+
+/* From the region. `wait_status` may be STILL_RUNNING. Without whole stacks it serves only the
+ * table. */
 json_t *profile_collect(char *const *command, int wait_status, uint64_t started_ns,
                         bool whole_stacks);
 

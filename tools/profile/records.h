@@ -44,6 +44,7 @@ struct profile_lock {
     watch_place place;
     int32_t pid;
     uint8_t kind;
+    bool is_woken_in_turn; /* set later; see watch_is_contention() */
     char name[WATCH_NAME_SIZE];
 
     /* The ledger (see ledger.h), on a cache line that nothing else is on. */

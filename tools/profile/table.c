@@ -89,10 +89,24 @@ static void print_summary(FILE *file, const json_t *profile)
         (void)fprintf(file, ", until signal %lld", number_in(profile, "signal"));
     (void)fprintf(file, ". Locks: %zu. Acquisitions: %lld. Waiting: %s.\n", locks,
                   number_in(total, "acquisitions"), wait_ns ? duration(wait_ns).text : "none");
+    const json_t *watched = json_object_get(profile, "watched");
+    if (watched)
+        (void)fprintf(file, "Watched processes: %lld. Threads: %lld.%s\n",
+                      number_in(watched, "processes"), number_in(watched, "threads"),
+                      json_object_get(profile, "running") ? " It is still running." : "");
     const json_t *warnings = json_object_get(profile, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         print_text(file, "Warning: ", json_string_value(json_array_get(warnings, i)));
         (void)fputs(".\n", file);
+    }
+}
+
+static void print_idle(FILE *file, const json_t *profile, size_t most)
+{
+    const json_t *idle = json_object_get(profile, "idle");
+    if (json_array_size(idle)) {
+        print_heading(file, "waits that seem to be for work, and are not counted above");
+        print_rows(file, idle, most, "");
     }
 }
 
@@ -101,8 +115,10 @@ void profile_write_table(FILE *file, const json_t *profile, size_t most_locks)
     print_summary(file, profile);
     const json_t *locks = json_object_get(profile, "locks");
     size_t count = json_array_size(locks);
-    if (!count)
+    if (!count) {
+        print_idle(file, profile, most_locks);
         return;
+    }
     print_heading(file, "lock, and its call sites");
     for (size_t i = 0; i < count && i < most_locks; i++) {
         const json_t *lock = json_array_get(locks, i);
@@ -116,6 +132,7 @@ void profile_write_table(FILE *file, const json_t *profile, size_t most_locks)
         print_heading(file, "call site, over all locks");
         print_rows(file, json_object_get(profile, "sites"), most_locks, "");
     }
+    print_idle(file, profile, most_locks);
     (void)fprintf(file,
                   "\n\"caused\" is how long others waited while the lock was held from there.\n"
                   "\"held\" is sampled, from %lld timed holds. Every acquisition and wait is "

@@ -58,6 +58,12 @@ void report_open(size_t count, const char *const *paths, FILE **files)
     }
 }
 
+void report_restart(FILE *file)
+{
+    if (file && ftruncate(fileno(file), 0) == 0)
+        lseek(fileno(file), 0, SEEK_SET);
+}
+
 void report_close(FILE *file, const char *path)
 {
     if (!file)

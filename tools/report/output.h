@@ -15,6 +15,10 @@ void report_spare(const char *path, const char *role);
 void report_open(size_t count, const char *const *paths, FILE **files);
 void report_close(FILE *file, const char *path);
 
+/* Empties a file, which may be NULL, for a newer report. One that is not a plain file just goes on.
+ */
+void report_restart(FILE *file);
+
 /* A JSON string, or JSON's null for NULL. */
 json_t *report_string(const char *text);
 

@@ -107,6 +107,26 @@ static size_t unwind(struct symbols *symbols, const struct unwinding *start, uin
     return unwind_stack(symbols->session, start, calls, room);
 }
 
+static int free_index(Dwfl_Module *module, void **data, const char *name, Dwarf_Addr start,
+                      void *arg)
+{
+    (void)module, (void)name, (void)start, (void)arg;
+    free(*data);
+    return DWARF_CB_OK;
+}
+
+static void close_files(struct symbols *symbols)
+{
+    dwfl_getmodules(symbols->session, free_index, NULL, 0);
+    dwfl_end(symbols->session);
+    for (struct unit *unit = symbols->units, *next; unit; unit = next) {
+        next = unit->next;
+        free(unit->functions.items);
+        free(unit);
+    }
+    free(symbols);
+}
+
 struct query {
     const char *name;
     const struct symbol *found;
@@ -279,4 +299,5 @@ static const char *thread_local_at(struct symbols *symbols, uintptr_t address, u
 }
 
 const struct symbols_reader lkey_symbols_reader = {of_this_process, of_file,   frames_at, object_at,
-                                                   thread_local_at, of_loaded, find,      unwind};
+                                                   thread_local_at, of_loaded, find,      unwind,
+                                                   close_files};

@@ -14,6 +14,7 @@ struct symbols_reader {
     __typeof__(symbols_of_loaded) *of_loaded;
     __typeof__(symbols_find) *find;
     __typeof__(symbols_unwind) *unwind;
+    __typeof__(symbols_close) *close;
 };
 
 __attribute__((visibility("default"))) extern const struct symbols_reader lkey_symbols_reader;

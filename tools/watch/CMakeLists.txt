@@ -1,6 +1,6 @@
 # What lkey check and lkey profile share: one half in the program (watch.h), one in lkey (reader.h).
 
-target_sources(lkey PRIVATE reader.c)
+target_sources(lkey PRIVATE census.c reader.c)
 
 # add_watch_library(NAME SOURCES...) makes liblatchkey-NAME.so, as the target latchkey_NAME. Each
 # compiles the shared half for itself, so that the tool's calls can be inlined into it.
@@ -8,7 +8,8 @@ function(add_watch_library name)
   set(here ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
   set(target latchkey_${name})
   add_library(${target} MODULE
-    ${here}/attach.c ${here}/native.c ${here}/pthread.c ${here}/stack.c ${ARGN})
+    ${here}/attach.c ${here}/exec.c ${here}/native.c ${here}/pthread.c ${here}/stack.c
+    ${here}/waits.c ${ARGN})
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME latchkey-${name}
     C_VISIBILITY_PRESET hidden

@@ -18,8 +18,13 @@
 
 enum { PAGE = 4096 };
 
+#define OWN_CALL(...) OWN_CALL_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0)
+#define OWN_CALL_PADDED(number, a, b, c, d, e, f, ...)                                             \
+    watch_syscall(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+
 struct watch_region *watch_region;
 watch_ref watch_this_process;
+uint32_t watch_live_threads;
 THREAD_LOCAL struct watch_thread watch_thread;
 
 static struct watch_life first_life;
@@ -30,8 +35,8 @@ void *watch_map(size_t size)
 {
     int saved = errno;
     /* Not mmap(), which some allocators replace. */
-    long memory = syscall(SYS_mmap, NULL, size, PROT_READ | PROT_WRITE,
-                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0L);
+    long memory = OWN_CALL(SYS_mmap, NULL, size, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0L);
     errno = saved;
     if (memory != -1)
         return (void *)memory;
@@ -46,15 +51,20 @@ static struct watch_region *map_region(void)
     struct stat status;
     if (!key || *path++ != ':' || stat(path, &status) != 0 || !S_ISREG(status.st_mode))
         return NULL;
-    long file = syscall(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC);
+    long file = OWN_CALL(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC);
     if (file < 0)
         return NULL;
     uint64_t found = 0;
     long memory = -1;
-    if (syscall(SYS_read, file, &found, sizeof found) > 0 && found == key)
+    if (OWN_CALL(SYS_read, file, &found, sizeof found) > 0 && found == key)
         memory =
-            syscall(SYS_mmap, NULL, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0L);
-    syscall(SYS_close, file);
+            OWN_CALL(SYS_mmap, NULL, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0L);
+    /* This lasts as long as any process has the mapping, so lkey can tell if one outlives the run.
+     */
+    struct flock presence = {.l_type = F_RDLCK, .l_len = 1};
+    if (memory != -1)
+        OWN_CALL(SYS_fcntl, file, F_OFD_SETLK, &presence);
+    OWN_CALL(SYS_close, file);
     if (memory == -1)
         return NULL;
     madvise((void *)memory, (size_t)status.st_size, MADV_DONTDUMP);
@@ -72,6 +82,7 @@ static bool start_process(bool forked)
         strncpy(process->name, program_invocation_short_name, sizeof process->name - 1);
     watch_publish(&watch_region->processes, ref);
     watch_this_process = ref;
+    __atomic_store_n(&watch_live_threads, 0, __ATOMIC_RELAXED);
     tool_process_starts(forked);
     return true;
 }
@@ -151,6 +162,8 @@ struct watch_task *watch_task_new(void)
 
 void watch_task_end(struct watch_task *task, bool exiting)
 {
+    if (!task->fiber)
+        __atomic_fetch_sub(&watch_live_threads, 1, __ATOMIC_RELAXED);
     tool_task_ends(task, exiting);
     memset(&task->process, 0, sizeof *task - offsetof(struct watch_task, process) + tool_task_size);
     lock_free_tasks();
@@ -170,6 +183,10 @@ struct watch_task *watch_enter_slowly(void)
         pthread_setspecific(ending_key, watch_thread.task);
     struct watch_task *task = watched ? watch_thread.task : NULL;
     if (task) {
+        if (task->process != watch_this_process) {
+            __atomic_fetch_add(&watch_region->threads, 1, __ATOMIC_RELAXED);
+            __atomic_fetch_add(&watch_live_threads, 1, __ATOMIC_RELAXED);
+        }
         task->process = watch_this_process;
         task->thread = gettid();
     } else {

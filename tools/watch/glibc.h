@@ -11,6 +11,9 @@ enum {
     GLIBC_DESTROYED = -1
 };
 
+/* A mutex's __lock, if a thread may be asleep on it. */
+enum { GLIBC_SLEEPERS = 2 };
+
 /* In a read-write lock's __readers, from nptl/pthread_rwlock_common.c. */
 enum { GLIBC_WRITE_LOCKED = 2, GLIBC_READER_SHIFT = 3 };
 

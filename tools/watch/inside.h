@@ -32,6 +32,10 @@ struct watch_task *watch_enter_slowly(void);
 struct watch_task *watch_task_new(void);
 void watch_task_end(struct watch_task *task, bool exiting);
 
+/* Stands in for syscall(). On x86-64 a variadic call passes integers as any other does. */
+WATCH_EXPORT long watch_syscall(long number, long a, long b, long c, long d, long e,
+                                long f) __asm__("syscall");
+
 extern const size_t watch_stack_cache_size;
 void watch_find_program(void);
 

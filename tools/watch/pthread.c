@@ -168,6 +168,7 @@ static int destroy(const struct watch_op *op, enum call call)
 
 static void taken_back(void *op)
 {
+    ((struct watch_op *)op)->condition = NULL;
     tell(tool_locked, op);
 }
 
@@ -176,6 +177,7 @@ static int wait_on(const void *cond, struct watch_op *op, enum manner manner, cl
 {
     union function function = real(COND_WAIT + (unsigned)manner);
     op->in_wait = true;
+    op->condition = cond;
     if (!is_valid(clock, time))
         return EINVAL;
     tell(tool_unlocking, op);
@@ -186,6 +188,7 @@ static int wait_on(const void *cond, struct watch_op *op, enum manner manner, cl
              : manner == TIMED ? function.wait_timed(cond, op->lock, time)
                                : function.wait_clocked(cond, op->lock, clock, time);
     pthread_cleanup_pop(false);
+    op->condition = result == 0 ? cond : NULL;
     tell(result == EPERM || result == ENOTRECOVERABLE ? tool_gave_up : tool_locked, op);
     return result;
 }

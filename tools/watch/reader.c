@@ -16,6 +16,7 @@
 #include <unistd.h>
 
 struct watch_region *watch_region;
+int watch_region_file;
 static size_t region_size;
 
 void watch_prepare(char *const *command, const char *library, size_t size, size_t root_size)
@@ -31,6 +32,7 @@ void watch_prepare(char *const *command, const char *library, size_t size, size_
         (watch_region = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0)) ==
             MAP_FAILED)
         fail("cannot make memory to share with the program: %s", strerror(errno));
+    watch_region_file = file;
     watch_region->key = key | 1;
     watch_region->size = region_size = size;
     watch_allocate(sizeof *watch_region);
@@ -196,20 +198,4 @@ const char *watch_global_name(watch_place place)
         return bare_label(module->path, offset_of(place));
     name = symbols_demangle(name);
     return into ? must_format("%s+0x%" PRIxPTR, name, into) : name;
-}
-
-const char *const *watch_warnings(void)
-{
-    static const char *warnings[6];
-    size_t count = 0;
-    if (!watch_region->attached)
-        warnings[count++] = "the program did not load lkey's library, so nothing was recorded";
-    if (watch_region->limits & WATCH_LIMIT_REGION)
-        warnings[count++] = "the memory for records is full, so later ones are missing";
-    if (watch_region->limits & WATCH_LIMIT_MODULES)
-        warnings[count++] = "the program has over 4095 modules, so some addresses have no names";
-    if (watch_region->limits & WATCH_LIMIT_MEMORY)
-        warnings[count++] = "the program was refused memory, so some threads were not watched";
-    warnings[count] = NULL;
-    return warnings;
 }

@@ -2,6 +2,7 @@
 #ifndef WATCH_READER_H
 #define WATCH_READER_H
 
+#include "common/process.h"
 #include "report/stack.h"
 #include "watch/region.h"
 
@@ -28,7 +29,19 @@ struct watch_frames watch_frames_until(watch_ref ref, bool (*is_enough)(struct w
 /* "name", "name+0x28" or, if stripped, "module+0x4040". NULL unless the place is in a module. */
 const char *watch_global_name(watch_place place);
 
-/* Sentences about what went unrecorded, other than for the tool's own limits. Ends in NULL. */
-const char *const *watch_warnings(void);
+/* census.c */
+
+extern int watch_region_file;
+
+/* The process after this one, newest first; with NULL, the first. */
+const struct watch_process *watch_next_process(const struct watch_process *process);
+size_t watch_process_count(void);
+
+/* Adds sentences about what went unrecorded, other than for the tool's own limits. */
+void watch_add_warnings(struct words *warnings, bool has_ended);
+
+/* Whether a wait on a semaphore or futex is for a lock, and not for work. `is_woken_in_turn` says
+ * that a thread has woken others there after its own wait, as the holder of a lock does. */
+bool watch_is_contention(watch_ref stack, bool is_woken_in_turn);
 
 #endif

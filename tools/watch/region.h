@@ -50,6 +50,13 @@ struct watch_process {
     char name[WATCH_NAME_SIZE];
 };
 
+/* A call of exec or posix_spawn. If the program is watched, a later watch_process has its id. */
+struct watch_start {
+    watch_ref next;
+    int32_t pid; /* 0 if the call has failed */
+    char name[WATCH_NAME_SIZE];
+};
+
 struct watch_region {
     uint64_t key;
     uint64_t size;
@@ -58,6 +65,8 @@ struct watch_region {
     uint32_t attached; /* how many program images have found the region */
     watch_ref root;    /* the tool's own header */
     watch_ref processes;
+    watch_ref starts;
+    uint32_t threads;                 /* ever */
     watch_ref modules[WATCH_MODULES]; /* their paths, placed by hash */
     watch_ref stacks[WATCH_STACK_CHAINS];
 };

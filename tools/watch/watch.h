@@ -10,19 +10,30 @@
 
 #define WATCH_EXPORT __attribute__((visibility("default")))
 
-/* Latchkey does not say which of its locks it speaks of. */
-enum watch_kind { WATCH_MUTEX, WATCH_RWLOCK, WATCH_NATIVE };
+/* Latchkey does not say which of its locks it speaks of. Those from WATCH_SEMAPHORE on have no
+ * holder: an attempt ends as for a lock, but is followed by no unlocking. */
+enum watch_kind {
+    WATCH_MUTEX,
+    WATCH_RWLOCK,
+    WATCH_NATIVE,
+    WATCH_SPIN,
+    WATCH_SEMAPHORE,
+    WATCH_FUTEX,
+    WATCH_CONDITION /* only for tool_waking() */
+};
 
 struct watch_op {
     const void *lock;
 
     /* Bytes of the lock that glibc does not use, and that every way of making a new lock zeroes.
-     * NULL for native, robust and process-shared locks. */
+     * NULL for robust and process-shared locks, and all but mutexes and read-write locks. */
     uint64_t *spare;
 
     uintptr_t site;  /* the return address of the program's call; if native, one inside Latchkey */
     uintptr_t frame; /* the stack pointer before that call */
     bool (*find_name)(const void *lock, char *name, size_t size); /* if native; takes a lock */
+
+    const void *condition; /* of a wait, unless that has ended without a signal */
 
     uint8_t kind;
     bool shared;    /* for reading. Not known when a pthread lock is being unlocked. */
@@ -62,6 +73,9 @@ void tool_locked(struct watch_task *task, const struct watch_op *op);
 void tool_gave_up(struct watch_task *task, const struct watch_op *op);
 void tool_unlocking(struct watch_task *task, const struct watch_op *op);
 
+/* Before a post, a futex wake, or a signal to a condition that has waiters. */
+void tool_waking(struct watch_task *task, const struct watch_op *op);
+
 /* After an init call and before a destroy call, which C++ and native locks never make. */
 void tool_initialized(struct watch_task *task, const struct watch_op *op);
 void tool_destroying(struct watch_task *task, const struct watch_op *op);
@@ -78,6 +92,9 @@ void tool_task_ends(struct watch_task *task, bool exiting);
 
 /* This process's struct watch_process. */
 extern watch_ref watch_this_process;
+
+/* The threads of this process that have used a lock, and have not ended. Atomic. */
+extern uint32_t watch_live_threads;
 
 /* The program's stack at this operation, or 0 if the region is full. Unwinding takes microseconds,
  * but a stack that the task has had lately is recognised with one comparison for each frame. */

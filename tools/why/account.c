@@ -45,7 +45,7 @@ const char *missing_holder(const struct subject *subject, const struct task *tas
 
 const char *action_of(const struct subject *subject, const struct task *task)
 {
-    const struct wait *wait = &task->wait;
+    const struct task_wait *wait = &task->wait;
     const char *object = object_label(subject, task);
     bool is_gone;
     const char *holder = task->holder == task ? "itself"

@@ -30,10 +30,12 @@ static bool tell_cycle(struct account *account, struct task *start, bool is_prov
         task->is_cause = true;
         const char *object = object_label(&account->subject, task);
         if (length++ < MOST_NAMED)
-            cause =
-                must_format("%s%s %s%s%s%s %s", cause, length > 1 ? ", which" : "", task->wait.verb,
-                            object ? " " : "", object ? object : "", object ? ", held by" : "",
-                            task->holder == task ? "itself" : task_label(task->holder));
+            cause = must_format("%s%s %s%s%s%s %s", cause, length > 1 ? ", which" : "",
+                                task->wait.verb, object ? " " : "", object ? object : "",
+                                !object                        ? ""
+                                : task->wait.holding[0] == 'h' ? ", held by"
+                                                               : ", run by",
+                                task->holder == task ? "itself" : task_label(task->holder));
         task = task->holder;
     } while (task != start);
     if (length > MOST_NAMED)

@@ -61,7 +61,7 @@ static bool is_thread(const struct subject *subject, uint32_t id)
     return false;
 }
 
-static void on_lock(struct wait *wait, const char *verb, uint32_t holder)
+static void on_lock(struct task_wait *wait, const char *verb, uint32_t holder)
 {
     wait->activity = ON_LOCK;
     wait->verb = verb;
@@ -69,7 +69,7 @@ static void on_lock(struct wait *wait, const char *verb, uint32_t holder)
     wait->holding = "holds";
 }
 
-static void on_mutex(const struct subject *subject, struct wait *wait, const char *verb)
+static void on_mutex(const struct subject *subject, struct task_wait *wait, const char *verb)
 {
     pthread_mutex_t mutex;
     read_memory(subject, wait->object, &mutex, sizeof mutex);
@@ -85,7 +85,8 @@ static void on_mutex(const struct subject *subject, struct wait *wait, const cha
 }
 
 /* It sleeps on one of three words. Only the count of readers is ever above 3. */
-static void on_rwlock(const struct subject *subject, const struct task *thread, struct wait *wait)
+static void on_rwlock(const struct subject *subject, const struct task *thread,
+                      struct task_wait *wait)
 {
     pthread_rwlock_t lock;
     wait->object -= wait->object % 8 ? offsetof(pthread_rwlock_t, __data.__writers_futex)
@@ -99,7 +100,7 @@ static void on_rwlock(const struct subject *subject, const struct task *thread, 
 }
 
 /* A stream's lock is a word, a count and its owner's descriptor. The allocator's is just a word. */
-static void on_inner_lock(const struct subject *subject, struct wait *wait)
+static void on_inner_lock(const struct subject *subject, struct task_wait *wait)
 {
     static const char *const streams[] = {"_IO_2_1_stdin_", "_IO_2_1_stdout_", "_IO_2_1_stderr_"};
     uintptr_t owner = read_long(subject, wait->object + 8);
@@ -159,7 +160,7 @@ static bool runs_guarded(const struct subject *subject, const struct task *waite
 
 /* Neither object records its runner, so that is named only if just one thread fits. */
 static void on_initialiser(const struct subject *subject, const struct task *waiter,
-                           struct wait *wait, const char *verb, __typeof__(runs_once) *runs)
+                           struct task_wait *wait, const char *verb, __typeof__(runs_once) *runs)
 {
     size_t found = 0;
     on_lock(wait, verb, 0);
@@ -175,7 +176,7 @@ static void on_initialiser(const struct subject *subject, const struct task *wai
     wait->remark = "whose runner could not be found";
 }
 
-static void on_event(struct wait *wait, const char *verb, uintptr_t object)
+static void on_event(struct task_wait *wait, const char *verb, uintptr_t object)
 {
     wait->verb = verb;
     wait->object = object;
@@ -189,7 +190,8 @@ static bool seems_a_mutex(const struct subject *subject, const struct task *thre
     return value & FUTEX_WAITERS ? kind & GLIBC_ROBUST : value == CONTENDED;
 }
 
-static void recognise(const struct subject *subject, const struct task *thread, struct wait *wait)
+static void recognise(const struct subject *subject, const struct task *thread,
+                      struct task_wait *wait)
 {
     uintptr_t word = wait->object;
     uint32_t value = (uint32_t)thread->arguments[2];
@@ -206,8 +208,8 @@ static void recognise(const struct subject *subject, const struct task *thread, 
     } else if (is_within(subject, thread, "pthread_barrier_")) {
         on_event(wait, "waits at barrier", word - word % 8);
     } else if (is_bitset && wait->is_shared && value != CONTENDED && is_thread(subject, value)) {
-        *wait = (struct wait){ON_EVENT, "waits for the end of", .holder_thread = value,
-                              .is_endless = wait->is_endless};
+        *wait = (struct task_wait){ON_EVENT, "waits for the end of", .holder_thread = value,
+                                   .is_endless = wait->is_endless};
     } else if ((!is_plain && !is_bitset) || seems_a_mutex(subject, thread)) {
         on_mutex(subject, wait, in_condition ? "waits to take back mutex" : "waits for mutex");
     } else if (is_plain && (value & ONCE_STATE) == ONCE_RUNNING) {
@@ -244,21 +246,21 @@ static const char *verb_for_call(long call)
     return must_format("is in system call %ld", call);
 }
 
-struct wait wait_of_thread(const struct subject *subject, struct task *thread)
+struct task_wait wait_of_thread(const struct subject *subject, struct task *thread)
 {
     if (thread->call == NO_CALL && thread->depth &&
         strstr(function_at(subject, thread->calls[0]), "pthread_spin_lock"))
-        return (struct wait){ON_LOCK, "spins for", thread->start.registers[RDI],
-                             .remark = "whose holder is not recorded", .is_endless = true};
+        return (struct task_wait){ON_LOCK, "spins for", thread->start.registers[RDI],
+                                  .remark = "whose holder is not recorded", .is_endless = true};
     if (thread->call == NO_CALL || thread->call == SYS_sched_yield ||
         (thread->call == SYS_futex && !is_in_futex(thread)))
-        return (struct wait){BUSY, .verb = "runs"};
+        return (struct task_wait){BUSY, .verb = "runs"};
     if (!is_in_futex(thread))
-        return (struct wait){OUTSIDE, .verb = verb_for_call(thread->call)};
+        return (struct task_wait){OUTSIDE, .verb = verb_for_call(thread->call)};
 
-    struct wait wait = {ON_EVENT, "waits on futex", thread->arguments[0],
-                        .is_endless = !thread->arguments[3],
-                        .is_shared = !(thread->arguments[1] & FUTEX_PRIVATE_FLAG)};
+    struct task_wait wait = {ON_EVENT, "waits on futex", thread->arguments[0],
+                             .is_endless = !thread->arguments[3],
+                             .is_shared = !(thread->arguments[1] & FUTEX_PRIVATE_FLAG)};
     const char *innermost = function_at(subject, thread->calls[0]);
     bool is_libcs = subject->has_shared_libc ? is_in_libc(subject, thread->calls[0])
                                              : starts_with(innermost, "__");

@@ -118,5 +118,5 @@ const char *name_of_address(const struct subject *subject, uintptr_t address)
     if (!name)
         return bare_label(file ? file->name : NULL, offset_in(subject, file, address));
     name = symbols_demangle(name);
-    return into ? must_format("%s+0x%" PRIxPTR, name, into) : name;
+    return into ? must_format("%s+0x%" PRIxPTR, name, into) : must_format("%s", name);
 }

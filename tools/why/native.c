@@ -154,7 +154,7 @@ static void walk_tree(struct subject *subject, uintptr_t root, size_t children,
     }
 }
 
-static void set_holder(const struct subject *subject, struct wait *wait, uint32_t tag)
+static void set_holder(const struct subject *subject, struct task_wait *wait, uint32_t tag)
 {
     uint32_t id = tag >> LK_ID_SHIFT;
     wait->activity = ON_LOCK;
@@ -168,7 +168,7 @@ static void set_holder(const struct subject *subject, struct wait *wait, uint32_
 }
 
 static void describe(const struct subject *subject, const struct lk_line_waiter *waiter,
-                     struct wait *wait)
+                     struct task_wait *wait)
 {
     static const char *const verbs[LK_QUEUE_STALL] = {
         [LK_QUEUE_MUTEX] = "waits for mutex",
@@ -191,7 +191,7 @@ static void describe(const struct subject *subject, const struct lk_line_waiter 
         [LK_QUEUE_DESCRIPTOR] = "waits for descriptor"};
     enum lk_queue_kind kind = waiter->entry.kind;
     uintptr_t key = waiter->entry.key;
-    *wait = (struct wait){ON_EVENT, verbs[kind], key, .is_endless = wait->is_endless};
+    *wait = (struct task_wait){ON_EVENT, verbs[kind], key, .is_endless = wait->is_endless};
     if (kind <= LK_QUEUE_LAST_LINE && waiter->is_endless) {
         wait->is_endless = true;
         wait->occasion = (uint64_t)waiter->due | 1;
@@ -209,7 +209,8 @@ static void describe(const struct subject *subject, const struct lk_line_waiter 
             number_of_fiber((uint32_t)FIELD(subject, record, struct lk_fiber_state, task.id));
         wait->object = 0;
     } else if (kind == LK_QUEUE_DESCRIPTOR) {
-        *wait = (struct wait){OUTSIDE, .verb = verbs[kind], .name = must_format("%d", (int)key)};
+        *wait =
+            (struct task_wait){OUTSIDE, .verb = verbs[kind], .name = must_format("%d", (int)key)};
     }
 }
 
@@ -285,27 +286,28 @@ static void give_names(struct subject *subject)
 static uintptr_t parker_of(const struct subject *subject, struct task *task)
 {
     if (task->is_runtimes) {
-        task->wait = (struct wait){task->wait.activity == BUSY ? BUSY : RUNTIME,
-                                   "serves the fibers", .is_endless = true};
+        task->wait = (struct task_wait){task->wait.activity == BUSY ? BUSY : RUNTIME,
+                                        "serves the fibers", .is_endless = true};
         return 0;
     }
     if (task->tid && !has_mark(task))
         return 0;
     if (task->tid) {
         bool is_parked = task->arguments[2] == LK_THREAD_ASLEEP;
-        task->wait = is_parked ? (struct wait){ON_EVENT, "waits in Latchkey",
-                                               .is_endless = !task->arguments[3]}
-                               : (struct wait){task->fiber ? BUSY : OUTSIDE,
-                                               .verb = task->fiber ? "is preempted" : "sleeps"};
+        task->wait = is_parked
+                         ? (struct task_wait){ON_EVENT, "waits in Latchkey",
+                                              .is_endless = !task->arguments[3]}
+                         : (struct task_wait){task->fiber ? BUSY : OUTSIDE,
+                                              .verb = task->fiber ? "is preempted" : "sleeps"};
         return is_parked ? task->arguments[0] : 0;
     }
     struct lk_fiber_state record;
     READ(subject, task->record, record);
     uintptr_t parker = (uintptr_t)record.parked;
     bool is_asleep = parker && read_int(subject, parker) == LK_FIBER_ASLEEP;
-    task->wait = !is_asleep          ? (struct wait){BUSY, .verb = "is ready to run"}
-                 : record.timer.link ? (struct wait){OUTSIDE, .verb = "sleeps"}
-                                     : (struct wait){ON_EVENT, "waits", .is_endless = true};
+    task->wait = !is_asleep          ? (struct task_wait){BUSY, .verb = "is ready to run"}
+                 : record.timer.link ? (struct task_wait){OUTSIDE, .verb = "sleeps"}
+                                     : (struct task_wait){ON_EVENT, "waits", .is_endless = true};
     return is_asleep ? parker : 0;
 }
 

@@ -143,7 +143,12 @@ struct watch_frames frames_of(const struct subject *subject, struct task *task)
                          offset_in(subject, file, task->calls[i]));
         frames = must_resize(frames, (count + more.count) * sizeof *frames);
         memcpy(frames + count, more.items, more.count * sizeof *frames);
-        count += more.count;
+        for (size_t end = count + more.count; count < end; count++) { /* to outlast the files */
+            struct watch_frame *frame = &frames[count];
+            frame->label = must_format("%s", frame->label);
+            frame->function = frame->function ? frame->label : NULL;
+            frame->file = frame->file ? must_format("%s", frame->file) : NULL;
+        }
         free((void *)more.items);
         if (strcmp(frames[count - 1].label, "main") == 0)
             break;

@@ -11,7 +11,7 @@ static void read_waits(struct subject *subject)
     read_native_waits(subject);
 }
 
-static struct task *holder_for(const struct subject *subject, const struct wait *wait)
+static struct task *holder_for(const struct subject *subject, const struct task_wait *wait)
 {
     /* The fibers that are on no thread are in order of their numbers. */
     size_t low = subject->thread_count;
@@ -37,7 +37,7 @@ static struct task *holder_for(const struct subject *subject, const struct wait 
     return NULL;
 }
 
-static bool is_same_wait(const struct wait *a, const struct wait *b)
+static bool is_same_wait(const struct task_wait *a, const struct task_wait *b)
 {
     return a->activity == b->activity && a->object == b->object && a->occasion == b->occasion &&
            a->holder_thread == b->holder_thread && a->holder_fiber == b->holder_fiber;
@@ -47,7 +47,7 @@ static bool is_same_wait(const struct wait *a, const struct wait *b)
  * So those are judged by their records, and all others by the kernel's word that they slept. */
 static void look_again(struct subject *subject)
 {
-    struct wait *before = must_allocate(subject->count * sizeof *before);
+    struct task_wait *before = must_allocate(subject->count * sizeof *before);
     bool has_watchers = false;
     for (size_t i = 0; i < subject->count; i++) {
         before[i] = subject->tasks[i].wait;
@@ -84,4 +84,15 @@ void examine(struct subject *subject)
         if (task->wait.holder_thread || task->wait.holder_fiber)
             task->holder = holder_for(subject, &task->wait);
     }
+}
+
+void release(struct subject *subject)
+{
+    for (size_t i = 0; i < subject->count; i++) {
+        free(subject->tasks[i].copy);
+        free(subject->tasks[i].calls);
+    }
+    free(subject->tasks);
+    free(subject->files);
+    symbols_close(subject->symbols);
 }

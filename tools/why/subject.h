@@ -20,7 +20,7 @@ enum activity {
     ON_LOCK   /* likewise, and that is to let go */
 };
 
-struct wait {
+struct task_wait {
     enum activity activity;
     const char *verb; /* "waits for mutex" */
     uintptr_t object;
@@ -62,7 +62,7 @@ struct task {
     size_t depth;
     bool is_stack_guessed;
 
-    struct wait wait;
+    struct task_wait wait;
     struct task *holder;
     bool is_steady; /* it was in this one wait all the while */
     bool is_cause;
@@ -159,7 +159,7 @@ struct watch_frames frames_of(const struct subject *subject, struct task *task);
 
 /* Whether the thread is in a futex wait. */
 bool is_in_futex(const struct task *thread);
-struct wait wait_of_thread(const struct subject *subject, struct task *thread);
+struct task_wait wait_of_thread(const struct subject *subject, struct task *thread);
 
 /* The id in a thread's descriptor, or 0 if it has ended or this is none. */
 uint32_t thread_described_at(const struct subject *subject, uintptr_t descriptor);
@@ -176,5 +176,8 @@ void read_native_waits(struct subject *subject);
 
 /* Finds what each task waits for, who holds that, and whether that stays so. */
 void examine(struct subject *subject);
+
+/* Frees the tasks and closes the files. What an account has put into words stays. */
+void release(struct subject *subject);
 
 #endif

@@ -71,7 +71,7 @@ static bool exclude_each_other(uint32_t one, uint32_t other)
 
 static uint64_t global_place(const struct node *node)
 {
-    return node->place >> WATCH_MODULE_SHIFT ? node->place : 0;
+    return node->place >> WATCH_MODULE_SHIFT ? node->place : node->made_at;
 }
 
 /* The same for every lock on the heap that the same code takes. */
@@ -85,7 +85,7 @@ static uint64_t code_key(uint32_t edge)
 static uint64_t lock_key(const struct node *node)
 {
     /* Forked siblings number their locks alike. */
-    return global_place(node) ? node->place
+    return global_place(node) ? global_place(node)
                               : watch_hash(node->identity + node->serial, watch_this_process);
 }
 
@@ -110,8 +110,12 @@ static void report_path(uint32_t length)
     for (uint32_t i = 0; i < length; i++) {
         const struct edge *edge = &graph->edges[path[length - 1 - i]];
         const struct node *node = &graph->nodes[edge->ends[IN]];
-        finding->steps[i] = (struct step){{node->place, ""}, edge->task,       edge->stacks[IN],
-                                          edge->stacks[OUT], edge->shared[IN], edge->shared[OUT]};
+        finding->steps[i] = (struct step){{node->place, node->made_at, ""},
+                                          edge->task,
+                                          edge->stacks[IN],
+                                          edge->stacks[OUT],
+                                          edge->shared[IN],
+                                          edge->shared[OUT]};
         memcpy(finding->steps[i].lock.name, node->name, sizeof node->name);
     }
     finding_end(finding);

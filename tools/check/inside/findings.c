@@ -77,8 +77,19 @@ static void describe_step(struct step *step, const struct hold *subject)
     step->shared = subject->shared;
 }
 
-void report_misuse(enum kind kind, const struct watch_task *task, const struct hold *subject,
-                   const struct hold *held)
+/* By a bit for each hash of an address, so the count is low once it nears a million. */
+void count_unstamped(const void *lock)
+{
+    static uint64_t seen[1 << 14];
+    uint64_t hash = watch_hash(watch_this_process, (uintptr_t)lock) >> 44;
+    uint64_t bit = UINT64_C(1) << hash % 64;
+    if (!(__atomic_load_n(&seen[hash / 64], __ATOMIC_RELAXED) & bit) &&
+        !(__atomic_fetch_or(&seen[hash / 64], bit, __ATOMIC_RELAXED) & bit))
+        __atomic_fetch_add(&((struct check_root *)watch_root())->locks, 1, __ATOMIC_RELAXED);
+}
+
+struct finding *report_misuse(enum kind kind, const struct watch_task *task,
+                              const struct hold *subject, const struct hold *held)
 {
     struct step step = {.held_stack = held ? stack_of(held) : 0,
                         .held_shared = held && held->shared};
@@ -91,6 +102,7 @@ void report_misuse(enum kind kind, const struct watch_task *task, const struct h
         finding->steps[0] = step;
         finding_end(finding);
     }
+    return finding;
 }
 
 static bool claim(struct wait *wait)

@@ -14,8 +14,9 @@ struct node {
     uintptr_t address; /* 0 if it is free */
     uint64_t identity;
     watch_place place;
-    uint32_t serial; /* unlike the index, not used again */
-    uint32_t next;   /* in its chain, or free */
+    watch_ref made_at; /* if it is a class */
+    uint32_t serial;   /* unlike the index, not used again */
+    uint32_t next;     /* in its chain, or free */
     uint32_t edges[2];
     uint32_t used_at;  /* the graph's turn */
     uint32_t mark;     /* the search that last reached it, */

@@ -4,6 +4,10 @@
 
 #include <pthread.h>
 #include <string.h>
+#include <time.h>
+
+/* In place of the stamp of a read-write lock, whose destruction glibc does not record. */
+#define DESTROYED_STAMP UINT64_C(0xffffffffffffffff)
 
 const size_t tool_task_size = sizeof(struct checker);
 
@@ -23,6 +27,7 @@ static struct hold hold_for(const struct watch_op *op, watch_ref stack)
                          .depth = 1,
                          .shared = op->shared,
                          .readers_pass = op->readers_pass,
+                         .outlives = op->kind <= WATCH_RWLOCK && !op->spare,
                          .robust = op->robust};
 }
 
@@ -98,10 +103,14 @@ static void check_attempt(struct watch_task *task, const struct watch_op *op)
     if (!held) {
         struct hold wanted = hold_for(op, checker->next_stack);
         order_add(task, &wanted, op);
-    } else if (op->shared && held->shared
-                   ? op->kind == WATCH_RWLOCK && !op->readers_pass && order_has_writer(held)
-                   : !op->recursive) {
-        report(RELOCK, task, op, held);
+    } else if (!op->shared || !held->shared) {
+        if (!op->recursive)
+            report(RELOCK, task, op, held);
+    } else if (op->kind == WATCH_RWLOCK && !op->readers_pass) {
+        if (order_has_writer(held))
+            report(RELOCK, task, op, held);
+        else
+            order_note_reread(task, held, op);
     }
 }
 
@@ -117,9 +126,24 @@ static void show_wait(struct watch_task *task, const struct watch_op *op)
     wait_begins(task, &wanted);
 }
 
+static bool is_destroyed(const struct watch_op *op)
+{
+    if (op->kind == WATCH_MUTEX)
+        return ((const pthread_mutex_t *)op->lock)->__data.__kind == GLIBC_DESTROYED;
+    return op->spare && __atomic_load_n(op->spare, __ATOMIC_RELAXED) == DESTROYED_STAMP;
+}
+
 void tool_will_lock(struct watch_task *task, const struct watch_op *op)
 {
     struct checker *checker = checker_of(task);
+    if (op->kind >= WATCH_SEMAPHORE)
+        return;
+    if (__builtin_expect(is_destroyed(op), 0)) {
+        report(DESTROYED, task, op, NULL);
+        if (op->kind == WATCH_MUTEX) /* glibc will refuse */
+            return;
+        __atomic_store_n(op->spare, 0, __ATOMIC_RELAXED);
+    }
     drop_strays(checker);
     checker->next_stack = watch_stack_if_cheap(task, op);
     if (op->kind != WATCH_NATIVE && !op->bounded)
@@ -131,18 +155,23 @@ void tool_will_lock(struct watch_task *task, const struct watch_op *op)
 
 void tool_contended(struct watch_task *task, const struct watch_op *op)
 {
-    show_wait(task, op);
+    if (op->kind >= WATCH_SEMAPHORE)
+        note_foreign_wait(task, op);
+    else
+        show_wait(task, op);
 }
 
 void tool_gave_up(struct watch_task *task, const struct watch_op *op)
 {
-    (void)op;
-    wait_ends(checker_of(task));
+    if (op->kind < WATCH_SEMAPHORE)
+        wait_ends(checker_of(task));
 }
 
 void tool_locked(struct watch_task *task, const struct watch_op *op)
 {
     struct checker *checker = checker_of(task);
+    if (op->kind >= WATCH_SEMAPHORE)
+        return;
     if (checker->wait)
         wait_ends(checker);
     drop_strays(checker);
@@ -160,6 +189,8 @@ void tool_locked(struct watch_task *task, const struct watch_op *op)
         checker->holds[checker->count++] = hold_for(op, checker->next_stack);
         if (op->spare) /* now, since the program may free it while it is held */
             identity_of(&checker->holds[checker->count - 1]);
+        else
+            count_unstamped(op->lock);
     } else {
         checker->unlisted++;
         watch_limit(LIMIT_HELD);
@@ -202,7 +233,10 @@ void tool_unlocking(struct watch_task *task, const struct watch_op *op)
             drop(checker, held);
     } else if (checker->unlisted) {
         checker->unlisted--;
-    } else if (op->kind != WATCH_NATIVE && !is_owner(task, op)) { /* Latchkey checks its own */
+    } else if (op->kind == WATCH_SPIN) { /* some programs set one up this way */
+        note_stray(op->lock);
+    } else if (op->kind != WATCH_NATIVE && !is_owner(task, op) &&
+               !is_destroyed(op)) { /* Latchkey checks its own */
         report(UNLOCK, task, op, NULL);
         if (anyone_may_unlock(op))
             note_stray(op->lock);
@@ -217,6 +251,9 @@ void tool_initialized(struct watch_task *task, const struct watch_op *op)
         drop(checker_of(task), held);
     if (!op->spare)
         order_forget((uintptr_t)op->lock, 1);
+    else if (((const struct check_root *)watch_root())->by_class &&
+             !(watch_place_of((uintptr_t)op->lock) >> WATCH_MODULE_SHIFT))
+        order_set_class(op->spare, watch_stack_of_site(op->site));
 }
 
 void tool_destroying(struct watch_task *task, const struct watch_op *op)
@@ -228,9 +265,12 @@ void tool_destroying(struct watch_task *task, const struct watch_op *op)
         report(DESTROY, task, op, held);
         if (held)
             held->process = 0; /* glibc may refuse, so it is held still, but one report will do */
-    } else if (!op->spare || *op->spare) {
-        order_forget((uintptr_t)op->lock, 1);
+        return;
     }
+    if (!op->spare || *op->spare)
+        order_forget((uintptr_t)op->lock, 1);
+    if (op->kind == WATCH_RWLOCK && op->spare)
+        __atomic_store_n(op->spare, DESTROYED_STAMP, __ATOMIC_RELAXED);
 }
 
 /* Other fibers will switch on this thread too, so a hold is reported only for the first. */
@@ -247,17 +287,51 @@ void tool_switching(struct watch_task *thread, struct watch_task *fiber, const s
     }
 }
 
-/* A robust mutex is made to be left, and a forked child did not choose what it holds. */
+/* The latest reports of threads that ended with a lock held. */
+enum { RECENT_EXITS = 16 };
+static struct {
+    struct finding *finding;
+    time_t at;
+} exits[RECENT_EXITS];
+static uint32_t exit_count;
+
+static time_t seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec;
+}
+
+/* A process that ends over the heads of its threads, as Java's does, first stops them with a lock
+ * that it never releases. */
+static void excuse_last_exits(void)
+{
+    for (size_t i = 0; i < RECENT_EXITS; i++) {
+        struct finding *finding = __atomic_load_n(&exits[i].finding, __ATOMIC_ACQUIRE);
+        if (finding && finding->process == watch_this_process &&
+            seconds_now() - __atomic_load_n(&exits[i].at, __ATOMIC_RELAXED) <= 2)
+            finding->is_excused = true;
+    }
+}
+
+/* A robust mutex is made to be left, a forked child did not choose what it holds, and a lock that
+ * ends with its process blocks nobody. */
 void tool_task_ends(struct watch_task *task, bool exiting)
 {
     struct checker *checker = checker_of(task);
-    (void)exiting;
     wait_ends(checker);
     drop_strays(checker);
-    for (uint32_t i = 0; i < checker->count; i++) {
-        const struct hold *held = &checker->holds[i];
-        if (!held->robust && held->process == watch_this_process)
-            report_misuse(EXIT, task,
-                          &(struct hold){.lock = held->lock, .find_name = held->find_name}, held);
+    if (exiting && __atomic_load_n(&watch_live_threads, __ATOMIC_RELAXED))
+        excuse_last_exits();
+    for (const struct hold *held = checker->holds; held < checker->holds + checker->count; held++) {
+        if (held->robust || held->process != watch_this_process || (exiting && !held->outlives))
+            continue;
+        struct finding *finding = report_misuse(
+            EXIT, task, &(struct hold){.lock = held->lock, .find_name = held->find_name}, held);
+        if (finding && !held->outlives) {
+            size_t place = __atomic_fetch_add(&exit_count, 1, __ATOMIC_RELAXED) % RECENT_EXITS;
+            __atomic_store_n(&exits[place].at, seconds_now(), __ATOMIC_RELAXED);
+            __atomic_store_n(&exits[place].finding, finding, __ATOMIC_RELEASE);
+        }
     }
 }

@@ -4,16 +4,23 @@
 
 #include <sched.h>
 
-enum { SEEN_SLOTS = 1 << 18, WRITER_SLOTS = 1 << 16 };
+enum { SEEN_SLOTS = 1 << 18, WRITER_SLOTS = 1 << 16, REREAD_SLOTS = 1 << 10, MOST_CLASSES = 16 };
+
+/* A stamp is a serial number, below the stack that made the lock if that is its class. */
+enum { CLASS_SHIFT = 32 };
 
 /* Caches, used without the guard. */
 static struct tables {
     uint64_t seen[SEEN_SLOTS];
     uint64_t writers[WRITER_SLOTS];
+    struct reread {
+        uint64_t identity;
+        struct step step; /* under the guard */
+    } rereads[REREAD_SLOTS];
 } * tables;
 
 static _Alignas(64) uint32_t guard;
-static _Alignas(64) uint64_t stamps;
+
 _Alignas(64) bool order_has_unstamped;
 
 static void lock_graph(void)
@@ -37,6 +44,17 @@ void order_start(bool forked)
     graph = tables ? watch_map(sizeof *graph) : NULL;
 }
 
+static uint32_t new_serial(void)
+{
+    struct check_root *root = watch_root();
+    return (uint32_t)(__atomic_fetch_add(&root->locks, 1, __ATOMIC_RELAXED) % UINT32_MAX) + 1;
+}
+
+void order_set_class(uint64_t *spare, watch_ref made_at)
+{
+    __atomic_store_n(spare, (uint64_t)made_at << CLASS_SHIFT | new_serial(), __ATOMIC_RELAXED);
+}
+
 /* An address is not enough. A pthread lock gets a stamp, which making a new lock there erases. */
 uint64_t identity_of(struct hold *hold)
 {
@@ -44,7 +62,7 @@ uint64_t identity_of(struct hold *hold)
         return hold->identity;
     uint64_t stamp = hold->spare ? __atomic_load_n(hold->spare, __ATOMIC_RELAXED) : 0;
     if (hold->spare && !stamp) {
-        uint64_t fresh = __atomic_add_fetch(&stamps, 1, __ATOMIC_RELAXED);
+        uint64_t fresh = new_serial();
         if (__atomic_compare_exchange_n(hold->spare, &stamp, fresh, false, __ATOMIC_RELAXED,
                                         __ATOMIC_RELAXED))
             stamp = fresh;
@@ -54,6 +72,7 @@ uint64_t identity_of(struct hold *hold)
         for (const char *c = name; *c; c++)
             stamp = watch_hash(stamp, (unsigned char)*c);
     }
+    hold->made_at = hold->spare ? (watch_ref)(stamp >> CLASS_SHIFT) : 0;
     hold->identity = watch_hash(watch_hash(1, (uintptr_t)hold->lock), stamp) | 1;
     return hold->identity;
 }
@@ -94,6 +113,7 @@ static uint32_t node_for(struct hold *hold)
         struct node *node = &graph->nodes[index];
         node->identity = hold->identity;
         node->stamped = hold->spare != NULL;
+        node->made_at = hold->is_class ? hold->made_at : 0;
         node->readers_pass = hold->readers_pass;
         node->has_writer = order_has_writer(hold);
         describe_name(node->name, hold);
@@ -126,7 +146,14 @@ static bool narrow_gates(struct edge *edge, uint32_t count)
     return weaker;
 }
 
-static void add_edges(struct watch_task *task, struct hold *wanted)
+static bool is_edge(const struct hold *held, const struct hold *wanted, bool by_class)
+{
+    return !by_class || ((held->is_class || wanted->is_class) && held->lock != wanted->lock);
+}
+
+/* Two threads may be inside two locks of a class, so a class is no gate. */
+static void add_edges(struct watch_task *task, struct hold *holds, uint32_t count,
+                      struct hold *wanted, bool by_class)
 {
     static uint32_t changed[MOST_HELD];
     struct checker *checker = (struct checker *)task->tool;
@@ -136,31 +163,58 @@ static void add_edges(struct watch_task *task, struct hold *wanted)
         describe_task(&checker->who, task);
 
     lock_graph();
-    for (uint32_t i = 0; i < checker->count; i++) {
-        held_nodes[i] = node_for(&checker->holds[i]);
-        held_gates[i] = graph->nodes[held_nodes[i]].serial * 2 + checker->holds[i].shared;
+    for (uint32_t i = 0; i < count; i++) {
+        held_nodes[i] = node_for(&holds[i]);
+        held_gates[i] = graph->nodes[held_nodes[i]].serial * 2 + holds[i].shared;
     }
     uint32_t to = node_for(wanted);
-    size_t count = 0;
-    for (uint32_t i = 0; i < checker->count; i++) {
+    size_t changes = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        if (!is_edge(&holds[i], wanted, by_class))
+            continue;
         bool made;
-        uint32_t index =
-            graph_edge(held_nodes[i], checker->holds[i].shared, to, wanted->shared, &made);
+        uint32_t index = graph_edge(held_nodes[i], holds[i].shared, to, wanted->shared, &made);
         struct edge *edge = &graph->edges[index];
-        for (uint32_t j = 0; made && j < checker->count && edge->gate_count < MOST_GATES; j++) {
-            if (j != i)
+        for (uint32_t j = 0; made && j < count && edge->gate_count < MOST_GATES; j++) {
+            if (j != i && !holds[j].is_class)
                 edge->gates[edge->gate_count++] = held_gates[j];
         }
-        if (made || narrow_gates(edge, checker->count)) {
-            edge->stacks[OUT] = checker->holds[i].stack = stack_of(&checker->holds[i]);
+        if (made || narrow_gates(edge, count)) {
+            edge->stacks[OUT] = holds[i].stack = stack_of(&holds[i]);
             edge->stacks[IN] = wanted->stack;
             edge->task = checker->who;
-            changed[count++] = index;
+            changed[changes++] = index;
         }
     }
-    if (count)
-        report_cycles(changed, count);
+    if (changes)
+        report_cycles(changed, changes);
     unlock_graph();
+}
+
+/* A class is a node of its own, whose address is that of its stack in the region. */
+static struct hold class_of(const struct hold *hold)
+{
+    struct hold class = *hold;
+    if (hold->made_at) {
+        class.lock = watch_at(hold->made_at);
+        class.identity = watch_hash(2, hold->made_at) | 1;
+        class.is_class = true;
+    } else if (!(watch_place_of((uintptr_t)hold->lock) >> WATCH_MODULE_SHIFT)) {
+        watch_limit(LIMIT_CLASSES);
+    }
+    return class;
+}
+
+__attribute__((noinline)) static void add_class_edges(struct watch_task *task,
+                                                      const struct hold *wanted)
+{
+    const struct checker *checker = (struct checker *)task->tool;
+    struct hold classes[MOST_CLASSES];
+    uint32_t count = checker->count < MOST_CLASSES ? checker->count : MOST_CLASSES;
+    for (uint32_t i = 0; i < count; i++)
+        classes[i] = class_of(&checker->holds[checker->count - count + i]);
+    struct hold class = class_of(wanted);
+    add_edges(task, classes, count, &class, true);
 }
 
 void order_add(struct watch_task *task, struct hold *wanted, const struct watch_op *op)
@@ -181,8 +235,48 @@ void order_add(struct watch_task *task, struct hold *wanted, const struct watch_
         return;
     if (!wanted->stack)
         wanted->stack = checker->next_stack = watch_stack(task, op);
-    add_edges(task, wanted);
+    add_edges(task, checker->holds, checker->count, wanted, false);
+    if (((const struct check_root *)watch_root())->by_class)
+        add_class_edges(task, wanted);
     __atomic_store_n(slot, key, __ATOMIC_RELAXED);
+}
+
+static struct reread *reread_of(const struct hold *hold)
+{
+    return &tables->rereads[(hold->identity >> 32) % REREAD_SLOTS];
+}
+
+void order_note_reread(struct watch_task *task, struct hold *held, const struct watch_op *op)
+{
+    if (!graph || __atomic_load_n(&reread_of(held)->identity, __ATOMIC_RELAXED) == held->identity)
+        return;
+    struct step step = {.lock.place = watch_place_of((uintptr_t)held->lock),
+                        .stack = watch_stack(task, op),
+                        .held_stack = stack_of(held),
+                        .shared = true,
+                        .held_shared = true};
+    describe_task(&step.task, task);
+    lock_graph();
+    reread_of(held)->step = step;
+    __atomic_store_n(&reread_of(held)->identity, held->identity, __ATOMIC_RELAXED);
+    unlock_graph();
+}
+
+/* The reader noted it under its hold, and the caller now has the lock. */
+static void report_reread(const struct hold *writer)
+{
+    const struct reread *reread = reread_of(writer);
+    if (!writer->spare || __atomic_load_n(&reread->identity, __ATOMIC_RELAXED) != writer->identity)
+        return;
+    lock_graph();
+    uint64_t key = watch_hash(RELOCK, (uint64_t)reread->step.stack << 32 | reread->step.held_stack);
+    struct finding *finding =
+        reread->identity == writer->identity && is_news(key) ? finding_begin(RELOCK, 1) : NULL;
+    if (finding) {
+        finding->steps[0] = reread->step;
+        finding_end(finding);
+    }
+    unlock_graph();
 }
 
 void order_note_writer(struct hold *hold)
@@ -190,6 +284,7 @@ void order_note_writer(struct hold *hold)
     if (!graph || order_has_writer(hold))
         return;
     __atomic_store_n(writer_slot((uintptr_t)hold->lock), writer_key(hold), __ATOMIC_RELAXED);
+    report_reread(hold);
     if (!__atomic_load_n(graph_chain((uintptr_t)hold->lock), __ATOMIC_RELAXED))
         return;
     identity_of(hold);

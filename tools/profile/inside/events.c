@@ -2,6 +2,7 @@
  * taken. With it held there is then a count and two comparisons, unless somebody has waited or this
  * hold is one of those that are timed. */
 #include "profile/inside/ledger.h"
+#include "profile/inside/retaking.h"
 #include "profile/inside/store.h"
 #include "watch/glibc.h"
 
@@ -41,6 +42,10 @@ struct state {
     const void *lock;
     struct profile_row *row;
     struct profile_waiter *waiter;
+    uint64_t awaits_since; /* a condition */
+
+    const void *foreign; /* the last semaphore or futex that it has got */
+    bool lacks_stacks;   /* it has run out of its allowance for unwinding */
 
     struct hold holds[MOST_HOLDS];
 };
@@ -134,12 +139,14 @@ __attribute__((noinline)) static void find_stack(struct watch_task *task, const 
         call->stack = watch_stack(task, op);
     } else if (op->kind == WATCH_NATIVE) { /* whose innermost frames are all Latchkey's */
         call->stack = watch_stack_if_cheap(task, op);
+        state_of(task)->lacks_stacks |= !call->stack;
     } else if (call->uses < EXACT_STACKS) {
         watch_ref stack = watch_stack_if_cheap(task, op);
-        if (!stack && call->stack)
+        if (!stack) {
             note_sampling(root);
-        else
-            call->stack = stack ? stack : watch_stack_of_site(op->site);
+            state_of(task)->lacks_stacks = true;
+        }
+        call->stack = stack ? stack : call->stack ? call->stack : watch_stack_of_site(op->site);
         call->uses++;
     } else {
         call->stack = watch_stack(task, op);
@@ -170,6 +177,8 @@ void tool_will_lock(struct watch_task *task, const struct watch_op *op)
         end_wait(state, true);
     state->lock = op->lock;
     state->row = NULL;
+    if (op->in_wait)
+        state->awaits_since = profile_now();
     struct table *table = table_of_thread();
     if (!table)
         return;
@@ -184,7 +193,8 @@ void tool_will_lock(struct watch_task *task, const struct watch_op *op)
     state->row = call->row;
 }
 
-void tool_contended(struct watch_task *task, const struct watch_op *op)
+/* A wait that began so many ticks ago. It gets its whole stack, whatever that costs. */
+static void begin_wait(struct watch_task *task, const struct watch_op *op, uint64_t ago)
 {
     struct state *state = state_of(task);
     struct table *table = table_of_thread();
@@ -197,15 +207,20 @@ void tool_contended(struct watch_task *task, const struct watch_op *op)
     struct profile_lock *lock = watch_at(ref);
     if (!state->row->waits)
         lock_update_name(lock, op);
-    uint64_t now = profile_now();
+    uint64_t now = profile_now() - ago;
     waiter->lock = ref;
-    waiter->stack = state->row->stack;
+    waiter->stack = state->lacks_stacks ? watch_stack(task, op) : state->row->stack;
     __atomic_store_n(&waiter->since, now, __ATOMIC_RELEASE); /* for lkey */
     state->waiter = waiter;
     ledger_join(lock, now);
     if (op->spare)
         __atomic_store_n(&lock->holder, __atomic_load_n(holder_of(op, lock), __ATOMIC_RELAXED),
                          __ATOMIC_RELAXED);
+}
+
+void tool_contended(struct watch_task *task, const struct watch_op *op)
+{
+    begin_wait(task, op, 0);
 }
 
 void tool_gave_up(struct watch_task *task, const struct watch_op *op)
@@ -282,11 +297,22 @@ void tool_locked(struct watch_task *task, const struct watch_op *op)
     struct state *state = state_of(task);
     if (state->lock != op->lock) /* a signal handler has used another meanwhile */
         tool_will_lock(task, op);
+    uint64_t delay = op->condition ? retaking_time(op, state->awaits_since) : 0;
+    if (delay)
+        begin_wait(task, op, delay);
     uint64_t now = state->waiter ? end_wait(state, false) : 0;
     struct profile_row *row = state->row;
     if (!row)
         return;
     row->acquisitions++;
+    if (op->kind >= WATCH_SEMAPHORE) { /* whoever woke it is to blame */
+        struct profile_lock *lock = watch_at(row->lock);
+        state->foreign = op->lock;
+        if (now)
+            charge(lock, __atomic_load_n(&lock->holder, __ATOMIC_RELAXED), ledger_read(lock, now),
+                   UINT64_MAX);
+        return;
+    }
     if (is_nested(op))
         return;
     take_over(op, row, now);
@@ -322,9 +348,42 @@ static inline void end_reading(const struct watch_op *op, const struct hold *hol
         charge(lock, hold->row->stack, reading, ticks / readers_of(op));
 }
 
+/* A hold that has made others wait, and lacks its stack, is given that of its release. */
+__attribute__((noinline)) static void complete_holder(struct watch_task *task,
+                                                      const struct watch_op *op)
+{
+    watch_ref ref = lock_if_known(op);
+    if (!ref || !ledger_has_waiters(watch_at(ref)))
+        return;
+    uint32_t *holder = holder_of(op, watch_at(ref));
+    uint32_t stack = __atomic_load_n(holder, __ATOMIC_RELAXED);
+    if (!(stack & HOLDER_FLAGS) && (!stack || ((struct watch_stack *)watch_at(stack))->depth == 1))
+        __atomic_store_n(holder, watch_stack(task, op), __ATOMIC_RELAXED);
+}
+
+void tool_waking(struct watch_task *task, const struct watch_op *op)
+{
+    if (op->kind == WATCH_CONDITION) {
+        retaking_stamp(op->lock);
+        return;
+    }
+    watch_ref ref = lock_if_known(op);
+    struct profile_lock *lock = watch_at(ref);
+    if (ref && state_of(task)->foreign == op->lock)
+        __atomic_store_n(&lock->is_woken_in_turn, true, __ATOMIC_RELAXED);
+    if (ref && ledger_has_waiters(lock))
+        __atomic_store_n(&lock->holder, watch_stack(task, op), __ATOMIC_RELAXED);
+}
+
 void tool_unlocking(struct watch_task *task, const struct watch_op *op)
 {
     struct state *state = state_of(task);
+    if (op->kind == WATCH_MUTEX &&
+        __atomic_load_n(&((const pthread_mutex_t *)op->lock)->__data.__lock, __ATOMIC_RELAXED) ==
+            GLIBC_SLEEPERS)
+        retaking_stamp(op->lock);
+    if (__builtin_expect(state->lacks_stacks, 0))
+        complete_holder(task, op);
     struct hold *hold = find_hold(state, op->lock);
     if (!hold || is_nested(op))
         return;

@@ -14,7 +14,7 @@ struct key {
 /* A lock without spare bytes cannot remember its origin, and is known by address alone. */
 static bool is_by_address(const struct key *key)
 {
-    return key->address && (key->kind == WATCH_NATIVE || !key->owner);
+    return key->address && (key->kind >= WATCH_NATIVE || !key->owner);
 }
 
 static watch_ref search(watch_ref ref, const struct key *key)
@@ -96,7 +96,7 @@ static const struct profile_lock *record_at(watch_ref ref)
 watch_ref lock_record(const struct watch_op *op, watch_ref stack, bool contended)
 {
     struct spare *spare = (struct spare *)op->spare;
-    struct key key = {spare || op->kind == WATCH_NATIVE ? watch_this_process : 0, stack,
+    struct key key = {spare || op->kind >= WATCH_NATIVE ? watch_this_process : 0, stack,
                       (uintptr_t)op->lock, op->kind};
     if (!spare)
         return find_or_group(key, contended);
@@ -117,6 +117,17 @@ watch_ref lock_record(const struct watch_op *op, watch_ref stack, bool contended
                                         __ATOMIC_ACQUIRE))
             return ref;
     }
+}
+
+watch_ref lock_if_known(const struct watch_op *op)
+{
+    if (op->spare) {
+        watch_ref ref = __atomic_load_n(&((struct spare *)op->spare)->lock, __ATOMIC_ACQUIRE);
+        return record_at(ref) ? ref : 0;
+    }
+    return find(&(struct key){op->kind >= WATCH_NATIVE ? watch_this_process : 0, 0,
+                              (uintptr_t)op->lock, op->kind},
+                0);
 }
 
 void lock_update_name(struct profile_lock *lock, const struct watch_op *op)

@@ -15,6 +15,9 @@ struct __attribute__((may_alias)) spare {
  * its group for a record of its own. */
 watch_ref lock_record(const struct watch_op *op, watch_ref stack, bool contended);
 
+/* Its record if it has one, or 0. */
+watch_ref lock_if_known(const struct watch_op *op);
+
 /* Asks for a native lock's name, which the program may give at any time. */
 void lock_update_name(struct profile_lock *lock, const struct watch_op *op);
 
