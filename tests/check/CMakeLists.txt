@@ -16,7 +16,7 @@ endif()
 set(environment
   LKEY=$<TARGET_FILE:lkey> SCENES=$<TARGET_FILE:check_scenes> PLUGIN=$<TARGET_FILE:check_plugin>
   DROP_IN=$<TARGET_FILE:latchkey_preload> PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/profile)
-foreach(group Cycles NoFalseAlarms Misuse Limits Survival Native Command Page)
+foreach(group Cycles NoFalseAlarms Misuse Limits Coverage Survival Native Command Page)
   string(TOLOWER ${group} name)
   add_test(NAME check.${name} COMMAND Python3::Interpreter -B -m unittest test_check.${group}
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})

@@ -9,13 +9,16 @@
 #include <cstdlib>
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <map>
 #include <memory>
 #include <mutex>
+#include <semaphore.h>
 #include <shared_mutex>
 #include <string>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <thread>
 #include <threads.h>
@@ -130,6 +133,35 @@ static void hold_many(size_t count, bool invert)
     }
     if (invert)
         nest(locks.back(), locks.front());
+}
+
+using pthread_lock = as<pthread_mutex_t, pthread_mutex_lock, pthread_mutex_unlock>;
+
+__attribute__((noinline)) static std::unique_ptr<pthread_mutex_t[]> open_message()
+{
+    auto locks = std::make_unique<pthread_mutex_t[]>(2);
+    pthread_mutex_init(&locks[0], nullptr); // mark: head
+    pthread_mutex_init(&locks[1], nullptr); // mark: body
+    return locks;
+}
+
+static void opposite_orders(pthread_mutex_t *one, pthread_mutex_t *two)
+{
+    pthread_lock a{one}, b{one + 1}, c{two}, d{two + 1};
+    nest(a, b);
+    nest(d, c);
+}
+
+// The first process ends while the second still runs.
+static void leave_a_daemon()
+{
+    pid_t lkey = getppid();
+    if (fork() != 0)
+        return;
+    close(STDOUT_FILENO);
+    close(STDERR_FILENO);
+    while (kill(lkey, 0) == 0)
+        usleep(10000);
 }
 
 static void in_fibers(void (*scene)(void *))
@@ -261,6 +293,35 @@ static const std::map<std::string, void (*)()> scenes = {
     {"destroy", [] { pthread_mutex_lock(&plain); expect(pthread_mutex_destroy(&plain) == EBUSY); }},
     {"thread_exit", [] { std::thread([] { accounts.lock(); }).join(); }},
     {"exit", [] { accounts.lock(); }},
+    {"stops_the_world", [] {
+        std::thread([] { touch(ledger); meet(2); pause(); }).detach();
+        meet(2);
+        std::thread([] { accounts.lock(); }).join();
+    }},
+    {"destroyed", [] { pthread_mutex_destroy(&plain); expect(pthread_mutex_lock(&plain) == EINVAL); }},
+    {"destroyed_rwlock", [] { pthread_rwlock_destroy(&polite); touch(polite_reader{&polite}); }},
+    {"reread", [] { polite_reader a{&polite}; nest(a, a); touch(polite_writer{&polite}); }},
+    {"spin", [] {
+        static pthread_spinlock_t spin;
+        pthread_spin_init(&spin, PTHREAD_PROCESS_PRIVATE);
+        both_ways(as<pthread_spinlock_t, pthread_spin_lock, pthread_spin_unlock>{&spin}, accounts);
+    }},
+    {"instances", [] { opposite_orders(open_message().get(), open_message().get()); }},
+    {"one_instance", [] { auto locks = open_message(); opposite_orders(locks.get(), locks.get()); }},
+    {"daemon", leave_a_daemon},
+    {"futex_lock", [] {
+        static int word;
+        syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 2, nullptr, nullptr, 0);
+        syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, 1, nullptr, nullptr, 0);
+    }},
+    {"semaphore_for_work", [] {
+        sem_t work;
+        sem_init(&work, 0, 0);
+        std::thread worker([&] { sem_wait(&work); });
+        usleep(10000);
+        sem_post(&work);
+        worker.join();
+    }},
     {"deadlock", [] { collide(accounts, left); }},
     {"deadlock_in_child", [] { in_child([] { collide(accounts, ledger); }); }},
     {"long_wait", [] {

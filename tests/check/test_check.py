@@ -16,6 +16,7 @@ LKEY, SCENES, PLUGIN = (os.environ[name] for name in ("LKEY", "SCENES", "PLUGIN"
 DROP_IN = os.environ["DROP_IN"]
 SOURCE = Path(__file__).with_name("scenes.cpp")
 ACCOUNTS, LEDGER = "bank::accounts", "bank::ledger"
+QUIET = r"\Alkey check: watched .*\nlkey check: 0 reports\n\Z"
 HOSTILE = '</script><b>vector<T>"\n'
 
 
@@ -59,7 +60,7 @@ class Case(unittest.TestCase):
     def quiet(self, *scenes: str) -> None:
         for scene in scenes:
             with self.subTest(scene):
-                self.assertEqual(self.lkey(SCENES, scene).stderr, "lkey check: 0 reports\n")
+                self.assertRegex(self.lkey(SCENES, scene).stderr, QUIET)
                 self.assertEqual(self.ran.returncode, 0)
 
 
@@ -76,13 +77,22 @@ class Cycles(Case):
         self.assertEqual(self.ran.stdout, "")
 
     def test_each_way_to_a_cycle_is_reported_once(self) -> None:
-        scenes = "repeated c11 condition gate_dropped gate_read reader_and_writer polite_writer"
+        scenes = "repeated c11 condition gate_dropped gate_read reader_and_writer polite_writer spin"
         for scene in scenes.split():
             with self.subTest(scene):
                 self.assertEqual(len(self.only("order", scene)["steps"]), 2)
 
     def test_a_cycle_may_be_long(self) -> None:
-        self.assertEqual(len(set(locks_of(self.only("order", "ring")))), 300)
+        report = self.only("order", "ring")
+        self.assertEqual(len(set(locks_of(report))), 300)
+        self.assertIn("needs 300 threads at once", report["title"])
+
+    def test_classes_show_an_inversion_between_instances(self) -> None:
+        self.quiet("instances")
+        (report,) = self.reports("--classes", SCENES, "instances")
+        places = [f"a lock made at {SOURCE.name}:{marked(mark)[1]}" for mark in ("head", "body")]
+        self.assertEqual(locks_of(report), sorted(places))
+        self.assertEqual(len(self.reports("--classes", SCENES, "one_instance")), 1)
 
     def test_one_edge_may_close_two_cycles(self) -> None:
         found = sorted(locks_of(report) for report in self.reports(SCENES, "diamond"))
@@ -93,7 +103,7 @@ class Cycles(Case):
         self.assertEqual(len(self.reports(SCENES, "siblings")), 2)
 
     def test_a_lock_that_is_unmapped_while_held_is_not_touched(self) -> None:
-        self.only("exit", "unmapped_while_held")
+        self.quiet("unmapped_while_held")
 
     def test_a_real_deadlock_is_shown_and_ended(self) -> None:
         for scene, other in ("deadlock", "left"), ("deadlock_in_child", LEDGER):
@@ -129,7 +139,7 @@ class NoFalseAlarms(Case):
         self.quiet("reused")
 
     def test_lawful_ways_to_end(self) -> None:
-        self.quiet("cancelled", "robust", "fork_holding")
+        self.quiet("cancelled", "robust", "fork_holding", "exit", "stops_the_world")
 
     def test_a_long_wait_is_not_a_deadlock(self) -> None:
         self.quiet("long_wait")
@@ -143,7 +153,9 @@ class Misuse(Case):
             ("unlock", "unlock", ACCOUNTS),
             ("destroy", "destroy", "plain"),
             ("thread_exit", "exit", ACCOUNTS),
-            ("exit", "exit", ACCOUNTS),
+            ("destroyed", "destroyed", "plain"),
+            ("destroyed_rwlock", "destroyed", "polite"),
+            ("reread", "relock", "polite"),
         ]:
             with self.subTest(scene):
                 self.assertEqual(locks_of(self.only(kind, scene)), [lock])
@@ -164,6 +176,61 @@ class Limits(Case):
         self.assertEqual(locks_of(self.only("order", "short_lived")), [ACCOUNTS, LEDGER])
         self.assertLess(int(self.ran.stdout), 70)
         self.assertIn("was full", self.ran.stderr)
+
+
+class Coverage(Case):
+    def test_the_report_says_what_was_watched(self) -> None:
+        self.only("order", "inversion")
+        self.assertEqual(self.document["watched"], {"processes": 1, "threads": 3, "locks": 2})
+
+    def test_what_went_unseen_is_a_warning(self) -> None:
+        for command, warning in [
+            (["env", "-i", SCENES, "inversion"], "check_scenes (process"),
+            ([SCENES, "daemon"], "has outlived it"),
+            ([SCENES, "futex_lock"], "cannot be checked"),
+        ]:
+            with self.subTest(warning):
+                self.assertEqual(self.reports(*command), [])
+                self.assertIn(warning, "".join(self.document["warnings"]))
+        self.quiet("semaphore_for_work")
+
+    def test_reports_are_written_while_the_program_runs(self) -> None:
+        command, pipe = [LKEY, "check", "--every", "0.1", SCENES, "interrupt"], subprocess.PIPE
+        with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as process:
+            assert process.stderr
+            while "1 report" not in (line := process.stderr.readline()):
+                self.assertTrue(line)
+            self.assertIsNone(process.poll())
+            process.terminate()
+            process.communicate()
+
+    def test_suppressions_are_read_as_people_save_them(self) -> None:
+        rule = "order:scenes.cpp"
+        for content in [
+            f"\ufeff{rule}\r\n".encode(),
+            f"# known\r{rule}\r".encode(),
+            f"{rule}  # known\n".encode("utf-16"),
+            f"ORDER:scenes.cpp:{marked('inner')[1]}".encode("utf-16-be"),
+        ]:
+            with self.subTest(content):
+                (self.directory / "rules").write_bytes(content)
+                self.assertEqual(self.reports("--suppressions", "rules", SCENES, "inversion"), [])
+                self.assertEqual(self.document["warnings"], [])
+        (self.directory / "rules").write_text("\norder:mistyped")
+        self.reports("--suppressions", "rules", SCENES, "inversion")
+        self.assertIn("order:mistyped (rules, line 2) matched nothing", self.ran.stderr)
+        self.assertIn("larger than 1 MiB", self.lkey("--suppressions", "/dev/zero", "true").stderr)
+
+    def test_split_debugging_information_keeps_inlined_names(self) -> None:
+        (self.directory / "split.cpp").write_text(
+            "#include <mutex>\nstd::mutex a, b;\n"
+            "static inline void pay(std::mutex &x, std::mutex &y) { std::lock_guard p(x), q(y); }\n"
+            "int main() { pay(a, b), pay(b, a); }\n"
+        )
+        flags = "-std=c++17", "-O2", "-g", "-gsplit-dwarf"
+        subprocess.run(["c++", *flags, "split.cpp"], cwd=self.directory, check=True)
+        self.only("order", program="./a.out")
+        self.assertIn(" pay ", self.ran.stderr)
 
 
 class Survival(Case):
@@ -216,7 +283,7 @@ class Command(Case):
     def test_a_clean_program_is_undisturbed(self) -> None:
         ran = self.lkey("--output", "out", "--", "sh", "-c", "echo 1; echo 2 >&2; exit 7")
         self.assertEqual((ran.stdout, ran.stderr, ran.returncode), ("1\n", "2\n", 7))
-        self.assertEqual((self.directory / "out").read_text(), "lkey check: 0 reports\n")
+        self.assertRegex((self.directory / "out").read_text(), QUIET)
         self.assertEqual(self.lkey("--json", "out", SCENES, "descriptor").stdout, "3\n")
         self.assertEqual(self.lkey(SCENES, "abort").returncode, -signal.SIGABRT)
 

@@ -2,7 +2,7 @@
 
 import subprocess
 
-from profiling import HOSTILE, MS, PROGRAMS, Case, named, read
+from profiling import HOSTILE, MS, PROFILE, PROGRAMS, VERSION_1, Case, named, read
 
 
 class Figures(Case):
@@ -59,6 +59,47 @@ class Figures(Case):
         self.assertEqual(profile["total"]["acquisitions"], 3)
         self.assertEqual(profile["total"]["wait_ns"], 0)
         self.assertLess(profile["total"]["hold_ns"], profile["duration_ns"] - 200 * MS)
+
+    def test_taking_the_mutex_back_after_a_signal_is_waiting(self) -> None:
+        (hot,) = self.play("retaking")["locks"]
+        self.assertGreaterEqual(named(hot["sites"], "listener")["wait_ns"], 30 * MS)
+        self.assertGreaterEqual(named(hot["sites"], "culprit")["blame_ns"], 30 * MS)
+
+    def test_other_locks_count_and_waiting_for_work_is_kept_apart(self) -> None:
+        profile = self.play("foreign")
+        kinds = {lock["name"]: lock["kind"] for lock in profile["locks"]}
+        self.assertEqual(kinds, {"word": "futex", "turn": "semaphore", "spin": "spin"})
+        word = named(profile["locks"], "word")
+        self.assertGreaterEqual(named(word["sites"], "take_word")["wait_ns"], 30 * MS)
+        self.assertGreaterEqual(named(word["sites"], "release_word")["blame_ns"], 30 * MS)
+        self.assertGreaterEqual(named(profile["idle"], "await_work")["wait_ns"], 30 * MS)
+        self.assertEqual(profile["total"]["contended"], 2)
+        self.assertEqual(profile["watched"], {"processes": 1, "threads": 4})
+
+    def test_a_hold_that_matters_keeps_its_stack_after_thousands_of_others(self) -> None:
+        profile = self.play("many_stacks")
+        rows = [row for site in named(profile["locks"], "hot")["sites"] for row in site["stacks"]]
+        worst = profile["stacks"][max(rows, key=lambda row: int(row["blame_ns"]))["stack"]]
+        self.assertIn("rebuild", [profile["frames"][frame]["function"] for frame in worst])
+
+    def test_a_programs_own_wrappers_can_be_skipped(self) -> None:
+        table = self.lkey("--skip", "culp*", PROGRAMS / "scenes", "crowd").stderr
+        self.assertRegex(table, r" crowd scenes\.c:\d+\n")
+        self.assertNotIn("culprit", table)
+
+    def test_a_server_gives_a_profile_without_ending(self) -> None:
+        command, pipe = [*PROFILE, "--every", "0.1", "cat"], subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stderr=pipe, text=True) as process:
+            assert process.stderr
+            while "still running" not in (line := process.stderr.readline()):
+                self.assertTrue(line)
+            process.communicate()
+
+    def test_a_saved_profile_opens_in_any_form_of_unicode(self) -> None:
+        for encoding in "utf-8-sig", "utf-16":
+            self.json.write_text(VERSION_1.read_text(), encoding=encoding, newline="\r\n")
+            table = self.lkey("--load", self.json).stderr
+            self.assertEqual(table, VERSION_1.with_suffix(".txt").read_text())
 
     def test_the_reader_that_stays_is_blamed_and_not_those_that_pass(self) -> None:
         (shelf,) = self.play("readers")["locks"]

@@ -211,24 +211,25 @@ static void capture_batch(const struct subject *subject, struct task *tasks, siz
     }
 }
 
-/* Whether it is asleep where it was captured. */
-static bool is_in_place(int pid, const struct task *task, bool *is_running)
+/* Whether it is in the call in which it was captured. */
+static bool is_in_place(int pid, const struct task *task)
 {
     struct task now = {.tid = task->tid};
-    *is_running = read_call(pid, &now) && !now.start.known;
-    return now.call != NO_CALL && now.arguments[0] == task->arguments[0] &&
+    return read_call(pid, &now) && now.call != NO_CALL && now.arguments[0] == task->arguments[0] &&
            now.start.registers[RSP] == task->start.registers[RSP];
 }
 
-/* Those that we have woken need a turn on a processor to go back to sleep. */
+/* Those that we have woken need a turn on a processor to go back to sleep. Looking at the call
+ * waits until a thread that has said so is off its processor, and its switch is counted. */
 static void settle(struct subject *subject)
 {
     unsigned rounds = 0;
     for (struct task *task = subject->tasks; task < subject->tasks + subject->count; task++) {
-        bool is_running = false;
-        while (task->call != NO_CALL && !is_in_place(subject->pid, task, &is_running) &&
-               is_running && is_in_futex(task) && rounds++ < SETTLE_ROUNDS)
+        while (is_in_futex(task) &&
+               *field(proc_file(subject->pid, task->tid, "status"), "\nState:") == 'R' &&
+               rounds++ < SETTLE_ROUNDS)
             usleep(ROUND_US);
+        is_in_place(subject->pid, task);
         task->switches = switches_in(proc_file(subject->pid, task->tid, "status"));
     }
 }
@@ -307,8 +308,7 @@ void live_note_runs(struct subject *subject)
     size_t alive = 0;
     for (struct task *task = subject->tasks; task < subject->tasks + subject->thread_count;
          task++) {
-        bool is_running;
-        task->has_run = !is_in_place(subject->pid, task, &is_running) ||
+        task->has_run = !is_in_place(subject->pid, task) ||
                         switches_in(proc_file(subject->pid, task->tid, "status")) != task->switches;
     }
     DIR *threads = open_threads(subject->pid);

@@ -2,12 +2,14 @@
 #include "stage.h"
 
 #include <errno.h>
+#include <linux/futex.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -301,9 +303,98 @@ static void process_shared(void)
     wait(NULL);
 }
 
+static atomic_int word = 1;
+static sem_t turn, work;
+static pthread_spinlock_t spin;
+static pthread_cond_t news = PTHREAD_COND_INITIALIZER;
+
+SITE release_word(void)
+{
+    word = 0;
+    require(syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, 1, NULL, NULL, 0) >= 0);
+}
+
+SITE take_word(void)
+{
+    while (atomic_exchange(&word, 1))
+        syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 1, NULL, NULL, 0);
+    release_word();
+}
+
+SITE take_turn(void)
+{
+    require(sem_wait(&turn) == 0 && sem_post(&turn) == 0);
+}
+
+SITE await_work(void)
+{
+    require(sem_wait(&work) == 0);
+}
+
+static void foreign(void)
+{
+    require(sem_init(&turn, 0, 0) == 0 && sem_init(&work, 0, 0) == 0);
+    require(pthread_spin_init(&spin, PTHREAD_PROCESS_PRIVATE) == 0);
+    start_until_asleep(&actors[0], take_word);
+    start_until_asleep(&actors[1], take_turn);
+    start_until_asleep(&actors[2], await_work);
+    require(pthread_spin_lock(&spin) == 0);
+    pass_ms(30);
+    require(pthread_spin_unlock(&spin) == 0);
+    release_word();
+    require(sem_post(&turn) == 0 && sem_post(&work) == 0);
+    for (size_t i = 0; i < 3; i++)
+        finish(&actors[i]);
+}
+
+SITE listener(void)
+{
+    TAKE(&hot);
+    require(pthread_cond_wait(&news, &hot) == 0);
+    DROP(&hot);
+}
+
+static void retaking(void)
+{
+    start_until_asleep(&actors[0], listener);
+    culprit(0, 0);
+    require(pthread_cond_broadcast(&news) == 0);
+    while (__atomic_load_n(&hot.__data.__lock, __ATOMIC_RELAXED) != 2)
+        pass_ms(1);
+    pass_ms(30);
+    release(1);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): for thousands of different stacks */
+SITE branch(int depth)
+{
+    if (depth) {
+        branch(depth - 1);
+        branch(depth - 1);
+    }
+    bystander(1);
+    require(true);
+}
+
+SITE rebuild(void)
+{
+    culprit(1, 30);
+    release(1);
+    require(true);
+}
+
+static void many_stacks(void)
+{
+    branch(13);
+    rebuild();
+}
+
 int main(int argc, char **argv)
 {
     static const struct scene scenes[] = {{"crowd", crowd},
+                                          {"foreign", foreign},
+                                          {"retaking", retaking},
+                                          {"many_stacks", many_stacks},
                                           {"counts", counts},
                                           {"relay", relay},
                                           {"callers", callers},
