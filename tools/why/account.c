@@ -112,6 +112,16 @@ static struct group group_of(const struct subject *subject, struct task **tasks,
     return group;
 }
 
+/* They may still differ within the library, where the first in a line does more than the rest. */
+static bool look_alike(const struct group *a, const struct group *b)
+{
+    bool same = a->tasks[0]->is_cause == b->tasks[0]->is_cause &&
+                a->stack.count == b->stack.count && strcmp(a->action, b->action) == 0;
+    for (size_t i = 0; same && i < a->stack.count; i++)
+        same = a->stack.items[i].offset == b->stack.items[i].offset;
+    return same;
+}
+
 void explain(struct account *account)
 {
     struct subject *subject = &account->subject;
@@ -128,7 +138,13 @@ void explain(struct account *account)
     for (size_t first = 0, end = 0; first < count; first = end) {
         while (end < count && by_place(&tasks[first], &tasks[end]) == 0)
             end++;
-        account->groups[account->count++] = group_of(subject, tasks + first, end - first);
+        struct group group = group_of(subject, tasks + first, end - first);
+        const struct group *last = account->count ? &account->groups[account->count - 1] : NULL;
+        if (last && look_alike(last, &group)) {
+            group = group_of(subject, last->tasks, last->count + group.count);
+            account->count--;
+        }
+        account->groups[account->count++] = group;
     }
     if (!count)
         free(tasks);

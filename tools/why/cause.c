@@ -103,17 +103,18 @@ static const char *worst_holder(struct account *account)
     size_t *behind = must_allocate(subject->count * sizeof *behind);
     struct task *waiter = NULL;
     struct task *worst = NULL;
+    size_t count = 0;
     for (struct task *task = subject->tasks; task < subject->tasks + subject->count; task++) {
         bool spins = task->wait.activity == ON_LOCK && task->tid && task->call == NO_CALL;
         if (task->wait.activity != ON_LOCK || (!task->is_steady && !spins))
             continue;
         struct task *last = task;
         struct task *root = root_of(task, &last);
-        size_t count = root == task ? 0 : ++behind[root - subject->tasks];
-        if (!worst || count > behind[worst - subject->tasks])
-            worst = root, waiter = last;
+        size_t its_count = root == task ? 0 : ++behind[root - subject->tasks];
+        if (!worst || its_count > count)
+            worst = root, waiter = last, count = its_count;
     }
-    size_t count = worst ? behind[worst - subject->tasks] : 0;
+
     free(behind);
     if (!worst)
         return NULL;

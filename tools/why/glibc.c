@@ -158,19 +158,29 @@ static bool runs_guarded(const struct subject *subject, const struct task *waite
     return false;
 }
 
-/* Neither object records its runner, so that is named only if just one thread fits. */
+static bool is_runner(const struct subject *subject, const struct task *waiter,
+                      const struct task *other, uintptr_t object, __typeof__(runs_once) *runs)
+{
+    size_t depth = 1;
+    while (depth < other->depth && !runs(subject, waiter, other, depth, object))
+        depth++;
+    return depth < other->depth;
+}
+
+/* Neither object records its runner, so that is named only if just one thread fits. It is one of
+ * the waiters only if it has come back to the object from within. */
 static void on_initialiser(const struct subject *subject, const struct task *waiter,
                            struct task_wait *wait, const char *verb, __typeof__(runs_once) *runs)
 {
     size_t found = 0;
     on_lock(wait, verb, 0);
-    for (const struct task *other = subject->tasks; other < subject->tasks + subject->thread_count;
-         other++) {
-        size_t depth = 1;
-        while (depth < other->depth && !runs(subject, waiter, other, depth, wait->object))
-            depth++;
-        if (depth < other->depth)
-            wait->holder_thread = found++ ? 0 : other->thread;
+    for (int among_waiters = 0; among_waiters < 2 && !found; among_waiters++) {
+        for (const struct task *other = subject->tasks;
+             other < subject->tasks + subject->thread_count; other++) {
+            if (among_waiters == (is_in_futex(other) && other->arguments[0] == wait->object) &&
+                is_runner(subject, waiter, other, wait->object, runs))
+                wait->holder_thread = found++ ? 0 : other->thread;
+        }
     }
     wait->holding = "is running";
     wait->remark = "whose runner could not be found";

@@ -347,7 +347,7 @@ static void foreign(void)
         finish(&actors[i]);
 }
 
-SITE listener(void)
+SITE subscriber(void)
 {
     TAKE(&hot);
     require(pthread_cond_wait(&news, &hot) == 0);
@@ -356,7 +356,7 @@ SITE listener(void)
 
 static void retaking(void)
 {
-    start_until_asleep(&actors[0], listener);
+    start_until_asleep(&actors[0], subscriber);
     culprit(0, 0);
     require(pthread_cond_broadcast(&news) == 0);
     while (__atomic_load_n(&hot.__data.__lock, __ATOMIC_RELAXED) != 2)
