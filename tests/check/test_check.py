@@ -230,7 +230,7 @@ class Coverage(Case):
         flags = "-std=c++17", "-O2", "-g", "-gsplit-dwarf"
         subprocess.run(["c++", *flags, "split.cpp"], cwd=self.directory, check=True)
         self.only("order", program="./a.out")
-        self.assertIn(" pay ", self.ran.stderr)
+        self.assertIn(" pay(", self.ran.stderr)
 
 
 class Survival(Case):

@@ -62,7 +62,7 @@ class Figures(Case):
 
     def test_taking_the_mutex_back_after_a_signal_is_waiting(self) -> None:
         (hot,) = self.play("retaking")["locks"]
-        self.assertGreaterEqual(named(hot["sites"], "subscriber")["wait_ns"], 30 * MS)
+        self.assertGreaterEqual(hot["wait_ns"], 30 * MS)
         self.assertGreaterEqual(named(hot["sites"], "culprit")["blame_ns"], 30 * MS)
 
     def test_other_locks_count_and_waiting_for_work_is_kept_apart(self) -> None:

@@ -12,7 +12,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { EXIT_HUNG = 66 };
+enum { EXIT_HUNG = 66, MOST_LOOKS = 3 };
 
 static const char help[] =
     "Usage: lkey why [OPTIONS] PID\n"
@@ -83,6 +83,13 @@ int why_command(int argc, char **argv)
         capture(&account.subject, argv[optind]);
     }
     explain(&account);
+    for (int looks = 1; looks < MOST_LOOKS && !account.is_proved && account.subject.was_waking;
+         looks++) {
+        release(&account.subject);
+        account = (struct account){0};
+        capture(&account.subject, argv[optind]);
+        explain(&account);
+    }
     FILE *file = stdout;
     if (!json || strcmp(json, "-") != 0) {
         write_account(stdout, &account, in_full);

@@ -199,10 +199,14 @@ static void describe(const struct subject *subject, const struct lk_line_waiter 
     if (kind == LK_QUEUE_MUTEX || kind == LK_QUEUE_ONCE) {
         set_holder(subject, wait, read_int(subject, key));
         wait->holding = kind == LK_QUEUE_ONCE ? "is running" : wait->holding;
+        if (!wait->holder_thread && !wait->holder_fiber)
+            *wait = (struct task_wait){BUSY, "is about to have", .object = key};
     } else if (kind == LK_QUEUE_RWLOCK || kind == LK_QUEUE_UPLOCK) {
         set_holder(subject, wait, lk_rw_writer(read_long(subject, key)));
         wait->verb = kind == LK_QUEUE_RWLOCK && waiter->shares ? "waits to read" : wait->verb;
         wait->remark = "which is held for reading";
+        if (!lk_rw_is_held(read_long(subject, key)) && !(read_long(subject, key) & LK_RW_SLOTS))
+            *wait = (struct task_wait){BUSY, "is about to have", .object = key};
     } else if (kind == LK_QUEUE_JOIN) {
         uintptr_t record = FIELD(subject, key, struct lk_fiber, fiber);
         wait->holder_fiber =
@@ -237,6 +241,7 @@ static void note_waiter(struct subject *subject, const struct lk_line_waiter *wa
     enum lk_queue_kind kind = waiter->entry.kind;
     if (task && kind < LK_QUEUE_STALL && !(task->wait.activity == OUTSIDE && task->wait.name) &&
 
+        (task->wait.activity != BUSY || (kind <= LK_QUEUE_UPLOCK && waiter->is_endless)) &&
         (kind != LK_QUEUE_CANCEL || (!task->wait.object && task->wait.is_endless)))
         describe(subject, waiter, &task->wait);
 }
@@ -308,7 +313,7 @@ static uintptr_t parker_of(const struct subject *subject, struct task *task)
     task->wait = !is_asleep          ? (struct task_wait){BUSY, .verb = "is ready to run"}
                  : record.timer.link ? (struct task_wait){OUTSIDE, .verb = "sleeps"}
                                      : (struct task_wait){ON_EVENT, "waits", .is_endless = true};
-    return is_asleep ? parker : 0;
+    return parker; /* one that has only woken to look at a holder is still in its line */
 }
 
 void read_native_waits(struct subject *subject)

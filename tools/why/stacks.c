@@ -136,6 +136,8 @@ struct watch_frames frames_of(const struct subject *subject, struct task *task)
     size_t count = 0;
     for (size_t i = first; i < depth; i++) {
         const struct loaded_file *file = file_at(subject, task->calls[i]);
+        if (count && starts_with(function_at(subject, task->calls[i]), "lk_fiber_main"))
+            break;
         if (is_tool(file))
             continue;
         struct watch_frames more =

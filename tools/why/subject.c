@@ -54,6 +54,8 @@ static void look_again(struct subject *subject)
         has_watchers |=
             !subject->tasks[i].tid && before[i].occasion && before[i].activity == ON_LOCK;
     }
+    bool is_any_awake = false;
+    bool has_lock_waiter = false;
     live_pause();
     read_waits(subject);
     live_note_runs(subject);
@@ -61,7 +63,11 @@ static void look_again(struct subject *subject)
         struct task *task = &subject->tasks[i];
         bool may_run = task->wait.occasion || (task->wait.activity == RUNTIME && has_watchers);
         task->is_steady = is_same_wait(&before[i], &task->wait) && (may_run || !task->has_run);
+        is_any_awake |= !task->is_steady || task->wait.activity == BUSY;
+        has_lock_waiter |= (task->wait.occasion && task->wait.activity == ON_LOCK) ||
+                           (before[i].occasion && before[i].activity == ON_LOCK);
     }
+    subject->was_waking = is_any_awake && has_lock_waiter;
     free(before);
 }
 

@@ -94,6 +94,7 @@ struct subject {
     bool has_shared_libc;
     bool is_forked; /* with no exec since */
     bool is_stopped;
+    bool was_waking;      /* a waiter for one of Latchkey's locks may have been seen awake */
     bool has_new_threads; /* since the capture */
     bool may_handle_signals;
     struct words warnings;
