@@ -8,6 +8,7 @@
 #include "port/linux/kernel_abi.h"
 
 #include <sys/mman.h>
+#include <sys/types.h>
 
 enum { SETXID_SIGNAL = 33, MOST_GROUPS = 65536 };
 
