@@ -150,6 +150,28 @@ static const std::map<std::string, void (*)()> scenes = {
     {"crowd", [] { behind_a_server(1000); }},
     {"idle", [] { std::thread([] { sem_wait(&done); }).detach(); ready(); serve(); }},
     {"awaits_signal", [] { (void)signal(SIGTERM, [](int) { sem_post(&done); }); ready(); sem_wait(&done); }},
+    {"may_be_posted", [] { (void)signal(SIGTERM, [](int) { sem_post(&done); }); scenes.at("semaphore")(); }},
+    {"forker_holds", [] {
+        table.lock();
+        if (fork() == 0) {
+            prctl(PR_SET_PDEATHSIG, SIGKILL);
+            prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+            std::thread(then_take_table).detach();
+            std::thread other(serve);
+            dprintf(STDOUT_FILENO, "%d\n", getpid());
+            other.join();
+        }
+        wait(nullptr);
+    }},
+    {"writer", [] {
+        static int ends[2];
+        static char sent[8 << 20], got[1 << 16];
+        if (pipe(ends) != 0)
+            _exit(9);
+        std::thread([] { while (read(ends[0], got, sizeof got) > 0) {} }).detach();
+        ready();
+        while (write(ends[1], sent, sizeof sent) == sizeof sent) {}
+    }},
     {"busy", [] {
         auto work = [] { for (;;) { std::lock_guard<std::mutex> a(table), b(queue); } };
         std::thread(work).detach();

@@ -123,6 +123,16 @@ class Restraint(Case):
         for _ in range(5):
             self.assertFalse(self.account(pid)["proved"])
 
+    def test_a_wait_that_may_yet_end_proves_nothing(self):
+        self.expect("may_be_posted", "held-up", False, "holds table")
+        self.expect("forker_holds", "abandoned", False, "table")
+
+    def test_no_write_is_cut_short(self):
+        pid = self.start("writer", running=2)
+        for _ in range(8):
+            self.account(pid)
+        self.assertIsNone(self.process.poll())
+
     def test_the_process_goes_on_even_if_lkey_is_killed(self):
         pid = self.start("crowd")
         for delay in range(0, 60, 10):

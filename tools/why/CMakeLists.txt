@@ -1,7 +1,7 @@
 # lkey why.
 
 target_sources(lkey PRIVATE
-  account.c cause.c command.c core.c glibc.c live.c memory.c stacks.c subject.c write.c)
+  account.c cause.c command.c core.c glibc.c live.c memory.c proc.c stacks.c subject.c write.c)
 
 # This reads the library's own structures, as the Linux port lays them out.
 add_library(lkey_why_native OBJECT native.c)

@@ -134,18 +134,20 @@ void explain(struct account *account)
             tasks[count++] = task;
     }
     qsort(tasks, count, sizeof(void *), by_place);
-    account->groups = must_allocate((count + 1) * sizeof *account->groups);
+    struct group *groups = must_allocate((count + 1) * sizeof *groups);
+    size_t made = 0;
     for (size_t first = 0, end = 0; first < count; first = end) {
         while (end < count && by_place(&tasks[first], &tasks[end]) == 0)
             end++;
         struct group group = group_of(subject, tasks + first, end - first);
-        const struct group *last = account->count ? &account->groups[account->count - 1] : NULL;
-        if (last && look_alike(last, &group)) {
-            group = group_of(subject, last->tasks, last->count + group.count);
-            account->count--;
+        if (made && look_alike(&groups[made - 1], &group)) {
+            made--;
+            group = group_of(subject, groups[made].tasks, groups[made].count + group.count);
         }
-        account->groups[account->count++] = group;
+        groups[made++] = group;
     }
+    account->groups = groups;
+    account->count = made;
     if (!count)
         free(tasks);
 }

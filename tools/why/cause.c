@@ -69,7 +69,13 @@ static bool find_cycle(struct account *account, bool only_proved)
 static bool find_abandoned(struct account *account, bool only_proved)
 {
     const struct subject *subject = &account->subject;
-    bool forker_may_hold = subject->is_forked && !is_stuck(&subject->tasks[0]);
+    const struct task *end = subject->tasks; /* of the first thread's chain, which is no cycle */
+    while (is_stuck(end) && end->holder)
+        end = end->holder;
+    bool ends_in_vain = false;
+    if (is_stuck(end))
+        missing_holder(subject, end, &ends_in_vain);
+    bool forker_may_hold = subject->is_forked && !ends_in_vain;
     for (struct task *task = subject->tasks; task < subject->tasks + subject->count; task++) {
         bool is_gone = false;
         const char *holder = task->is_steady && task->wait.activity == ON_LOCK
@@ -132,12 +138,15 @@ static bool find_all_waiting(struct account *account)
 {
     struct subject *subject = &account->subject;
     bool has_lock = false;
+    bool may_be_posted = false;
     for (const struct task *task = subject->tasks; task < subject->tasks + subject->count; task++) {
         if (!is_stuck(task) || (task->wait.is_shared && !task->holder))
             return false;
         has_lock |= task->wait.activity == ON_LOCK;
+        may_be_posted |= task->wait.activity == ON_EVENT && !task->holder && !task->wait.is_deaf;
     }
-    if (subject->has_new_threads)
+    if (subject->has_new_threads ||
+        (has_lock && may_be_posted && subject->may_handle_signals && subject->reader))
         return false;
     if (!has_lock && subject->may_handle_signals)
         return conclude(account, IDLE, false,
@@ -156,8 +165,9 @@ static bool find_all_waiting(struct account *account)
 void find_cause(struct account *account)
 {
     const struct subject *subject = &account->subject;
-    if (find_cycle(account, true) || find_abandoned(account, true) || find_cycle(account, false) ||
-        find_abandoned(account, false) || (!subject->is_stopped && find_all_waiting(account)))
+    if (find_cycle(account, true) || find_abandoned(account, true) ||
+        (!subject->is_stopped && find_all_waiting(account)) || find_cycle(account, false) ||
+        find_abandoned(account, false))
         return;
     size_t busy = 0;
     for (size_t i = 0; i < subject->count; i++)

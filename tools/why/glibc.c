@@ -213,10 +213,12 @@ static void recognise(const struct subject *subject, const struct task *thread,
     } else if (in_condition && is_bitset) {
         on_event(wait, "waits on condition",
                  word - word % 8 - offsetof(pthread_cond_t, __data.__g_signals));
+        wait->is_deaf = true;
     } else if (is_within(subject, thread, "pthread_rwlock_")) {
         on_rwlock(subject, thread, wait);
     } else if (is_within(subject, thread, "pthread_barrier_")) {
         on_event(wait, "waits at barrier", word - word % 8);
+        wait->is_deaf = true;
     } else if (is_bitset && wait->is_shared && value != CONTENDED && is_thread(subject, value)) {
         *wait = (struct task_wait){ON_EVENT, "waits for the end of", .holder_thread = value,
                                    .is_endless = wait->is_endless};

@@ -4,11 +4,9 @@
 #include "common/fail.h"
 #include "common/text.h"
 #include "watch/region.h"
-#include "why/subject.h"
+#include "why/proc.h"
 
-#include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <linux/futex.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -22,74 +20,6 @@ enum { BATCH = 32, STACK_COPY = 32 << 10, PAUSE_US = 100000, SETTLE_ROUNDS = 250
 
 /* From the kernel's linux/errno.h and linux/sched.h. */
 enum { RESTART_UNLESS_HANDLED = 514, FORKED_WITHOUT_EXEC = 0x40 };
-
-/* Good until the next call. NULL, with errno set, if it cannot be read. */
-static const char *proc_file(int pid, int tid, const char *name)
-{
-    static char text[16384];
-    char path[96];
-    (void)snprintf(path, sizeof path, "/proc/%d/task/%d/%s", pid, tid, name);
-    int file = open(path, O_RDONLY | O_CLOEXEC);
-    ssize_t length = file < 0 ? -1 : read(file, text, sizeof text - 1);
-    int error = errno;
-    if (file >= 0)
-        close(file);
-    errno = error;
-    text[length < 0 ? 0 : length] = '\0';
-    return length < 0 ? NULL : text;
-}
-
-/* What follows the last tab on the line that begins with this label. */
-static const char *field(const char *status, const char *label)
-{
-    const char *line = status ? strstr(status, label) : NULL;
-    const char *tab = line ? memrchr(line, '\t', strcspn(line + 1, "\n") + 1) : NULL;
-    return tab ? tab + 1 : "";
-}
-
-static uint64_t switches_in(const char *status)
-{
-    return strtoull(field(status, "\nvoluntary_ctxt_switches:"), NULL, 10) +
-           strtoull(field(status, "\nnonvoluntary_ctxt_switches:"), NULL, 10);
-}
-
-int live_process_of(uint32_t thread)
-{
-    return (int)strtol(field(proc_file((int)thread, (int)thread, "status"), "\nTgid:"), NULL, 10);
-}
-
-/* The file has "running", or the call, its arguments, the stack pointer and the program counter. */
-static bool read_call(int pid, struct task *task)
-{
-    const char *text = proc_file(pid, task->tid, "syscall");
-    task->call = NO_CALL;
-    if (!text || *text == 'r')
-        return text;
-    char *rest;
-    task->call = strtol(text, &rest, 10);
-    for (size_t i = 0; i < 6 && task->call >= 0; i++)
-        task->arguments[i] = strtoull(rest, &rest, 16);
-    task->start.registers[RSP] = strtoull(rest, &rest, 16);
-    task->start.registers[RIP] = strtoull(rest, &rest, 16);
-    task->start.known = 1U << RSP | 1U << RIP;
-    return true;
-}
-
-static DIR *open_threads(int pid)
-{
-    char path[32];
-    (void)snprintf(path, sizeof path, "/proc/%d/task", pid);
-    return opendir(path);
-}
-
-static int next_thread(DIR *threads)
-{
-    for (const struct dirent *entry; (entry = readdir(threads));) {
-        if (entry->d_name[0] != '.')
-            return (int)strtol(entry->d_name, NULL, 10);
-    }
-    return 0;
-}
 
 /* A fault's handler, and the two that glibc keeps for itself, wake nobody. */
 static bool may_handle_signals(const char *status)
@@ -134,6 +64,7 @@ static bool may_stop(const struct task *task)
 {
     switch (task->call) {
     case NO_CALL:
+        return task->is_computing;
     case SYS_futex:
     case SYS_restart_syscall:
     case SYS_nanosleep:
@@ -192,6 +123,36 @@ static void take_registers(const struct subject *subject, struct task *task)
     ptrace(PTRACE_DETACH, task->tid, NULL, (void *)(uintptr_t)(is_ours ? 0 : info.si_status));
 }
 
+/* /proc does not say whether a running thread is in a call, which a stop could cut short. So it
+ * counts as computing only if, for a while, it uses time of its own and none of the kernel's. */
+static void find_computing(struct subject *subject)
+{
+    struct usage {
+        uint64_t own, kernels, sleeps;
+    } *before = must_allocate(subject->count * sizeof *before);
+    bool is_any_running = false;
+    for (int is_second = 0; is_second <= is_any_running; is_second++) {
+        if (is_second)
+            usleep(PAUSE_US);
+        for (size_t i = 0; i < subject->count; i++) {
+            struct task *task = &subject->tasks[i];
+            if (task->call != NO_CALL)
+                continue;
+            is_any_running = true;
+            const char *status = proc_file(subject->pid, task->tid, "status");
+            struct usage now = {
+                .sleeps = strtoull(field(status, "\nvoluntary_ctxt_switches:"), NULL, 10)};
+            const char *stat = proc_file(subject->pid, task->tid, "stat");
+            now.own = stat_field(stat, STAT_USER_TIME);
+            now.kernels = stat_field(stat, STAT_SYSTEM_TIME);
+            task->is_computing = now.own > before[i].own && now.kernels == before[i].kernels &&
+                                 now.sleeps == before[i].sleeps;
+            before[i] = now;
+        }
+    }
+    free(before);
+}
+
 static void capture_batch(const struct subject *subject, struct task *tasks, size_t count)
 {
     bool is_seized[BATCH];
@@ -201,7 +162,7 @@ static void capture_batch(const struct subject *subject, struct task *tasks, siz
         if (is_seized[i])
             ptrace(PTRACE_INTERRUPT, tasks[i].tid, NULL, NULL);
     }
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = count; i--;) { /* the end of the first thread is told only after the others' */
         if (is_seized[i])
             take_registers(subject, &tasks[i]);
     }
@@ -273,15 +234,6 @@ static void list_files(struct subject *subject)
     free(path);
 }
 
-static bool is_forked(const struct subject *subject)
-{
-    const char *stat = proc_file(subject->pid, subject->pid, "stat");
-    const char *at = stat ? strrchr(stat, ')') : NULL;
-    for (int skipped = 0; at && skipped < 7; skipped++)
-        at = strchr(at + 1, ' ');
-    return at && strtoul(at, NULL, 10) & FORKED_WITHOUT_EXEC;
-}
-
 bool live_capture(struct subject *subject, int pid)
 {
     *subject = (struct subject){.pid = pid};
@@ -289,8 +241,9 @@ bool live_capture(struct subject *subject, int pid)
         return false;
     subject->reader = subject->tasks[0].tid;
     subject->program = must_format("%s", subject->tasks[0].name);
-    subject->is_forked = is_forked(subject);
+    subject->is_forked = stat_field(proc_file(pid, pid, "stat"), STAT_FLAGS) & FORKED_WITHOUT_EXEC;
     list_files(subject);
+    find_computing(subject);
     for (size_t done = 0; done < subject->count; done += BATCH)
         capture_batch(subject, subject->tasks + done,
                       subject->count - done < BATCH ? subject->count - done : BATCH);

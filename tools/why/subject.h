@@ -33,6 +33,7 @@ struct task_wait {
     const char *remark;  /* where no holder is known */
 
     bool is_endless;
+    bool is_deaf;   /* to signal handlers, which may not signal a condition */
     bool is_shared; /* another process could end it */
 
     uint64_t occasion; /* tells this wait from others, if the task wakes during it; or 0 */
@@ -52,6 +53,7 @@ struct task {
 
     long call; /* the system call that it is in */
     uint64_t arguments[6];
+    bool is_computing; /* so a stop cuts no call short */
     uint64_t switches; /* that the kernel has counted */
     bool has_run;      /* while we looked */
 

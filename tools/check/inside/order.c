@@ -279,10 +279,8 @@ static void report_reread(const struct hold *writer)
     unlock_graph();
 }
 
-void order_note_writer(struct hold *hold)
+static void note_writer(struct hold *hold)
 {
-    if (!graph || order_has_writer(hold))
-        return;
     __atomic_store_n(writer_slot((uintptr_t)hold->lock), writer_key(hold), __ATOMIC_RELAXED);
     report_reread(hold);
     if (!__atomic_load_n(graph_chain((uintptr_t)hold->lock), __ATOMIC_RELAXED))
@@ -298,6 +296,17 @@ void order_note_writer(struct hold *hold)
         }
     }
     unlock_graph();
+}
+
+void order_note_writer(struct hold *hold)
+{
+    if (!graph || order_has_writer(hold))
+        return;
+    note_writer(hold);
+    if (hold->made_at) {
+        struct hold class = class_of(hold);
+        note_writer(&class);
+    }
 }
 
 void order_forget(uintptr_t start, size_t size)
