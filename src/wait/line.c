@@ -22,7 +22,7 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
     waiter->is_fiber = lk_this_thread()->fiber != NULL;
     waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
     waiter->shares = waiter->is_signalled = waiter->has_competed = waiter->has_reserved = false;
-    waiter->leads = waiter->is_endless = false;
+    waiter->leads = false;
     waiter->watches = 0;
     waiter->due = waiter->active_at = 0;
     waiter->relay.pass_on = NULL;
@@ -254,7 +254,7 @@ static lk_time check_owner(struct owner_check *check, const struct lk_line_waite
 static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
                           uint32_t events, bool leads, lk_time wake_by, lk_time deadline)
 {
-    waiter->is_endless = deadline == LK_FOREVER;
+    waiter->parker.is_endless = deadline == LK_FOREVER;
     struct owner_check check = {0};
     struct lk_plain_mark mark = {0};
     for (bool has_slept = events;; has_slept = true) {

@@ -36,11 +36,8 @@ struct lk_line_waiter {
     struct lk_parker parker;
     void *object;
     bool is_fiber;
-    bool shares; /* it is a reader */
-
-    /* Only for the waiter itself. */
-    bool has_competed : 1;
-    bool is_endless : 1; /* whatever timers it sets; lkey why reads this */
+    bool shares;       /* it is a reader */
+    bool has_competed; /* these two are only for the waiter itself */
     uint8_t watches;
 
     /* Under the guard, once it is in line and wherever others use them. */

@@ -18,7 +18,8 @@ enum { LK_EVENTS = LK_WOKEN | LK_GRANTED | LK_ALERTED | LK_WATCH, LK_PARKER_ENTR
 /* Starts as zero. */
 struct lk_parker {
     uint32_t word;
-    struct lk_fiber_state *fiber;                 /* set before it sleeps */
+    bool is_endless;              /* in a line, whatever timers it sets there; only for lkey why */
+    struct lk_fiber_state *fiber; /* set before it sleeps */
     struct lk_waiter *entries[LK_PARKER_ENTRIES]; /* its places that follow its priority */
 };
 

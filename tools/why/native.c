@@ -192,7 +192,7 @@ static void describe(const struct subject *subject, const struct lk_line_waiter 
     enum lk_queue_kind kind = waiter->entry.kind;
     uintptr_t key = waiter->entry.key;
     *wait = (struct task_wait){ON_EVENT, verbs[kind], key, .is_endless = wait->is_endless};
-    if (kind <= LK_QUEUE_LAST_LINE && waiter->is_endless) {
+    if (kind <= LK_QUEUE_LAST_LINE && waiter->parker.is_endless) {
         wait->is_endless = true;
         wait->occasion = (uint64_t)waiter->due | 1;
     }
@@ -241,7 +241,7 @@ static void note_waiter(struct subject *subject, const struct lk_line_waiter *wa
     enum lk_queue_kind kind = waiter->entry.kind;
     if (task && kind < LK_QUEUE_STALL && !(task->wait.activity == OUTSIDE && task->wait.name) &&
 
-        (task->wait.activity != BUSY || (kind <= LK_QUEUE_UPLOCK && waiter->is_endless)) &&
+        (task->wait.activity != BUSY || (kind <= LK_QUEUE_UPLOCK && waiter->parker.is_endless)) &&
         (kind != LK_QUEUE_CANCEL || (!task->wait.object && task->wait.is_endless)))
         describe(subject, waiter, &task->wait);
 }

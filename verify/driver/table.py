@@ -161,7 +161,7 @@ PROGRAMS = (
             Row("two_upgraders_lose_no_update", bound=2, quick=True),
             Row("upgrade_passes_a_writer_behind_a_reader", bound=2),
             Row("upgrade_revokes_the_bias", bound=3, quick=True),
-            Row("timed_out_upgrade_strands_nobody", bound=1, reaches=BOTH),
+            Row("timed_out_upgrade_strands_nobody", bound=2, reaches=BOTH),
             Row("writer_wakes_an_awaiter_despite_one_that_leaves", bound=1, reaches=BOTH),
             Row("recursive_mutex_excludes", bound=3, quick=True),
         ),

@@ -96,9 +96,16 @@ bool lk_start_helper(void *(*fn)(void *), void *arg)
     sigset_t all;
     sigset_t before;
     pthread_t handle;
+    pthread_attr_t attributes;
+    size_t size = 0;
+    if (pthread_attr_init(&attributes) != 0)
+        return false;
+    pthread_attr_getstacksize(&attributes, &size);
+    pthread_attr_setstacksize(&attributes, size + LK_SIGNAL_STACK); /* it may be a carrier */
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool started = pthread_create(&handle, NULL, fn, arg) == 0;
+    bool started = pthread_create(&handle, &attributes, fn, arg) == 0;
+    pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (started && lk_this_thread()->fiber && lk_runtime.high_priority)
         pthread_setschedprio(handle, lk_runtime.high_priority);
