@@ -8,6 +8,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from .cells import times
 from .programs import TOOLS
 from .results import BenchError, Results
 from .rows import (
@@ -24,7 +25,6 @@ from .rows import (
     Row,
     grid_name,
 )
-from .tables import times
 
 # The bar of fiber/level would be so long that no loss could be seen beside it.
 CHARTED = [

@@ -25,10 +25,10 @@ from pathlib import Path
 from typing import Any
 
 from . import rounds
+from .cells import with_error
 from .programs import TOOLS
 from .results import BenchError, Figures, Results
 from .rows import FEIGNED, OURS, PEERS, SPREAD, FewMembarriers, Row
-from .tables import with_error
 from .time_program import add_sample
 
 PATIENCE_SECONDS = 120

@@ -9,10 +9,10 @@ from __future__ import annotations
 import re
 from typing import Callable, Mapping
 
+from .cells import Table
 from .programs import TOOLS
 from .results import BenchError
 from .rows import FEIGNED, SETTINGS, SPREAD
-from .tables import Table
 
 BUSIEST = "kccachetest wicked"
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from itertools import compress
 from statistics import median
 from typing import Callable
 
-from .estimate import CONFIDENCE, PRECISION, Estimate
+from .cells import Table, show_count, show_rate, show_time, times, times_up, with_error
+from .estimate import CONFIDENCE, PRECISION
 from .programs import TOOLS
 from .results import Figures, Results
 from .rows import (
@@ -47,73 +46,6 @@ STARVED = (
 )
 
 
-@dataclass
-class Table:
-    head: list[str]
-    lines: list[list[str]]
-
-    def text(self) -> str:
-        lines = [self.head, *self.lines]
-        widths = [max(map(len, column)) for column in zip(*lines)]
-        lines.insert(1, ["-" * width for width in widths])
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-            for line in lines
-        )
-
-    def markdown(self) -> str:
-        """For the manual, which has no targets."""
-        rule = ["---"] + ["--:"] * (len(self.head) - 1)
-        kept = [title != "target" for title in self.head]
-        lines = (self.head, rule, *self.lines)
-        return "\n".join(f"| {' | '.join(compress(line, kept))} |" for line in lines)
-
-
-def _scaled(value: float | None, units: tuple[str, ...]) -> str:
-    if value is None:
-        return "-"
-    step = 0
-    while value >= 999.5 and step < len(units) - 1:
-        value, step = value / 1000, step + 1
-    return f"{value:.3g} {units[step]}"
-
-
-def _time(nanoseconds: float | None) -> str:
-    return _scaled(nanoseconds, ("ns", "µs", "ms", "s"))
-
-
-def _rate(figures: Figures) -> str:
-    return _scaled(figures.rate, ("/s", "k/s", "M/s", "G/s"))
-
-
-def _count(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.0e}".replace("e-0", "e-") if 0 < value < 0.001 else f"{value:.2g}"
-
-
-def times(ratio: float | None) -> str:
-    """Rounded down, so that a miss never reads as the target."""
-    if ratio is None:
-        return "-"
-    return f"{math.floor(ratio * 100) / 100:.2f}x" if ratio < 100 else f"{ratio:.0f}x"
-
-
-def _times_up(ratio: float | None) -> str:
-    """For a cost, and so rounded up."""
-    if ratio is None:
-        return "-"
-    return f"{math.ceil(ratio * 100) / 100:.2f}x" if ratio < 100 else f"{ratio:.0f}x"
-
-
-def with_error(ratio: Estimate | None, shown: Callable[[float], str] = times) -> str:
-    if not ratio:
-        return "-"
-    known = 0 < ratio.error < math.inf
-    error = f" ±{math.ceil(ratio.error * 100)}%" if known else ""
-    return shown(ratio.value) + error + ("" if ratio.precise else "?")
-
-
 def _target(row: Row) -> str:
     if isinstance(row.target, Faster):
         return f"{row.target.ratio:.3g}x" + " of glibc" * row.target.glibc
@@ -122,7 +54,7 @@ def _target(row: Row) -> str:
     if isinstance(row.target, FewMembarriers):
         return f"≤ {row.target.a_second}"
     if isinstance(row.target, WaitWithin):
-        return f"p99 ≤ {_time(row.target.nanoseconds)}"
+        return f"p99 ≤ {show_time(row.target.nanoseconds)}"
     if isinstance(row.target, NoDearerOrLarger):
         return f"≤ {row.target.allowance:g} and ≤ {row.target.resident:,} B"
     return f"≤ {row.target.allowance:g}" if isinstance(row.target, NoDearer) else ""
@@ -142,15 +74,15 @@ def _bounds(results: Results, row: Row) -> str:
 Column = Callable[[Figures], str]
 
 COSTS: dict[str, Column] = {
-    "CPU": lambda figures: _time(figures.cpu),
-    "syscalls": lambda figures: _count(figures.calls("syscalls")),
-    "membarriers": lambda figures: _count(figures.calls("membarriers")),
+    "CPU": lambda figures: show_time(figures.cpu),
+    "syscalls": lambda figures: show_count(figures.calls("syscalls")),
+    "membarriers": lambda figures: show_count(figures.calls("membarriers")),
 }
 WAITS: dict[str, Column] = {
-    "p50 wait": lambda figures: _time(figures.wait("p50")),
-    "p99 wait": lambda figures: _time(figures.wait("p99")),
-    "p99.9 wait": lambda figures: _time(figures.wait("p999")),
-    "max wait": lambda figures: _time(figures.wait("max")),
+    "p50 wait": lambda figures: show_time(figures.wait("p50")),
+    "p99 wait": lambda figures: show_time(figures.wait("p99")),
+    "p99.9 wait": lambda figures: show_time(figures.wait("p999")),
+    "max wait": lambda figures: show_time(figures.wait("max")),
 }
 COLUMNS = {**COSTS, **WAITS}
 
@@ -177,8 +109,8 @@ def _ratios(results: Results, rows: list[Row], extras: list[str]) -> Table:
         table.lines.append(
             [
                 row.label,
-                _cell(_rate, results.figures(row)),
-                _titled(peer, _cell(_rate, results.figures(row, peer))),
+                _cell(show_rate, results.figures(row)),
+                _titled(peer, _cell(show_rate, results.figures(row, peer))),
                 with_error(results.estimate(row)),
                 _verdict(results, row),
                 *(_pair(results, row, title, peer) for title in extras),
@@ -193,10 +125,10 @@ def _against_glibc(results: Results, rows: list[Row]) -> Table:
     lines = [
         [
             row.label,
-            *(_cell(_rate, results.figures(row, name)) for name in (OURS, GLIBC)),
+            *(_cell(show_rate, results.figures(row, name)) for name in (OURS, GLIBC)),
             with_error(results.over_glibc(row)),
             _pair(results, row, "CPU", GLIBC),
-            with_error(results.cpu_over_glibc(row), _times_up),
+            with_error(results.cpu_over_glibc(row), times_up),
             _bounds(results, row),
         ]
         for row in rows
@@ -210,12 +142,12 @@ def _feigned(results: Results, rows: list[Row], extras: list[str]) -> Table:
     head = ["processors feigned", *counts, "growth", "target", "glibc", "ratio", "CPU", "target"]
     table = Table(head, [])
     for row in rows:
-        cost: Column = COSTS["CPU"] if row.by_cpu else lambda figures: _time(figures.cost)
+        cost: Column = COSTS["CPU"] if row.by_cpu else lambda figures: show_time(figures.cost)
         table.lines.append(
             [
                 row.label,
                 *(_cell(cost, results.figures(row, name)) for name in FEIGNED),
-                with_error(results.growth_from(row, row.variants[0]), _times_up),
+                with_error(results.growth_from(row, row.variants[0]), times_up),
                 _verdict(results, row),
                 _cell(cost, results.figures(row, GLIBC)),
                 with_error(results.estimate(row)),
@@ -232,7 +164,7 @@ def _fences(results: Results, rows: list[Row], extras: list[str]) -> Table:
 
     table = Table(["work", "Latchkey", "membarrier calls a second", "target"], [])
     for row in rows:
-        cells = [_cell(column, results.figures(row)) for column in (_rate, calls)]
+        cells = [_cell(column, results.figures(row)) for column in (show_rate, calls)]
         table.lines.append([row.label, *cells, _verdict(results, row)])
     return table
 
@@ -240,10 +172,10 @@ def _fences(results: Results, rows: list[Row], extras: list[str]) -> Table:
 def _grid(results: Results) -> Table:
     """The ratios alone."""
     rows = {row.name: row for row in GROUPS["grid"]}
-    table = Table(["threads", "inside", *(f"outside {_time(ns)}" for ns in GRID_NS)], [])
+    table = Table(["threads", "inside", *(f"outside {show_time(ns)}" for ns in GRID_NS)], [])
     for threads in THREADS:
         for inside in GRID_NS:
-            line = [str(threads), _time(inside)]
+            line = [str(threads), show_time(inside)]
             for outside in GRID_NS:
                 line.append(with_error(results.estimate(rows[grid_name(threads, inside, outside)])))
             table.lines.append(line)
@@ -261,7 +193,7 @@ def _waits(results: Results, rows: list[Row], extras: list[str]) -> Table:
                     [
                         PEERS[name].title,
                         *(COLUMNS[title](figures) for title in titles),
-                        _rate(figures),
+                        show_rate(figures),
                         runs if figures.starved else "no",
                         _verdict(results, row) if name == OURS else "",
                     ]
@@ -270,7 +202,7 @@ def _waits(results: Results, rows: list[Row], extras: list[str]) -> Table:
 
 
 def _growth(results: Results, row: Row, name: str | None = OURS) -> str:
-    return _times_up(results.growth(row, name)).removesuffix("x")
+    return times_up(results.growth(row, name)).removesuffix("x")
 
 
 def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
@@ -281,7 +213,7 @@ def _scale(results: Results, rows: list[Row], extras: list[str]) -> Table:
 
     def cost(row: Row | None, name: str | None = OURS) -> str:
         figures = results.figures(row, name) if row else None
-        return _time(figures.cost) if figures else "-"
+        return show_time(figures.cost) if figures else "-"
 
     for label in dict.fromkeys(row.label for row in rows):
         series = {row.parameters["parked"]: row for row in ROWS if row.label == label}
@@ -306,7 +238,7 @@ def _lateness(results: Results, rows: list[Row], extras: list[str]) -> Table:
     table = Table([row.label, "p50", "p99", "max", "target"], [])
     for name in row.implementations:
         if figures := results.figures(row, name):
-            cells = [_time(figures.wait(which)) for which in table.head[1:-1]]
+            cells = [show_time(figures.wait(which)) for which in table.head[1:-1]]
             table.lines.append([PEERS[name].title, *cells, _verdict(results, row) * (name == OURS)])
     return table
 
@@ -318,7 +250,7 @@ def _parked_fibers(results: Results, rows: list[Row], extras: list[str]) -> Tabl
     table = Table([largest.label, *sizes, "growth of each", "resident each", "target"], [])
 
     def whole(figures: Figures) -> str:
-        return _time(figures.cost * figures.speed[0]["ops"])
+        return show_time(figures.cost * figures.speed[0]["ops"])
 
     for name in largest.implementations:
         table.lines.append(
@@ -344,7 +276,7 @@ def _programs(results: Results, rows: list[Row], extras: list[str]) -> Table:
         table.lines.append(
             [
                 row.label.partition(": ")[2],
-                *(_time(figures.cost if figures else None) for figures in (plain, ours)),
+                *(show_time(figures.cost if figures else None) for figures in (plain, ours)),
                 with_error(results.over_glibc(row)),
                 _verdict(results, row),
                 _pair(results, row, "CPU", "glibc"),
@@ -384,7 +316,7 @@ def _everyone(results: Results, row: Row) -> Table:
             rates = [sample["ops"] * 1e9 / sample["elapsed_ns"] for sample in figures.speed]
             spread = f"{(max(rates) - min(rates)) / (figures.rate or 1):.0%}"
             cells = [column(figures) for column in COLUMNS.values()]
-            table.lines.append([name, _rate(figures), _time(figures.cost), spread, *cells])
+            table.lines.append([name, show_rate(figures), show_time(figures.cost), spread, *cells])
     return table
 
 
