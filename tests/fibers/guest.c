@@ -98,8 +98,8 @@ static void signal_at_the_end_of_the_stack(void *unused)
     (void)unused;
     long thread = syscall(SYS_gettid);
     long process = getpid();
-    volatile char *most = __builtin_alloca(15 * KIB + 256);
-    __asm__ __volatile__("" : : "r"(most) : "memory"); /* or Clang makes it one byte */
+    volatile size_t size = 15 * KIB + 256; /* or Clang takes it before those calls */
+    volatile char *most = __builtin_alloca(size);
     most[0] = (char)syscall(SYS_tgkill, process, thread, SIGUSR1);
 }
 
