@@ -58,6 +58,8 @@ static void pause_after_reserving(struct gate *gate, struct visitor *first)
     pause_thread(&first->pause, first->thread);
     test_sleep(OVERDUE);
     gate_open(gate);
+    test_sleep(
+        OVERDUE); /* if it was slow to fall asleep it has reserved already; that must lapse */
     gate_close(gate);
     resume_thread(&first->pause);
     pause_thread(&first->pause, first->thread);
