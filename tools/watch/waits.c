@@ -179,16 +179,10 @@ static inline long pass_on(long number, long a, long b, long c, long d, long e, 
     union function next = {__atomic_load_n(&addresses[SYSCALL], __ATOMIC_RELAXED)};
     if (next.address)
         return next.syscall(number, a, b, c, d, e, f);
-    register long r10 __asm__("r10") = d;
-    register long r8 __asm__("r8") = e;
-    register long r9 __asm__("r9") = f;
-    __asm__ __volatile__("syscall"
-                         : "+a"(number)
-                         : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
-                         : "rcx", "r11", "memory");
-    if (number >= 0 || number < -4095)
-        return number;
-    errno = (int)-number;
+    long result = lk_arch_system_call(number, a, b, c, d, e, f);
+    if (result >= 0 || result < -4095)
+        return result;
+    errno = (int)-result;
     return -1;
 }
 

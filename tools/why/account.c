@@ -62,8 +62,6 @@ const char *action_of(const struct subject *subject, const struct task *task)
                        is_timed ? " (with a deadline)" : "");
 }
 
-#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
-
 /* Unwinding every fiber would be slow. Those that run one function, and wait for the same kind of
  * thing at the same depth, are taken to be in the same place. */
 static int by_place(const void *left, const void *right)
@@ -80,7 +78,7 @@ static int by_place(const void *left, const void *right)
                                 {a->tid ? a->depth : a->height, b->tid ? b->depth : b->height}};
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
         if (keys[i][0] != keys[i][1])
-            return COMPARE(keys[i][0], keys[i][1]);
+            return keys[i][0] < keys[i][1] ? -1 : 1;
     }
     int order = strcmp(a->wait.verb, b->wait.verb);
     return order || !a->tid || !a->depth ? order

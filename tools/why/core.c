@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { FORKED_WITHOUT_EXEC = 0x40, HEADERS = 1024 };
+enum { HEADERS = 1024 };
 
 /* Empty if it is not a plain file that can be read. */
 static struct segment map_file(const char *path)

@@ -18,8 +18,8 @@
 
 enum { BATCH = 32, STACK_COPY = 32 << 10, PAUSE_US = 100000, SETTLE_ROUNDS = 250, ROUND_US = 2000 };
 
-/* From the kernel's linux/errno.h and linux/sched.h. */
-enum { RESTART_UNLESS_HANDLED = 514, FORKED_WITHOUT_EXEC = 0x40 };
+/* From the kernel's linux/errno.h. */
+enum { RESTART_UNLESS_HANDLED = 514 };
 
 /* A fault's handler, and the two that glibc keeps for itself, wake nobody. */
 static bool may_handle_signals(const char *status)

@@ -9,6 +9,9 @@
 
 enum { STACK_DEPTH = 64, NO_CALL = -1 };
 
+/* Among a process's flags; from the kernel's linux/sched.h. */
+enum { FORKED_WITHOUT_EXEC = 0x40 };
+
 /* Stands for a thread whose id is lost. */
 enum { ENDED_THREAD = INT32_MAX };
 
