@@ -123,7 +123,7 @@ PROGRAMS = {
 }
 
 TOOLS = ("run", "check", "profile")
-CHECKED = 5  # what a size is divided by under lkey check
+PERCENTS = {"run": 100, "check": 20, "profile": 200}  # of a size
 SMALL = 100  # what a size is divided by for the rivals' rows
 
 
@@ -134,7 +134,7 @@ class Trial:
     program: str
     target: float | None
     rivals: tuple[str, ...] = ()
-    divisor: int = 1
+    percent: int = 100
 
 
 def trials() -> Iterator[Trial]:
@@ -143,8 +143,8 @@ def trials() -> Iterator[Trial]:
             if tool != "run" and program.only_run:
                 continue
             target = {"run": program.run_target, "check": 0.5, "profile": 1 / 1.1}[tool]
-            label, divisor = f"lkey {tool}: {program.label}", CHECKED if tool == "check" else 1
-            yield Trial(f"{tool}/{name}", label, name, target, divisor=divisor)
+            label = f"lkey {tool}: {program.label}"
+            yield Trial(f"{tool}/{name}", label, name, target, percent=PERCENTS[tool])
             if tool == "check" and program.rivals:
                 label = f"lkey check: {program.label}, 1/{SMALL} size"
-                yield Trial(f"check/{name}/small", label, name, None, program.rivals, SMALL)
+                yield Trial(f"check/{name}/small", label, name, None, program.rivals, 100 // SMALL)

@@ -389,7 +389,7 @@ def _program_rows() -> Iterator[Row]:
     for trial in trials():
         target = Faster(trial.target) if trial.target else None
         peers = ("glibc", *trial.rivals)
-        given = {"divisor": trial.divisor}
+        given = {"percent": trial.percent}
         yield Row(trial.name, trial.label, trial.program, peers, target, given)
 
 

@@ -121,7 +121,9 @@ def add_sample(build: Path, smoke: bool, results: Results, row: Row, name: str) 
     if any(note.startswith(failure) for note in results.notes):
         return
     program = PROGRAMS[row.workload]
-    size = program.size // (SMOKE_DIVISOR if smoke else row.parameters["divisor"])
+    size = program.size * row.parameters["percent"] // 100
+    if smoke:
+        size = program.size // SMOKE_DIVISOR
     command = _command(build, row.group, name, program, size)
     rival = name not in (OURS, "glibc")
     try:

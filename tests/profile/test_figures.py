@@ -46,6 +46,16 @@ class Figures(Case):
             self.assertAlmostEqual(counts["seldom"], 50_000, delta=error)
             self.assertEqual("are sampled too" in table, error > 0)
 
+    def test_a_busy_call_has_its_locks_sampled_but_not_its_total_or_its_blame(self) -> None:
+        for options, error in (["--top=1"], 50_000), (["--exact-stacks"], 0):
+            table = self.lkey(*options, "--json", self.json, PROGRAMS / "scenes", "either").stderr
+            profile = read(self.json)
+            self.assertEqual(named(profile["sites"], "take_either")["acquisitions"], 1_000_000)
+            site = named(named(profile["locks"], "hot")["sites"], "take_either")
+            self.assertAlmostEqual(site["acquisitions"], 250_000, delta=error)
+            self.assertGreaterEqual(site["blame_ns"], 20 * MS)
+            self.assertEqual("which lock" in table, error > 0)
+
     def test_a_wait_is_shared_between_the_holders_during_it(self) -> None:
         sites = self.play("relay")["locks"][0]["sites"]
         slow = [named(sites, "slow_one"), named(sites, "slow_two")]

@@ -141,22 +141,15 @@ static bool is_latchkeys_abort(const struct report *report)
     return false;
 }
 
-static bool has_same_locks(const struct report *one, const struct report *other)
-{
-    size_t same = 0;
-    for (size_t i = 0; one->length == other->length && i < one->length; i++) {
-        for (size_t j = 0; j < other->length; j++)
-            same += one->steps[i].lock_place == other->steps[j].lock_place;
-    }
-    return same == one->length;
-}
+enum likeness { BY_LOCKS, BY_STACKS };
 
-static bool has_same_stacks(const struct report *one, const struct report *other)
+static bool is_alike(const struct report *one, const struct report *other, enum likeness likeness)
 {
     size_t same = 0;
     for (size_t i = 0; one->length == other->length && i < one->length; i++) {
         for (size_t j = 0; j < other->length; j++)
-            same += one->steps[i].stack.items == other->steps[j].stack.items;
+            same += likeness == BY_LOCKS ? one->steps[i].lock_place == other->steps[j].lock_place
+                                         : one->steps[i].stack.items == other->steps[j].stack.items;
     }
     return same == one->length;
 }
@@ -169,7 +162,7 @@ static bool is_repeated(const struct outcome *outcome, const struct report *repo
     for (size_t i = 0; i < finding->length; i++)
         has_class |= finding->steps[i].lock.made_at != 0;
     for (size_t i = 0; has_class && i < outcome->count; i++) {
-        if (outcome->reports[i].kind == ORDER && has_same_stacks(&outcome->reports[i], report))
+        if (outcome->reports[i].kind == ORDER && is_alike(&outcome->reports[i], report, BY_STACKS))
             return true;
     }
     return false;
@@ -198,7 +191,8 @@ static bool is_covered(const struct outcome *outcome, const struct report *repor
     for (size_t i = 0; i < outcome->count && outcome->reports[i].kind == DEADLOCK; i++) {
         const struct report *deadlock = &outcome->reports[i];
         if (deadlock->pid == report->pid &&
-            (report->kind == ABORT || (report->kind == ORDER && has_same_locks(deadlock, report))))
+            (report->kind == ABORT ||
+             (report->kind == ORDER && is_alike(deadlock, report, BY_LOCKS))))
             return true;
     }
     return false;

@@ -25,7 +25,7 @@ static const char help[] =
     "      --html FILE    also write a page with a flame graph and histograms\n"
     "      --json FILE    also write everything as JSON\n"
     "      --pprof FILE   also write a profile for go tool pprof\n"
-    "      --exact-stacks never sample stacks, which is slower\n"
+    "      --exact-stacks never sample stacks or locks, which is slower\n"
     "      --skip NAME    take this function's callers as the call sites; may have wildcards\n"
     "      --every N      write the reports every N seconds while the program runs\n"
     "      --load FILE    run nothing, and report on a file that --json wrote\n";

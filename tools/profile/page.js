@@ -194,7 +194,8 @@ function draw() {
         flameGraph(),
         html("p", {class: "faint"}, "Hold times are sampled, from ",
             `${count(figure(total, "holds_timed"))} timed holds. Every acquisition and wait is counted.`,
-            data.stacks_sampled && " At the busiest calls, frames beyond the innermost two are sampled too."),
+            data.stacks_sampled && " At the busiest calls, frames beyond the innermost two are sampled too," +
+                " and so is which lock an uncontended acquisition took."),
     ]);
 }
 

@@ -139,7 +139,7 @@ void profile_write_table(FILE *file, const json_t *profile, size_t most_locks)
                   "counted.\n",
                   number_in(json_object_get(profile, "total"), "holds_timed"));
     if (json_is_true(json_object_get(profile, "stacks_sampled")))
-        (void)fputs("At the busiest calls, frames beyond the innermost two are sampled too "
-                    "(see --exact-stacks).\n",
+        (void)fputs("At the busiest calls, frames beyond the innermost two are sampled too, and so "
+                    "is which lock an\nuncontended acquisition took (see --exact-stacks).\n",
                     file);
 }

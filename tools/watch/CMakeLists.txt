@@ -8,8 +8,8 @@ function(add_watch_library name)
   set(here ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
   set(target latchkey_${name})
   add_library(${target} MODULE
-    ${here}/attach.c ${here}/exec.c ${here}/native.c ${here}/pthread.c ${here}/stack.c
-    ${here}/waits.c ${ARGN})
+    ${here}/attach.c ${here}/exec.c ${here}/native.c ${here}/next.c ${here}/pthread.c
+    ${here}/stack.c ${here}/waits.c ${ARGN})
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME latchkey-${name}
     C_VISIBILITY_PRESET hidden

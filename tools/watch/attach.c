@@ -172,7 +172,7 @@ void watch_task_end(struct watch_task *task, bool exiting)
     unlock_free_tasks();
 }
 
-struct watch_task *watch_enter_slowly(void)
+__attribute__((noinline)) struct watch_task *watch_enter_slowly(void)
 {
     if (watch_thread.busy)
         return NULL;

@@ -2,31 +2,35 @@
  * a child of vfork(), so it touches nothing but the region. */
 #include "common/text.h"
 #include "watch/inside.h"
+#include "watch/next.h"
 
-#include <dlfcn.h>
 #include <spawn.h>
 #include <stdarg.h>
 #include <unistd.h>
 
 enum call { EXECVE, EXECVPE, SPAWN, SPAWNP, CALLS };
 
-static union function {
+union function {
     void *address;
     __typeof__(execve) *exec;
     __typeof__(posix_spawn) *spawn;
-} next[CALLS];
+};
 
-__attribute__((constructor)) static void look_up(void)
+static union function real(enum call call)
 {
     static const char *const names[CALLS] = {"execve", "execvpe", "posix_spawn", "posix_spawnp"};
-    for (size_t i = 0; i < CALLS && !next[CALLS - 1].address; i++)
-        next[i].address = dlsym(RTLD_NEXT, names[i]);
+    static void *addresses[CALLS];
+    return (union function){next_address(addresses, names, CALLS, call)};
+}
+
+__attribute__((constructor)) static void look_up_early(void)
+{
+    real(EXECVE);
 }
 
 /* NULL if nothing is recorded. */
 static struct watch_start *note(const char *path, pid_t pid)
 {
-    look_up();
     watch_ref ref = watch_region ? watch_allocate(sizeof(struct watch_start)) : 0;
     if (!ref)
         return NULL;
@@ -40,7 +44,7 @@ static struct watch_start *note(const char *path, pid_t pid)
 static int replace(enum call call, const char *path, char *const *words, char *const *variables)
 {
     struct watch_start *start = note(path, getpid());
-    int result = next[call].exec(path, words, variables);
+    int result = real(call).exec(path, words, variables);
     if (start)
         start->pid = 0;
     return result;
@@ -68,7 +72,7 @@ static int spawn(enum call call, pid_t *child, const char *path,
     struct watch_start *start = note(path, 0);
     pid_t unwanted;
     child = child ? child : &unwanted;
-    int error = next[call].spawn(child, path, actions, attributes, words, variables);
+    int error = real(call).spawn(child, path, actions, attributes, words, variables);
     if (start && !error)
         start->pid = *child;
     return error;

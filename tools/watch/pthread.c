@@ -2,11 +2,10 @@
 #include "common/c11_status.h"
 #include "watch/glibc.h"
 #include "watch/inside.h"
+#include "watch/next.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
-#include <string.h>
 #include <sys/single_threaded.h>
 #include <threads.h>
 
@@ -58,28 +57,10 @@ static int succeed(const void *lock)
 
 /* Some versions of dlsym() allocate, and the allocator may lock. That can only be before our
  * constructor has finished, in a process of one thread, so those locks need do nothing. */
-__attribute__((noinline)) static union function look_up(unsigned call)
-{
-    static THREAD_LOCAL volatile bool looking;
-    if (looking)
-        return (union function){.plain = succeed};
-    looking = true;
-    int saved = errno;
-    for (unsigned i = 0; i < CALLS; i++) {
-        bool has_older = i == COND_WAIT + (unsigned)PLAIN || i == COND_WAIT + (unsigned)TIMED;
-        void *address = has_older ? dlvsym(RTLD_NEXT, names[i], "GLIBC_2.3.2") : NULL;
-        __atomic_store_n(&addresses[i], address ? address : dlsym(RTLD_NEXT, names[i]),
-                         __ATOMIC_RELAXED);
-    }
-    errno = saved;
-    looking = false;
-    return (union function){addresses[call]};
-}
-
 static inline union function real(unsigned call)
 {
-    void *address = __atomic_load_n(&addresses[call], __ATOMIC_RELAXED);
-    return address ? (union function){address} : look_up(call);
+    void *address = next_address(addresses, names, CALLS, call);
+    return address ? (union function){address} : (union function){.plain = succeed};
 }
 
 __attribute__((constructor)) static void look_up_early(void)
@@ -111,6 +92,9 @@ static inline struct watch_op *on_rwlock(struct watch_op *op)
     return op;
 }
 
+/* For the calls that programs make most. What is rare beneath them is marked noinline. */
+#define BUSY_EXPORT WATCH_EXPORT __attribute__((flatten))
+
 #define MUTEX(mutex) on_mutex(&(struct watch_op){CALLER, .lock = (mutex)})
 #define RWLOCK(rwlock) on_rwlock(&(struct watch_op){CALLER, .lock = (rwlock)})
 
@@ -128,17 +112,35 @@ static inline bool is_ours_for_the_taking(const struct watch_op *op)
            !((const pthread_mutex_t *)op->lock)->__data.__lock;
 }
 
-static inline int acquire(struct watch_op *op, unsigned family, enum manner manner, clockid_t clock,
-                          const struct timespec *time)
+static inline int try_first(const struct watch_op *op, unsigned family, enum manner manner)
 {
-    op->shared = family == READ_LOCK;
-    op->bounded = manner != PLAIN;
+    return real(family + (manner == PLAIN && is_ours_for_the_taking(op) ? PLAIN : TRY))
+        .plain(op->lock);
+}
+
+/* Returns whether it has taken the lock. */
+static inline bool take_shortcut(const struct watch_op *op, unsigned family, enum manner manner)
+{
+    struct watch_task *task = op->spare ? enter() : NULL;
+    if (!task)
+        return false;
+    void *shortcut = tool_shortcut(task, op);
+    bool taken = shortcut && try_first(op, family, manner) == 0;
+    if (taken)
+        tool_took_shortcut(task, op, shortcut);
+    leave();
+    return taken;
+}
+
+__attribute__((noinline)) static int attempt(const struct watch_op *op, unsigned family,
+                                             enum manner manner, clockid_t clock,
+                                             const struct timespec *time)
+{
     tell(tool_will_lock, op);
     /* Trying a robust mutex that is beyond recovery leaves it locked, so those are only looked at.
      */
     const pthread_mutex_t *robust = manner != TRY && op->robust ? op->lock : NULL;
-    enum manner first = manner == PLAIN && is_ours_for_the_taking(op) ? PLAIN : TRY;
-    int result = is_valid(clock, time) && !robust ? real(family + first).plain(op->lock) : EBUSY;
+    int result = is_valid(clock, time) && !robust ? try_first(op, family, manner) : EBUSY;
     if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
         if (!robust || __atomic_load_n(&robust->__data.__lock, __ATOMIC_RELAXED))
             tell(tool_contended, op);
@@ -152,6 +154,17 @@ static inline int acquire(struct watch_op *op, unsigned family, enum manner mann
     else
         tell(tool_gave_up, op);
     return result;
+}
+
+__attribute__((always_inline)) static inline int acquire(struct watch_op *op, unsigned family,
+                                                         enum manner manner, clockid_t clock,
+                                                         const struct timespec *time)
+{
+    op->shared = family == READ_LOCK;
+    op->bounded = manner != PLAIN;
+    if ((manner == PLAIN || manner == TRY) && take_shortcut(op, family, manner))
+        return 0;
+    return attempt(op, family, manner, clock, time);
 }
 
 static inline int release(const struct watch_op *op, enum call call)
@@ -195,12 +208,12 @@ static int wait_on(const void *cond, struct watch_op *op, enum manner manner, cl
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
 
-WATCH_EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
+BUSY_EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
 {
     return acquire(MUTEX(mutex), MUTEX_LOCK, PLAIN, CLOCK_REALTIME, NULL);
 }
 
-WATCH_EXPORT int pthread_mutex_trylock(pthread_mutex_t *mutex)
+BUSY_EXPORT int pthread_mutex_trylock(pthread_mutex_t *mutex)
 {
     return acquire(MUTEX(mutex), MUTEX_LOCK, TRY, CLOCK_REALTIME, NULL);
 }
@@ -216,7 +229,7 @@ WATCH_EXPORT int pthread_mutex_clocklock(pthread_mutex_t *mutex, clockid_t clock
     return acquire(MUTEX(mutex), MUTEX_LOCK, CLOCKED, clock, time);
 }
 
-WATCH_EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
+BUSY_EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
     return release(MUTEX(mutex), MUTEX_UNLOCK);
 }
@@ -234,7 +247,7 @@ WATCH_EXPORT int pthread_mutex_destroy(pthread_mutex_t *mutex)
     return destroy(MUTEX(mutex), MUTEX_DESTROY);
 }
 
-WATCH_EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *lock)
+BUSY_EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *lock)
 {
     return acquire(RWLOCK(lock), READ_LOCK, PLAIN, CLOCK_REALTIME, NULL);
 }
@@ -255,7 +268,7 @@ WATCH_EXPORT int pthread_rwlock_clockrdlock(pthread_rwlock_t *lock, clockid_t cl
     return acquire(RWLOCK(lock), READ_LOCK, CLOCKED, clock, time);
 }
 
-WATCH_EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *lock)
+BUSY_EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *lock)
 {
     return acquire(RWLOCK(lock), WRITE_LOCK, PLAIN, CLOCK_REALTIME, NULL);
 }
@@ -276,7 +289,7 @@ WATCH_EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *lock, clockid_t cl
     return acquire(RWLOCK(lock), WRITE_LOCK, CLOCKED, clock, time);
 }
 
-WATCH_EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *lock)
+BUSY_EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *lock)
 {
     return release(RWLOCK(lock), RWLOCK_UNLOCK);
 }

@@ -2,8 +2,8 @@
 #include "common/c11_status.h"
 #include "port/common/tool.h"
 #include "watch/inside.h"
+#include "watch/next.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <linux/futex.h>
 #include <pthread.h>
@@ -43,21 +43,12 @@ static union function real(enum call call)
         "pthread_spin_lock", "pthread_spin_trylock", "pthread_spin_unlock",    "pthread_spin_init",
         "sem_wait",          "sem_timedwait",        "sem_clockwait",          "sem_trywait",
         "sem_post",          "pthread_cond_signal",  "pthread_cond_broadcast", "syscall"};
-    void *address = __atomic_load_n(&addresses[call], __ATOMIC_RELAXED);
-    if (!address) {
-        if (call == COND_SIGNAL || call == COND_BROADCAST)
-            address = dlvsym(RTLD_NEXT, names[call], "GLIBC_2.3.2");
-        address = address ? address : dlsym(RTLD_NEXT, names[call]);
-        __atomic_store_n(&addresses[call], address, __ATOMIC_RELAXED);
-    }
-    return (union function){address};
+    return (union function){next_address(addresses, names, CALLS, call)};
 }
 
-/* A signal handler may post, and may not look anything up. */
 __attribute__((constructor)) static void look_up_early(void)
 {
-    for (enum call call = 0; call < CALLS; call++)
-        real(call);
+    real(SPIN_LOCK);
 }
 
 #define ON(object, what)                                                                           \

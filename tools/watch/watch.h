@@ -73,6 +73,11 @@ void tool_locked(struct watch_task *task, const struct watch_op *op);
 void tool_gave_up(struct watch_task *task, const struct watch_op *op);
 void tool_unlocking(struct watch_task *task, const struct watch_op *op);
 
+/* An attempt on a lock with spare bytes first asks for a shortcut. Given one,
+ * and a lock that is free, the whole attempt is one call of tool_took_shortcut(). */
+void *tool_shortcut(struct watch_task *task, const struct watch_op *op);
+void tool_took_shortcut(struct watch_task *task, const struct watch_op *op, void *shortcut);
+
 /* Before a post, a futex wake, or a signal to a condition that has waiters. */
 void tool_waking(struct watch_task *task, const struct watch_op *op);
 

@@ -107,6 +107,30 @@ static void callers(void)
     }
 }
 
+SITE take_either(pthread_mutex_t *lock, size_t victims)
+{
+    TAKE(lock);
+    for (size_t i = 0; i < victims; i++) {
+        start_until_asleep(&actors[i], victim);
+        pass_ms(20);
+    }
+    DROP(lock);
+}
+
+/* One busy call takes two locks, and once, right after another stack has, makes a thread wait. */
+static void either(void)
+{
+    unsigned seed = 1;
+    for (int i = 0, rare = 250000; i < 1000000; i++) {
+        bool is_rare = rand_r(&seed) % (1000000 - i) < rare;
+        bool holds_up = is_rare && --rare == 0;
+        if (holds_up)
+            victim();
+        take_either(is_rare ? &hot : &busy, holds_up);
+    }
+    finish(&actors[0]);
+}
+
 /* Whichever of these gets the lock first keeps the other waiting. */
 SITE slow_one(void)
 {
@@ -397,6 +421,7 @@ int main(int argc, char **argv)
                                           {"many_stacks", many_stacks},
                                           {"counts", counts},
                                           {"relay", relay},
+                                          {"either", either},
                                           {"callers", callers},
                                           {"condition", condition},
                                           {"readers", readers},

@@ -335,3 +335,16 @@ void tool_task_ends(struct watch_task *task, bool exiting)
         }
     }
 }
+
+/* Every attempt is checked. */
+
+void *tool_shortcut(struct watch_task *task, const struct watch_op *op)
+{
+    (void)task, (void)op;
+    return NULL;
+}
+
+void tool_took_shortcut(struct watch_task *task, const struct watch_op *op, void *shortcut)
+{
+    (void)task, (void)op, (void)shortcut;
+}

@@ -28,6 +28,8 @@ enum {
 struct hold {
     const void *lock;
     struct profile_row *row;
+    watch_ref record;  /* of the lock, which in a shortcut is not the row's */
+    struct call *call; /* if it has shortcuts */
     uint64_t since_ns; /* 0 if not timed */
     uint64_t weight;   /* how many acquisitions it stands for */
     uint64_t reading;  /* the ledger when it began, if it is for reading */
@@ -41,6 +43,7 @@ struct state {
     /* The attempt in progress. */
     const void *lock;
     struct profile_row *row;
+    struct call *call;
     struct profile_waiter *waiter;
     uint64_t awaits_since; /* a condition */
 
@@ -77,7 +80,8 @@ static inline uint32_t *holder_of(const struct watch_op *op, struct profile_lock
     return op->spare ? &((struct spare *)op->spare)->holder : &lock->holder;
 }
 
-static void charge(struct profile_lock *lock, uint32_t holder, uint64_t reading, uint64_t most)
+__attribute__((noinline)) static void charge(struct profile_lock *lock, uint32_t holder,
+                                             uint64_t reading, uint64_t most)
 {
     uint64_t ticks = ledger_take(lock, reading, most);
     watch_ref stack = holder & HOLDER_IS_MAKER ? 0 : holder & ~(uint32_t)HOLDER_FLAGS;
@@ -184,13 +188,17 @@ void tool_will_lock(struct watch_task *task, const struct watch_op *op)
         return;
     uint64_t key = watch_stack_key(task, op);
     struct call *call = &table->calls[(key >> 32) % TABLE_CALLS];
-    if (call->key == key && call->trusted)
-        call->trusted--;
-    else
+    bool is_sample = call->key != key || !call->trusted;
+    if (is_sample)
         find_stack(task, op, call, key);
+    else
+        call->trusted--;
     if (!call->row || call->row->lock != lock_in_spare(op) || call->row->stack != call->stack)
         call->row = find_row(op, call->stack);
     state->row = call->row;
+    state->call = op->spare ? call : NULL;
+    if (is_sample && call->trusted && op->spare && (call->sample = call->row))
+        __atomic_store_n(&call->row->untimed_until, 0, __ATOMIC_RELAXED);
 }
 
 /* A wait that began so many ticks ago. It gets its whole stack, whatever that costs. */
@@ -252,17 +260,18 @@ static inline void forget_hold(struct state *state, struct hold *hold)
         hold[0] = hold[1];
 }
 
-static inline void begin_hold(struct state *state, const struct watch_op *op, bool timed)
+static inline void begin_hold(struct state *state, const struct watch_op *op,
+                              struct profile_row *row, watch_ref record, bool timed)
 {
     if (state->hold_count == MOST_HOLDS)
         forget_hold(state, state->holds);
-    struct profile_row *row = state->row;
     struct hold *hold = &state->holds[state->hold_count++];
-    *hold = (struct hold){.lock = op->lock, .row = row, .reads = op->shared};
+    *hold = (struct hold){.lock = op->lock, .row = row, .record = record, .reads = op->shared};
     if (op->shared)
-        hold->reading = ledger_read(watch_at(row->lock), 0);
+        hold->reading = ledger_read(watch_at(record), 0);
     if (!timed)
         return;
+    hold->call = state->call;
     hold->weight = row->acquisitions - row->last_timed;
     row->last_timed = row->acquisitions;
     if (row->acquisitions >= ALWAYS_TIMED)
@@ -273,12 +282,13 @@ static inline void begin_hold(struct state *state, const struct watch_op *op, bo
 }
 
 /* The time that a free lock takes to reach a waiter goes to whoever held it last. */
-static inline void take_over(const struct watch_op *op, const struct profile_row *row, uint64_t now)
+static inline void take_over(const struct watch_op *op, watch_ref record, watch_ref stack,
+                             uint64_t now)
 {
-    struct profile_lock *lock = watch_at(row->lock);
+    struct profile_lock *lock = watch_at(record);
     uint32_t *holder = holder_of(op, lock);
     uint32_t before = __atomic_load_n(holder, __ATOMIC_RELAXED);
-    uint32_t ours = row->stack | (op->shared ? HOLDER_READS : 0);
+    uint32_t ours = stack | (op->shared ? HOLDER_READS : 0);
     if (before == ours && (!now || op->shared))
         return;
     if (op->shared && (before & HOLDER_READS)) {
@@ -290,6 +300,19 @@ static inline void take_over(const struct watch_op *op, const struct profile_row
     __atomic_store_n(holder, ours, __ATOMIC_RELAXED);
     if (ledger_has_waiters(lock))
         __atomic_store_n(&lock->holder, ours, __ATOMIC_RELAXED);
+}
+
+static inline void now_holds(struct state *state, const struct watch_op *op,
+                             struct profile_row *row, watch_ref record, uint64_t now, bool timed)
+{
+    if (is_nested(op))
+        return;
+    take_over(op, record, row->stack, now);
+    struct hold *stale = op->shared ? NULL : find_hold(state, op->lock);
+    if (stale) /* another thread unlocked it */
+        forget_hold(state, stale);
+    if (timed || op->shared)
+        begin_hold(state, op, row, record, timed);
 }
 
 void tool_locked(struct watch_task *task, const struct watch_op *op)
@@ -313,15 +336,42 @@ void tool_locked(struct watch_task *task, const struct watch_op *op)
                    UINT64_MAX);
         return;
     }
-    if (is_nested(op))
-        return;
-    take_over(op, row, now);
-    struct hold *stale = op->shared ? NULL : find_hold(state, op->lock);
-    if (stale) /* another thread unlocked it */
-        forget_hold(state, stale);
     bool timed = row->acquisitions > __atomic_load_n(&row->untimed_until, __ATOMIC_RELAXED);
-    if (timed || op->shared)
-        begin_hold(state, op, timed);
+    now_holds(state, op, row, row->lock, now, timed);
+}
+
+__attribute__((noinline)) static void meet_lock(struct watch_task *task, const struct watch_op *op)
+{
+    tool_will_lock(task, op);
+    tool_locked(task, op);
+}
+
+/* A busy call counts its uncontended uses for the lock of its last sample, whichever they take. The
+ * lock itself still learns who holds it, so blame is not sampled. */
+void *tool_shortcut(struct watch_task *task, const struct watch_op *op)
+{
+    struct state *state = state_of(task);
+    struct table *table = own_table;
+    if (!table || table->process != watch_this_process || state->waiter)
+        return NULL;
+    uint64_t key = watch_stack_key(task, op);
+    struct call *call = &table->calls[(key >> 32) % TABLE_CALLS];
+    return call->key == key && call->trusted && call->sample ? call : NULL;
+}
+
+void tool_took_shortcut(struct watch_task *task, const struct watch_op *op, void *shortcut)
+{
+    struct state *state = state_of(task);
+    struct call *call = shortcut;
+    struct profile_row *row = call->sample;
+    watch_ref record = lock_in_spare(op);
+    if (record != row->lock && !lock_is_ours(record)) {
+        meet_lock(task, op);
+        return;
+    }
+    call->trusted--;
+    row->acquisitions++;
+    now_holds(state, op, row, record, 0, false);
 }
 
 __attribute__((noinline)) static void count_hold(const struct hold *hold)
@@ -333,15 +383,18 @@ __attribute__((noinline)) static void count_hold(const struct hold *hold)
     __atomic_fetch_add(&row->holds_timed, 1, __ATOMIC_RELAXED);
     if (length > __atomic_load_n(&row->longest_hold_ns, __ATOMIC_RELAXED))
         __atomic_store_n(&row->longest_hold_ns, length, __ATOMIC_RELAXED);
-    if (length >= LONG_HOLD_NS)
-        __atomic_store_n(&row->untimed_until, 0, __ATOMIC_RELAXED);
+    if (length < LONG_HOLD_NS)
+        return;
+    __atomic_store_n(&row->untimed_until, 0, __ATOMIC_RELAXED);
+    if (hold->call)
+        hold->call->trusted = 0;
 }
 
 /* A reader pays its share of the waiting during its hold, and leaves the rest to those that stay.
  */
 static inline void end_reading(const struct watch_op *op, const struct hold *hold)
 {
-    struct profile_lock *lock = watch_at(hold->row->lock);
+    struct profile_lock *lock = watch_at(hold->record);
     uint64_t reading = ledger_read(lock, 0);
     uint64_t ticks = ledger_between(hold->reading, reading);
     if (ticks)

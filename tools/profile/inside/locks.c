@@ -93,6 +93,12 @@ static const struct profile_lock *record_at(watch_ref ref)
     return lock->self == ref ? lock : NULL;
 }
 
+bool lock_is_ours(watch_ref ref)
+{
+    const struct profile_lock *lock = record_at(ref);
+    return lock && lock->owner == watch_this_process;
+}
+
 watch_ref lock_record(const struct watch_op *op, watch_ref stack, bool contended)
 {
     struct spare *spare = (struct spare *)op->spare;

@@ -11,7 +11,7 @@ static uint64_t *slot_of(const void *object)
     return &slots[(watch_hash(1, (uintptr_t)object) >> 32) % SLOTS].tick;
 }
 
-void retaking_stamp(const void *object)
+__attribute__((noinline)) void retaking_stamp(const void *object)
 {
     __atomic_store_n(slot_of(object), profile_now(), __ATOMIC_RELAXED);
 }

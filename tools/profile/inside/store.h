@@ -18,6 +18,9 @@ watch_ref lock_record(const struct watch_op *op, watch_ref stack, bool contended
 /* Its record if it has one, or 0. */
 watch_ref lock_if_known(const struct watch_op *op);
 
+/* Whether what a lock's spare bytes hold is a record of this process. */
+bool lock_is_ours(watch_ref ref);
+
 /* Asks for a native lock's name, which the program may give at any time. */
 void lock_update_name(struct profile_lock *lock, const struct watch_op *op);
 
@@ -27,6 +30,7 @@ enum { TABLE_CHAINS = 1 << 13, TABLE_CALLS = 256 };
 struct call {
     uint64_t key;
     struct profile_row *row;
+    struct profile_row *sample; /* counts the uncontended uses while the call is trusted */
     watch_ref stack;
     uint32_t uses;
     uint32_t trusted; /* for how many more uses the stack is taken to be the same */

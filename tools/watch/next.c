@@ -1,0 +1,26 @@
+#include "watch/next.h"
+
+#include "watch/inside.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <string.h>
+
+__attribute__((noinline)) void next_look_up(void **addresses, const char *const *names,
+                                            size_t count)
+{
+    static THREAD_LOCAL volatile bool looking;
+    if (looking)
+        return;
+    looking = true;
+    int saved = errno;
+    for (size_t i = 0; i < count; i++) {
+        /* Without a version, the conditions are those of an older layout. */
+        bool has_older = strncmp(names[i], "pthread_cond_", 13) == 0 && !strstr(names[i], "clock");
+        void *address = has_older ? dlvsym(RTLD_NEXT, names[i], "GLIBC_2.3.2") : NULL;
+        __atomic_store_n(&addresses[i], address ? address : dlsym(RTLD_NEXT, names[i]),
+                         __ATOMIC_RELAXED);
+    }
+    errno = saved;
+    looking = false;
+}
