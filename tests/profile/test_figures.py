@@ -56,6 +56,11 @@ class Figures(Case):
             self.assertGreaterEqual(site["blame_ns"], 20 * MS)
             self.assertEqual("which lock" in table, error > 0)
 
+    def test_a_lock_that_a_busy_call_holds_for_long_gets_its_share_of_the_samples(self) -> None:
+        hot = named(self.play("uneven")["locks"], "hot")
+        self.assertAlmostEqual(hot["acquisitions"], 100_000, delta=40_000)
+        self.assertGreaterEqual(hot["hold_ns"], 60_000 * 6000)
+
     def test_a_wait_is_shared_between_the_holders_during_it(self) -> None:
         sites = self.play("relay")["locks"][0]["sites"]
         slow = [named(sites, "slow_one"), named(sites, "slow_two")]

@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 static pthread_mutex_t hot = PTHREAD_MUTEX_INITIALIZER;
@@ -129,6 +130,32 @@ static void either(void)
         take_either(is_rare ? &hot : &busy, holds_up);
     }
     finish(&actors[0]);
+}
+
+static long long now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+SITE hold_for(pthread_mutex_t *lock, long long ns)
+{
+    TAKE(lock);
+    for (long long end = ns ? now_ns() + ns : 0; end && now_ns() < end;) {
+    }
+    DROP(lock);
+}
+
+/* One busy call takes two locks, and holds one of them for long. */
+static void uneven(void)
+{
+    unsigned seed = 1;
+    for (int i = 0, rare = 100000; i < 400000; i++) {
+        bool is_rare = rand_r(&seed) % (400000 - i) < rare;
+        rare -= is_rare;
+        hold_for(is_rare ? &hot : &busy, is_rare * 6000LL);
+    }
 }
 
 /* Whichever of these gets the lock first keeps the other waiting. */
@@ -422,6 +449,7 @@ int main(int argc, char **argv)
                                           {"counts", counts},
                                           {"relay", relay},
                                           {"either", either},
+                                          {"uneven", uneven},
                                           {"callers", callers},
                                           {"condition", condition},
                                           {"readers", readers},

@@ -29,7 +29,6 @@ struct hold {
     const void *lock;
     struct profile_row *row;
     watch_ref record;  /* of the lock, which in a shortcut is not the row's */
-    struct call *call; /* if it has shortcuts */
     uint64_t since_ns; /* 0 if not timed */
     uint64_t weight;   /* how many acquisitions it stands for */
     uint64_t reading;  /* the ledger when it began, if it is for reading */
@@ -43,7 +42,6 @@ struct state {
     /* The attempt in progress. */
     const void *lock;
     struct profile_row *row;
-    struct call *call;
     struct profile_waiter *waiter;
     uint64_t awaits_since; /* a condition */
 
@@ -196,9 +194,8 @@ void tool_will_lock(struct watch_task *task, const struct watch_op *op)
     if (!call->row || call->row->lock != lock_in_spare(op) || call->row->stack != call->stack)
         call->row = find_row(op, call->stack);
     state->row = call->row;
-    state->call = op->spare ? call : NULL;
-    if (is_sample && call->trusted && op->spare && (call->sample = call->row))
-        __atomic_store_n(&call->row->untimed_until, 0, __ATOMIC_RELAXED);
+    if (is_sample)
+        call->sample = op->spare ? call->row : NULL;
 }
 
 /* A wait that began so many ticks ago. It gets its whole stack, whatever that costs. */
@@ -271,7 +268,6 @@ static inline void begin_hold(struct state *state, const struct watch_op *op,
         hold->reading = ledger_read(watch_at(record), 0);
     if (!timed)
         return;
-    hold->call = state->call;
     hold->weight = row->acquisitions - row->last_timed;
     row->last_timed = row->acquisitions;
     if (row->acquisitions >= ALWAYS_TIMED)
@@ -315,6 +311,11 @@ static inline void now_holds(struct state *state, const struct watch_op *op,
         begin_hold(state, op, row, record, timed);
 }
 
+static inline bool is_due_for_timing(const struct profile_row *row)
+{
+    return row->acquisitions > __atomic_load_n(&row->untimed_until, __ATOMIC_RELAXED);
+}
+
 void tool_locked(struct watch_task *task, const struct watch_op *op)
 {
     struct state *state = state_of(task);
@@ -336,8 +337,7 @@ void tool_locked(struct watch_task *task, const struct watch_op *op)
                    UINT64_MAX);
         return;
     }
-    bool timed = row->acquisitions > __atomic_load_n(&row->untimed_until, __ATOMIC_RELAXED);
-    now_holds(state, op, row, row->lock, now, timed);
+    now_holds(state, op, row, row->lock, now, is_due_for_timing(row));
 }
 
 __attribute__((noinline)) static void meet_lock(struct watch_task *task, const struct watch_op *op)
@@ -347,7 +347,8 @@ __attribute__((noinline)) static void meet_lock(struct watch_task *task, const s
 }
 
 /* A busy call counts its uncontended uses for the lock of its last sample, whichever they take. The
- * lock itself still learns who holds it, so blame is not sampled. */
+ * lock itself still learns who holds it, so blame is not sampled. How long a sample lasts must not
+ * depend on its lock or its hold, or the shares would be skewed. */
 void *tool_shortcut(struct watch_task *task, const struct watch_op *op)
 {
     struct state *state = state_of(task);
@@ -371,7 +372,7 @@ void tool_took_shortcut(struct watch_task *task, const struct watch_op *op, void
     }
     call->trusted--;
     row->acquisitions++;
-    now_holds(state, op, row, record, 0, false);
+    now_holds(state, op, row, record, 0, record == row->lock && is_due_for_timing(row));
 }
 
 __attribute__((noinline)) static void count_hold(const struct hold *hold)
@@ -383,11 +384,8 @@ __attribute__((noinline)) static void count_hold(const struct hold *hold)
     __atomic_fetch_add(&row->holds_timed, 1, __ATOMIC_RELAXED);
     if (length > __atomic_load_n(&row->longest_hold_ns, __ATOMIC_RELAXED))
         __atomic_store_n(&row->longest_hold_ns, length, __ATOMIC_RELAXED);
-    if (length < LONG_HOLD_NS)
-        return;
-    __atomic_store_n(&row->untimed_until, 0, __ATOMIC_RELAXED);
-    if (hold->call)
-        hold->call->trusted = 0;
+    if (length >= LONG_HOLD_NS)
+        __atomic_store_n(&row->untimed_until, 0, __ATOMIC_RELAXED);
 }
 
 /* A reader pays its share of the waiting during its hold, and leaves the rest to those that stay.
