@@ -309,6 +309,13 @@ static const std::map<std::string, void (*)()> scenes = {
     {"instances", [] { opposite_orders(open_message().get(), open_message().get()); }},
     {"one_instance", [] { auto locks = open_message(); opposite_orders(locks.get(), locks.get()); }},
     {"daemon", leave_a_daemon},
+    {"shells", [] {
+        if (arguments[2])
+            unsetenv(arguments[2]);
+        expect(WEXITSTATUS(system("exit 3")) == 3); // NOLINT(cert-env33-c): the text is ours
+        FILE *pipe = popen("echo x", "r");          // NOLINT(cert-env33-c)
+        expect(pipe && fgetc(pipe) == 'x' && pclose(pipe) == 0);
+    }},
     {"futex_lock", [] {
         static int word;
         syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 2, nullptr, nullptr, 0);

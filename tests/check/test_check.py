@@ -186,13 +186,15 @@ class Coverage(Case):
     def test_what_went_unseen_is_a_warning(self) -> None:
         for command, warning in [
             (["env", "-i", SCENES, "inversion"], "check_scenes (process"),
+            ([SCENES, "shells", "LD_PRELOAD"], "the shell of system() (from process"),
+            ([SCENES, "shells", "LKEY_WATCH"], "and 1 more were not watched"),
             ([SCENES, "daemon"], "has outlived it"),
             ([SCENES, "futex_lock"], "cannot be checked"),
         ]:
             with self.subTest(warning):
                 self.assertEqual(self.reports(*command), [])
                 self.assertIn(warning, "".join(self.document["warnings"]))
-        self.quiet("semaphore_for_work")
+        self.quiet("semaphore_for_work", "shells")
 
     def test_reports_are_written_while_the_program_runs(self) -> None:
         command, pipe = [LKEY, "check", "--every", "0.1", SCENES, "interrupt"], subprocess.PIPE

@@ -53,15 +53,16 @@ static void add_unwatched(struct words *warnings)
     size_t steps = count = 0;
     for (watch_ref ref = watch_first(&watch_region->starts);
          (start = follow(ref, sizeof *start, &steps)); ref = start->next) {
-        if (start->pid && newest[(uint32_t)start->pid % PIDS] < ref)
+        if (start->pid < 0 || (start->pid && newest[(uint32_t)start->pid % PIDS] < ref))
             first = start, count++;
     }
     if (first)
         words_add(warnings,
-                  must_format("%.*s (process %d)%s not watched: a program that is static or "
+                  must_format("%.*s (%sprocess %lld)%s not watched: a program that is static or "
                               "set-uid, or is started without LD_PRELOAD and LKEY_WATCH, does not "
                               "load lkey's library",
-                              (int)sizeof first->name, first->name, first->pid,
+                              (int)sizeof first->name, first->name, first->pid < 0 ? "from " : "",
+                              llabs(first->pid),
                               count > 1 ? must_format(" and %zu more were", count - 1) : " was"));
     free(newest);
 }

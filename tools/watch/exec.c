@@ -1,24 +1,30 @@
 /* Notes each program that is started, so that lkey can name those that never load us. This may be
  * a child of vfork(), so it touches nothing but the region. */
+#include "common/launch.h"
 #include "common/text.h"
 #include "watch/inside.h"
 #include "watch/next.h"
 
 #include <spawn.h>
 #include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
-enum call { EXECVE, EXECVPE, SPAWN, SPAWNP, CALLS };
+enum call { EXECVE, EXECVPE, SPAWN, SPAWNP, SYSTEM, POPEN, CALLS };
 
 union function {
     void *address;
     __typeof__(execve) *exec;
     __typeof__(posix_spawn) *spawn;
+    __typeof__(system) *system;
+    __typeof__(popen) *popen;
 };
 
 static union function real(enum call call)
 {
-    static const char *const names[CALLS] = {"execve", "execvpe", "posix_spawn", "posix_spawnp"};
+    static const char *const names[CALLS] = {"execve",       "execvpe", "posix_spawn",
+                                             "posix_spawnp", "system",  "popen"};
     static void *addresses[CALLS];
     return (union function){next_address(addresses, names, CALLS, call)};
 }
@@ -78,6 +84,15 @@ static int spawn(enum call call, pid_t *child, const char *path,
     return error;
 }
 
+/* The C library keeps a shell's process id to itself, so its environment has to tell. */
+static void note_shell(const char *name)
+{
+    const char *libraries = getenv("LD_PRELOAD");
+    if (!libraries || !getenv(WATCH_VARIABLE) ||
+        !(strstr(libraries, CHECK_LIBRARY) || strstr(libraries, PROFILE_LIBRARY)))
+        note(name, -getpid());
+}
+
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
 
 WATCH_EXPORT int execve(const char *path, char *const words[], char *const variables[])
@@ -128,6 +143,19 @@ WATCH_EXPORT int posix_spawnp(pid_t *child, const char *file,
                               char *const variables[])
 {
     return spawn(SPAWNP, child, file, actions, attributes, words, variables);
+}
+
+WATCH_EXPORT int system(const char *command)
+{
+    if (command)
+        note_shell("the shell of system()");
+    return real(SYSTEM).system(command);
+}
+
+WATCH_EXPORT FILE *popen(const char *command, const char *mode)
+{
+    note_shell("the shell of popen()");
+    return real(POPEN).popen(command, mode);
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

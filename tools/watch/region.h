@@ -53,7 +53,7 @@ struct watch_process {
 /* A call of exec or posix_spawn. If the program is watched, a later watch_process has its id. */
 struct watch_start {
     watch_ref next;
-    int32_t pid; /* 0 if the call has failed */
+    int32_t pid; /* 0 if the call has failed; for an unwatched shell, minus its parent's */
     char name[WATCH_NAME_SIZE];
 };
 
