@@ -196,6 +196,12 @@ class Coverage(Case):
                 self.assertIn(warning, "".join(self.document["warnings"]))
         self.quiet("semaphore_for_work", "shells")
 
+    def test_a_lookup_of_the_c_library_may_take_locks(self) -> None:
+        source = SOURCE.with_name("locking_lookup.c")
+        flags = "-D_GNU_SOURCE", "-rdynamic", "-pthread"
+        subprocess.run(["cc", *flags, source, "-ldl"], cwd=self.directory, check=True)
+        self.assertEqual(self.reports("./a.out"), [])
+
     def test_reports_are_written_while_the_program_runs(self) -> None:
         command, pipe = [LKEY, "check", "--every", "0.1", SCENES, "interrupt"], subprocess.PIPE
         with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as process:

@@ -17,4 +17,22 @@ static inline void *next_address(void **addresses, const char *const *names, siz
     return __atomic_load_n(&addresses[index], __ATOMIC_RELAXED);
 }
 
+static inline int next_succeed(void)
+{
+    return 0;
+}
+
+/* Some versions of dlsym() allocate, and the allocator may lock. That can only be before our
+ * constructors have finished, in a process of one thread, so those calls need do nothing. */
+static inline void *next_or_nothing(void **addresses, const char *const *names, size_t count,
+                                    size_t index)
+{
+    union {
+        int (*function)(void);
+        void *address;
+    } nothing = {next_succeed};
+    void *address = next_address(addresses, names, count, index);
+    return address ? address : nothing.address;
+}
+
 #endif

@@ -49,18 +49,9 @@ union function {
 };
 static void *addresses[CALLS];
 
-static int succeed(const void *lock)
-{
-    (void)lock;
-    return 0;
-}
-
-/* Some versions of dlsym() allocate, and the allocator may lock. That can only be before our
- * constructor has finished, in a process of one thread, so those locks need do nothing. */
 static inline union function real(unsigned call)
 {
-    void *address = next_address(addresses, names, CALLS, call);
-    return address ? (union function){address} : (union function){.plain = succeed};
+    return (union function){next_or_nothing(addresses, names, CALLS, call)};
 }
 
 __attribute__((constructor)) static void look_up_early(void)

@@ -43,7 +43,7 @@ static union function real(enum call call)
         "pthread_spin_lock", "pthread_spin_trylock", "pthread_spin_unlock",    "pthread_spin_init",
         "sem_wait",          "sem_timedwait",        "sem_clockwait",          "sem_trywait",
         "sem_post",          "pthread_cond_signal",  "pthread_cond_broadcast", "syscall"};
-    return (union function){next_address(addresses, names, CALLS, call)};
+    return (union function){next_or_nothing(addresses, names, CALLS, call)};
 }
 
 __attribute__((constructor)) static void look_up_early(void)
