@@ -130,10 +130,11 @@ __attribute__((noinline)) static int attempt(const struct watch_op *op, unsigned
     tell(tool_will_lock, op);
     /* Trying a robust mutex that is beyond recovery leaves it locked, so those are only looked at.
      */
-    const pthread_mutex_t *robust = manner != TRY && op->robust ? op->lock : NULL;
+    bool robust = manner != TRY && op->robust;
     int result = is_valid(clock, time) && !robust ? try_first(op, family, manner) : EBUSY;
     if (manner != TRY && (result == EBUSY || result == EDEADLK)) {
-        if (!robust || __atomic_load_n(&robust->__data.__lock, __ATOMIC_RELAXED))
+        const pthread_mutex_t *mutex = op->lock;
+        if (!robust || __atomic_load_n(&mutex->__data.__lock, __ATOMIC_RELAXED))
             tell(tool_contended, op);
         union function function = real(family + manner);
         result = manner == PLAIN   ? function.plain(op->lock)
