@@ -92,10 +92,12 @@ class Figures(Case):
         self.assertEqual(profile["watched"], {"processes": 1, "threads": 4})
 
     def test_a_hold_that_matters_keeps_its_stack_after_thousands_of_others(self) -> None:
-        profile = self.play("many_stacks")
-        rows = [row for site in named(profile["locks"], "hot")["sites"] for row in site["stacks"]]
-        worst = profile["stacks"][max(rows, key=lambda row: int(row["blame_ns"]))["stack"]]
-        self.assertIn("rebuild", [profile["frames"][frame]["function"] for frame in worst])
+        for scene, caller in ("many_stacks", "rebuild"), ("late_news", "announce"):
+            profile = self.play(scene)
+            sites = named(profile["locks"], "hot")["sites"]
+            rows = [row for site in sites for row in site["stacks"]]
+            worst = profile["stacks"][max(rows, key=lambda row: int(row["blame_ns"]))["stack"]]
+            self.assertIn(caller, [profile["frames"][frame]["function"] for frame in worst])
 
     def test_a_programs_own_wrappers_can_be_skipped(self) -> None:
         table = self.lkey("--skip", "culp*", PROGRAMS / "scenes", "crowd").stderr

@@ -440,12 +440,25 @@ static void many_stacks(void)
     rebuild();
 }
 
+SITE announce(void)
+{
+    retaking();
+    require(true);
+}
+
+static void late_news(void)
+{
+    branch(13);
+    announce();
+}
+
 int main(int argc, char **argv)
 {
     static const struct scene scenes[] = {{"crowd", crowd},
                                           {"foreign", foreign},
                                           {"retaking", retaking},
                                           {"many_stacks", many_stacks},
+                                          {"late_news", late_news},
                                           {"counts", counts},
                                           {"relay", relay},
                                           {"either", either},

@@ -399,12 +399,20 @@ static inline void end_reading(const struct watch_op *op, const struct hold *hol
         charge(lock, hold->row->stack, reading, ticks / readers_of(op));
 }
 
-/* A hold that has made others wait, and lacks its stack, is given that of its release. */
+static inline bool has_sleepers(const struct watch_op *op)
+{
+    return op->kind == WATCH_MUTEX &&
+           __atomic_load_n(&((const pthread_mutex_t *)op->lock)->__data.__lock, __ATOMIC_RELAXED) ==
+               GLIBC_SLEEPERS;
+}
+
+/* A hold that has made others wait, and lacks its stack, is given that of its release. One who
+ * comes back from a condition is not in the ledger yet. */
 __attribute__((noinline)) static void complete_holder(struct watch_task *task,
                                                       const struct watch_op *op)
 {
     watch_ref ref = lock_if_known(op);
-    if (!ref || !ledger_has_waiters(watch_at(ref)))
+    if (!ref || !(ledger_has_waiters(watch_at(ref)) || has_sleepers(op)))
         return;
     uint32_t *holder = holder_of(op, watch_at(ref));
     uint32_t stack = __atomic_load_n(holder, __ATOMIC_RELAXED);
@@ -429,9 +437,7 @@ void tool_waking(struct watch_task *task, const struct watch_op *op)
 void tool_unlocking(struct watch_task *task, const struct watch_op *op)
 {
     struct state *state = state_of(task);
-    if (op->kind == WATCH_MUTEX &&
-        __atomic_load_n(&((const pthread_mutex_t *)op->lock)->__data.__lock, __ATOMIC_RELAXED) ==
-            GLIBC_SLEEPERS)
+    if (has_sleepers(op))
         retaking_stamp(op->lock);
     if (__builtin_expect(state->lacks_stacks, 0))
         complete_holder(task, op);
