@@ -104,6 +104,24 @@ class Figures(Case):
         self.assertRegex(table, r" crowd scenes\.c:\d+\n")
         self.assertNotIn("culprit", table)
 
+    def test_the_insides_of_glibs_and_rusts_mutexes_are_not_call_sites(self) -> None:
+        lock = "static pthread_mutex_t lock;\n"
+        take = "int take(void) { return pthread_mutex_lock(&lock); }\n"
+        sources = {
+            "glib.c": f"#include <pthread.h>\n{lock}static {take}"
+            "int (*g_take)(void) = take;\n",
+            "main.c": f"#include <pthread.h>\n{lock}extern int (*g_take)(void);\nint take(void);\n"
+            "int main(void) { return take() + g_take(); }\n"
+            f'#line 1 "library/std/src/sys/sync/mutex/futex.rs"\n{take}',
+        }
+        for name, text in sources.items():
+            (self.directory / name).write_text(text)
+        library = self.directory / "libglib-2.0.so.0"
+        for words in ["-shared", "-fPIC", "-s", "-o", library, "glib.c"], ["-g", "main.c", library]:
+            subprocess.run(["cc", "-pthread", *words], cwd=self.directory, check=True)
+        self.lkey("--json", self.json, self.directory / "a.out")
+        self.assertEqual(named(read(self.json)["sites"], "main")["acquisitions"], 2)
+
     def test_a_server_gives_a_profile_without_ending(self) -> None:
         command, pipe = [*PROFILE, "--every", "0.1", "cat"], subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stderr=pipe, text=True) as process:

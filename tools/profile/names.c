@@ -65,12 +65,13 @@ static bool is_skipped(const char *function)
     return found;
 }
 
-/* Such as leveldb::port::Mutex::Lock(), whose caller is the one that matters. */
+/* Such as leveldb::port::Mutex::Lock(), whose caller is the one that matters. GLib waits in
+ * functions that have no names. */
 static bool is_lock_method(const char *function)
 {
     static const char *const classes[] = {
-        "Mutex::", "mutex::",  "Lock::",    "_lock::", "Locker::",
-        "Guard::", "_guard::", "CondVar::", "absl::",  "AbslInternal"};
+        "Mutex::",  "mutex::",   "Lock::", "_lock::",      "Locker::",      "Guard::",
+        "_guard::", "CondVar::", "absl::", "AbslInternal", "libglib-2.0.so"};
     for (size_t i = 0; i < sizeof classes / sizeof *classes; i++) {
         const char *found = strstr(function, classes[i]);
         if (found && found < function + strcspn(function, "(<"))

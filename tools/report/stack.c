@@ -39,8 +39,10 @@ const char *frame_location(const struct watch_frame *frame)
 
 bool watch_is_wrapper(const struct watch_frame *frame)
 {
+    const char *file = frame->file ? frame->file : "";
+    bool is_rusts = strstr(file, "library/std/src/") || strstr(file, "library/core/src/");
     return starts_with(frame->label, "std::") || starts_with(frame->label, "__gthread") ||
-           starts_with(frame->label, "lk::") || (frame->file && strstr(frame->file, "/c++/"));
+           starts_with(frame->label, "lk::") || strstr(file, "/c++/") || is_rusts;
 }
 
 const struct watch_frame *watch_caller(struct watch_frames frames)

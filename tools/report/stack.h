@@ -32,7 +32,7 @@ const char *bare_label(const char *module, uint64_t offset);
 /* "file:line", or else that. */
 const char *frame_location(const struct watch_frame *frame);
 
-/* Whether it is from the C++ library, or from latchkey.hpp. */
+/* Whether it is from the C++ or Rust standard library, or from latchkey.hpp. */
 bool watch_is_wrapper(const struct watch_frame *frame);
 
 /* The first frame that is not a wrapper, or else the first. NULL if there are no frames. */
