@@ -199,8 +199,9 @@ static void condition(void)
     pass_ms(200);
     TAKE(&hot);
     ready = true;
+    DROP(&hot); /* first, or the listener might have to wait for it */
     pthread_cond_signal(&changed);
-    release(1);
+    finish(&actors[0]);
 }
 
 static sem_t go;
