@@ -1,5 +1,7 @@
 /* A wait with no deadline, for a lock whose owner has ended, is reported. That takes a second, so a
  * case plays all its scenes at once. Its waiters never return, so it ends the process. */
+#include <stdio.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "fibers.h"
@@ -11,6 +13,7 @@ static struct scene {
     enum ending ending;
     lk_sem held, may_end, may_wait;
     atomic_int reports;
+    long thread; /* the kernel's, on which the owner ran */
 } scenes[2 * ENDINGS];
 
 static void note_report(const lk_misuse *misuse)
@@ -25,6 +28,7 @@ static void note_report(const lk_misuse *misuse)
 static void own(void *arg)
 {
     struct scene *scene = arg;
+    scene->thread = syscall(SYS_gettid);
     lock_acquire(&scene->lock);
     CHECK_EQ(lk_sem_post(&scene->held), 0);
     lk_sem_wait(&scene->may_end);
@@ -47,6 +51,15 @@ static void start_wait(struct scene *scene)
 {
     CHECK_EQ(lk_sem_post(&scene->may_wait), 0);
     lock_await_waiters(&scene->lock, 1);
+}
+
+/* An emulator lets a join return before the kernel's thread has ended, and the kernel gives a
+ * priority-inheritance lock to whoever waits at that end. */
+static bool has_left_the_kernel(const struct scene *scene)
+{
+    char path[64];
+    (void)snprintf(path, sizeof path, "/proc/self/task/%ld", scene->thread);
+    return access(path, F_OK) != 0;
 }
 
 struct cast {
@@ -82,6 +95,7 @@ static void play(const struct cast *cast, const struct lock_kind *const *kinds, 
         CHECK_EQ(lk_sem_post(&scene->may_end), 0);
         cast->join(owners[i]);
         if (scene->ending == BEFORE_THE_WAIT) {
+            YIELD_UNTIL(kinds[i / ENDINGS] != &pi_lock_kind || has_left_the_kernel(scene));
             CHECK_EQ(lock_acquire_until(&scene->lock, lk_after(10 * MS)), ETIMEDOUT);
             CHECK_EQ(scene->reports, 0);
             CHECK_EQ(lk_sem_post(&scene->may_wait), 0);
