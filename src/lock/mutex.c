@@ -36,6 +36,15 @@ static bool take_in_line(struct lk_line_waiter *line, bool leads)
            (lk_load(&line->parker.word, LK_RELAXED) & LK_GRANTED);
 }
 
+/* Whether that owner runs only while the caller does not. A switch then does the work of a fence,
+ * and a timer, which another thread fires, would disturb the order of fibers. */
+static bool takes_turns_with(uint32_t owner)
+{
+    const struct lk_thread *thread = lk_this_thread();
+    return LK_ON_OS && (owner >> LK_ID_SHIFT & LK_FIBER_ID) && thread->fiber && thread->worker &&
+           lk_load(&thread->worker->runs_alone, LK_SEQ_CST);
+}
+
 static bool mark(struct lk_line_waiter *line, struct lk_plain_mark *state)
 {
     lk_mutex *mutex = line->object;
@@ -48,6 +57,8 @@ static bool mark(struct lk_line_waiter *line, struct lk_plain_mark *state)
     if (word & (LK_ATOMIC_RELEASE | LK_MUTEX_AWAITED))
         return true;
     lk_secure_mark(state, !(word & LK_MUTEX_QUEUED));
+    if (takes_turns_with(owner_of(word)))
+        state->look_by = LK_FOREVER;
     return lk_load(&mutex->word, LK_RELAXED) & LK_MUTEX_QUEUED;
 }
 

@@ -124,6 +124,7 @@ struct lk_worker {
     uint64_t switches;
     uint64_t spawned;
     uint64_t ended;
+    bool runs_alone; /* no two fibers of this run have ever run at once */
 
     /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
     _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */

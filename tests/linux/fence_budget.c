@@ -69,3 +69,27 @@ TEST(long_wait_for_a_reader_gets_its_fence)
 {
     check_long_wait_is_fenced(&write_after_many_reads_wait_kind);
 }
+
+static void lock_and_unlock(void *mutex)
+{
+    LK_SCOPED_LOCK(mutex);
+}
+
+static void keep_a_fiber_waiting(void *mutex)
+{
+    LK_SCOPED_LOCK(mutex);
+    CHECK_EQ(lk_spawn(NULL, NULL, lock_and_unlock, mutex), 0);
+    CHECK_EQ(lk_sleep_until(lk_after(100 * MS)), 0);
+}
+
+/* It would wake on a timer to make the fence, and so could lose its place in the order of fibers.
+ */
+TEST(fiber_that_waits_for_another_on_one_worker_needs_no_fence)
+{
+    static lk_mutex mutex;
+    need_fences();
+    CHECK_EQ(lk_run(&(lk_sched_options){.workers = 1, .no_preemption = true}, keep_a_fiber_waiting,
+                    &mutex),
+             0);
+    CHECK_EQ(interposer.fences, 0);
+}

@@ -173,6 +173,7 @@ static struct lk_carrier *choose_successor(struct lk_worker *worker, int least)
 
 bool lk_find_carrier(struct lk_worker *worker, bool prefers_pinned)
 {
+    lk_store(&worker->runs_alone, false, LK_SEQ_CST); /* see takes_turns_with() in mutex.c */
     struct lk_carrier *next = prefers_pinned ? pinned_successor(worker, LK_PRIORITY_MIN) : NULL;
     next = next ? next : choose_successor(worker, LK_PRIORITY_MIN);
     next = next ? next : lk_take_spare();

@@ -72,6 +72,7 @@ static int configure(const lk_sched_options *options, uint32_t workers)
     lk_runtime.spares_dismissed = false;
     lk_runtime.trapped_count = lk_runtime.pinned_count = 0;
     lk_runtime.high_priority = 0;
+    lk_sched.workers[0].runs_alone = workers == 1;
     for (uint32_t i = 0; i < workers; i++) {
         lk_runtime.watches[i] = (struct lk_watch){0};
         lk_runtime.stack_caches[i] = (struct lk_stack_cache){0};
