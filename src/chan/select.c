@@ -205,9 +205,10 @@ static void wait_in_queues(void *arg)
             events = park(select);
         }
         select->wake_by = LK_FOREVER;
+        bool is_last_attempt = lk_limit_reached(select->deadline);
         if (!lk_party_withdraw(party, events) || try_cases(select))
             break;
-        if (lk_limit_reached(select->deadline)) {
+        if (is_last_attempt) {
             select->result = lk_limit_error(select->deadline);
             break;
         }

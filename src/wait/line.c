@@ -273,8 +273,8 @@ static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_ru
             mark.is_made = false;
         if (leads && compete(waiter, rules, woken, &mark, deadline))
             return lk_line_leave(waiter, rules, true);
-        if (lk_limit_reached(deadline))
-            return lk_line_leave(waiter, rules, !leads && rules->take(waiter, false));
+        if (lk_limit_reached(deadline)) /* any attempt so far may have been long before that */
+            return lk_line_leave(waiter, rules, rules->take(waiter, leads));
 
         wake_by = mark.look_by < wake_by ? mark.look_by : wake_by;
         if (rules->before_sleep)
