@@ -1,8 +1,8 @@
-# latchkey_add_exploration(<name> SOURCES <file.c>...
+# latchkey_add_exploration(<name> SOURCES <file>...
 #                          [OPTIONS <option of lkey explore>...] [FLAGS <compiler flag>...]
 #                          [EXPECT COMPLETE | INCOMPLETE | FAULT [<start of its description>]])
 #
-# Adds a CTest test that runs lkey explore with the project's C compiler, in the current source
+# Adds a CTest test that runs lkey explore with the project's compilers, in the current source
 # directory. It passes only on the expected verdict, which by default is COMPLETE.
 function(latchkey_add_exploration name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;OPTIONS;FLAGS;EXPECT")
@@ -38,7 +38,11 @@ function(latchkey_add_exploration name)
       -- ${arg_FLAGS}
     WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
   if(CMAKE_C_COMPILER)
-    set_tests_properties("${name}" PROPERTIES
+    set_property(TEST "${name}" APPEND PROPERTY
       ENVIRONMENT "CC=${CMAKE_C_COMPILER} ${CMAKE_C_COMPILER_ARG1}")
+  endif()
+  if(CMAKE_CXX_COMPILER)
+    set_property(TEST "${name}" APPEND PROPERTY
+      ENVIRONMENT "CXX=${CMAKE_CXX_COMPILER} ${CMAKE_CXX_COMPILER_ARG1}")
   endif()
 endfunction()

@@ -21,7 +21,8 @@ configure_file(explore/program.ld ${built_support}/program.ld COPYONLY)
 
 # The library's own source on the explorer's port, instrumented as lkey explore instruments programs.
 get_target_property(portable_sources latchkey_objects LATCHKEY_PORTABLE_SOURCES)
-add_library(latchkey_explore STATIC ${portable_sources})
+add_library(latchkey_explore STATIC ${portable_sources} explore/runtime/cxx.c)
+set_source_files_properties(explore/runtime/cxx.c PROPERTIES COMPILE_OPTIONS -fexceptions)
 set_target_properties(latchkey_explore PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   INTERPROCEDURAL_OPTIMIZATION OFF
@@ -38,6 +39,7 @@ target_compile_options(latchkey_explore PRIVATE
 add_executable(lkey
   common/fail.c
   common/launch.c
+  common/memo.c
   common/process.c
   common/program.c
   common/symbols.c
@@ -46,11 +48,14 @@ add_executable(lkey
   explore/compile.c
   explore/engine/entry.S
   explore/engine/execution.c
+  explore/engine/handover.c
   explore/engine/heap.c
+  explore/engine/lessons.c
   explore/engine/loader.c
   explore/engine/location.c
   explore/engine/membarrier.c
   explore/engine/memory.c
+  explore/engine/races.c
   explore/engine/search.c
   explore/engine/seq_cst.c
   explore/engine/shadow.c
@@ -61,17 +66,22 @@ add_executable(lkey
   explore/engine/turn.c
   explore/model/atomics.c
   explore/model/c11.c
+  explore/model/endings.c
+  explore/model/harmless.c
   explore/model/latchkey.c
   explore/model/libc.c
   explore/model/linux.c
   explore/model/locks.c
   explore/model/model.c
+  explore/model/once.c
   explore/model/output.c
   explore/model/queues.c
+  explore/model/strings.c
   explore/model/threads.c
   explore/model/time.c
   explore/model/waits.c
   explore/outcomes.c
+  explore/rewrite.c
   explore/token.c
   lkey/main.c
   lkey/run.c)
@@ -86,6 +96,19 @@ target_compile_definitions(lkey PRIVATE
 target_compile_options(lkey PRIVATE -fcf-protection=none -fno-sanitize=all)
 target_link_options(lkey PRIVATE -fno-sanitize=all LINKER:-z,now)
 target_link_libraries(lkey PRIVATE ${CMAKE_DL_LIBS})
+
+find_path(ZYDIS_INCLUDE Zydis/Zydis.h)
+find_library(ZYDIS_LIBRARY Zydis)
+if(ZYDIS_INCLUDE AND ZYDIS_LIBRARY)
+  target_sources(lkey PRIVATE explore/engine/instruction.c explore/engine/landing.c
+    explore/engine/liveness.c explore/model/assembly.c)
+  target_include_directories(lkey SYSTEM PRIVATE ${ZYDIS_INCLUDE})
+  target_link_libraries(lkey PRIVATE ${ZYDIS_LIBRARY})
+else()
+  message(WARNING "lkey explore will refuse inline assembly and be slow on unoptimised loops, "
+    "because Zydis is missing (on Debian: libzydis-dev)")
+  target_sources(lkey PRIVATE explore/without_zydis.c)
+endif()
 
 add_subdirectory(preload)
 add_subdirectory(report)

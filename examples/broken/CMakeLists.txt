@@ -17,7 +17,7 @@ target_compile_options(gallery_broken PRIVATE -UNDEBUG)
 target_compile_options(gallery_repaired PRIVATE -UNDEBUG -DREPAIRED)
 
 add_lesson(01_test_then_set "data race")
-add_lesson(02a_split_increment "endless spin")
+add_lesson(02a_split_increment "data race")
 add_lesson(02b_read_then_increment "data race")
 add_lesson(03_unguarded_queue "data race")
 add_lesson(04_lost_wakeup "deadlock or lost wake-up")

@@ -1,8 +1,8 @@
-"""The outcomes of a tiny program, by brute force from the axioms of C++20.
+"""The outcomes of a tiny program, by brute force from the axioms of RC11.
 
 It shares nothing with the explorer: it lists every choice of values, reads-from and modification
-order, and keeps those that satisfy [intro.races] and [atomics.order] and have no cycle of program
-order and reads-from. A relation is a list that gives each event's successors as a bit mask.
+order, and keeps those that satisfy the axioms of Lahav and others (2017), with the release
+sequences of C++20. A relation is a list that gives each event's successors as a bit mask.
 """
 
 from collections.abc import Iterable, Iterator
@@ -155,9 +155,17 @@ class Graph:
 
     def has_total_order(self, hb: Relation, eco: Relation) -> bool:
         sc, fences = self.only("sc"), self.only("sc", fence=True)
-        strongly = chain(sc, union(self.sb, chain(self.sb, hb, self.sb)), sc)
-        coherent = chain(union(sc, chain(fences, hb)), eco, union(sc, chain(hb, fences)))
-        return not reflexive(closure(union(strongly, coherent)))
+        same = [
+            sum((a.at is not None and a.at == b.at) << i for i, b in enumerate(self.events))
+            for a in self.events
+        ]
+        elsewhere = [mask & ~here for mask, here in zip(self.sb, same)]
+        hb_here = [mask & here for mask, here in zip(hb, same)]
+        writes = [(e.wrote is not None) << i for i, e in enumerate(self.events)]
+        scb = union(self.sb, chain(elsewhere, hb, elsewhere), hb_here, chain(eco, writes))
+        base = chain(union(sc, chain(fences, hb)), scb, union(sc, chain(hb, fences)))
+        between_fences = chain(fences, union(hb, chain(hb, eco, hb)), fences)
+        return not reflexive(closure(union(base, between_fences)))
 
     def races(self, hb: Relation) -> bool:
         return any(

@@ -42,7 +42,7 @@ class Result:
 
     @property
     def trace(self) -> str:
-        return self.out.split("\nFound in execution")[0]
+        return re.sub(r"(?m)^race on .*\n", "", self.out).split("\nFound in execution")[0]
 
 
 def lkey(*arguments: str, typed: str = "", **environment: str) -> Result:
@@ -64,15 +64,16 @@ def explore(*arguments: str, typed: str = "", **environment: str) -> Result:
 def build(sources: str, compiler: str = "gcc", level: str = "-O0") -> str:
     """Compiles files of programs/, given by their stems."""
     output = f"{WORK.name}/{sources.replace(' ', '-')}-{compiler}{level}.so"
-    files = [str(PROGRAMS / f"{stem}.c") for stem in sources.split()]
-    result = explore("-o", output, *files, "--", level, "-D_GNU_SOURCE", CC=compiler)
+    files = [str(next(PROGRAMS.glob(f"{stem}.c*"))) for stem in sources.split()]
+    compilers = {"CC": compiler, "CXX": {"gcc": "g++", "clang": "clang++"}[compiler]}
+    result = explore("-o", output, *files, "--", level, "-D_GNU_SOURCE", **compilers)
     assert result.status == 0, result
     return output
 
 
 def build_cases(compiler: str = "gcc", level: str = "-O0") -> str:
     """The program of programs/cases.h."""
-    return build("cases spins library faults limits", compiler, level)
+    return build("cases spins library faults unseen limits", compiler, level)
 
 
 class Case(unittest.TestCase):
@@ -85,4 +86,4 @@ class Case(unittest.TestCase):
 
     def expect_replay(self, found: Result, program: str, **environment: str) -> None:
         again = explore("--replay", found.token, program, **environment)
-        self.assertEqual((again.status, again.out), (1, found.trace), found)
+        self.assertEqual((again.status, again.trace), (1, found.trace), found)

@@ -1,5 +1,6 @@
 """The command line, and compiling."""
 
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -26,7 +27,7 @@ class Command(Case):
     def test_usage_errors_name_the_cause(self) -> None:
         self.expect(lkey(), 2, "Usage")
         self.expect(lkey("explode"), 2, "no such command: explode")
-        self.expect(explore(), 2, "needs a C file")
+        self.expect(explore(), 2, "needs a C or C++ file")
         for options, text in [
             ("--fast", "unknown option --fast"),
             ("-DX", "compiler flags go after --"),
@@ -51,7 +52,7 @@ class Command(Case):
         self.expect(explore(self.source("int x;")), 2, "no main function")
         undefined = self.source("int f(void); int main(void) { f(); }")
         self.expect(explore(undefined), 2, "undefined reference to f")
-        self.expect(explore(self.source("", "program.cpp")), 2, "C++")
+        self.expect(explore(self.source("", "program.rs")), 2, "is not a .c, .cc")
         self.expect(explore(self.source("text", "program.so")), 2, "cannot load")
         self.expect(explore(TRANSFER, CC=str(self.directory / "no-cc")), 2, "cannot run", "no-cc")
 
@@ -61,24 +62,23 @@ class Command(Case):
         self.expect(explore(main, other, "--", "-DSTATUS=0"), 0)
         self.expect(explore(main, other, "--", "-DSTATUS=9"), 1, "exits with status 9")
 
-    def test_optimising_is_suggested_for_spin_loops_that_take_too_long(self) -> None:
-        program = self.source(
-            """#include <pthread.h>
-            _Atomic int word;
-            void *work(void *unused) {
-                for (int i = 0; i < 9; i++) {
-                    while (__atomic_exchange_n(&word, 1, __ATOMIC_SEQ_CST)) {}
-                    word = 0;
-                }
-                return unused;
-            }
-            int main(void) {
-                pthread_t thread;
-                for (int i = 0; i < 4; i++) pthread_create(&thread, 0, work, 0);
-            }"""
-        )
-        self.expect(explore("--time", "0.3", program), 3, "add -- -O2")
-        self.assertNotIn("-O2", explore("--time", "0.1", program, "--", "-O1").out)
+    def test_c_and_cxx_files_make_one_program_under_one_standard(self) -> None:
+        main = self.source('extern "C" int f(); int main() { return f(); }', "main.cc")
+        other = self.source("int f(void) { int class = 3; return class; }")
+        for compilers in {}, {"CC": "clang", "CXX": "clang++"}:
+            result = explore(main, other, "--", "-std=c++17", **compilers)
+            self.expect(result, 1, "exits with status 3")
+
+    def test_prebuilt_code_is_refused_when_it_is_called(self) -> None:
+        library = self.source("int count; void bump(void) { count++; }", "library.c")
+        built, archive = self.directory / "library.o", self.directory / "libold.a"
+        subprocess.run(["cc", "-fPIC", "-c", library, "-o", built], check=True)
+        subprocess.run(["ar", "rc", archive, built], check=True)
+        main = self.source("void bump(void);\nint main(void) { if (CALLS) bump(); }")
+        for flags in [str(built)], [f"-L{self.directory}", "-lold"]:
+            result = explore(main, "--", "-DCALLS=1", *flags)
+            self.expect(result, 2, "CANNOT MODEL: a call to bump", ".c:2 in main")
+        self.expect(explore(main, "--", "-DCALLS=0", str(built)), 0)
 
     def test_leaves_no_temporary_files(self) -> None:
         self.expect(explore(TRANSFER, TMPDIR=str(self.directory)), 1)

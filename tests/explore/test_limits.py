@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 
-from lkey import LKEY, Case, Result, build_cases, explore
+from lkey import LKEY, Case, Result, build, build_cases, explore
 
 
 def run(case: str, *options: str) -> Result:
@@ -42,10 +42,17 @@ class Limits(Case):
     def test_what_cannot_be_modelled_is_named(self) -> None:
         for case, text in [
             ("fork", "a call to fork"),
-            ("mixed_sizes", "atomic accesses of different sizes"),
-            ("many_threads", "more than 32 threads"),
+            ("large_object", "an atomic object of 24 bytes"),
+            ("many_threads", "more than 256 threads"),
         ]:
             self.expect(run(case), 2, f"CANNOT MODEL: {text}", "limits.c:")
+
+    def test_assembly_beyond_the_model_is_named_with_its_line(self) -> None:
+        for compiler in "gcc", "clang":
+            for case in "rdtsc", "movs", "thread pointer":
+                result = explore(build("cases assembly", compiler), CASE=case)
+                self.expect(result, 2, "CANNOT MODEL", case, "at assembly.c:")
+        self.expect(explore(build("cases assembly"), CASE="as data"), 2, "as data", "assembly.c:")
 
     def test_bound_that_leaves_nothing_out_is_complete(self) -> None:
         self.expect(run("recursive_mutex", "--preemptions", "50"), 0)

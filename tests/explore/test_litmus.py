@@ -53,6 +53,10 @@ class Litmus(Case):
         self.gives("st x 1 sc; ld! y acq | st y 1 sc; ld! x sc", bits(2))
         self.gives("st x 1; fence sc; ld! y | st y 1 sc; ld! x sc", bits(2) - {"00"})
 
+    def test_seq_cst_load_of_own_store_does_not_publish_it(self) -> None:
+        text = "st x 1 rel; ld x sc; ld! y sc | st y 1 rel; ld y sc; ld! x sc"
+        self.gives(text, bits(2))
+
     def test_seq_cst_update_is_no_fence(self) -> None:
         self.gives("st x 1; swap z 1 sc; ld! y | st y 1; fence sc; ld! x", bits(2))
 

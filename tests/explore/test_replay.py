@@ -30,6 +30,17 @@ class Replay(Case):
                 ],
             )
 
+    def test_released_tokens_still_replay(self) -> None:
+        lines = (PROGRAMS.parent / "released_tokens.txt").read_text().splitlines()
+        for compiler, level, case, token, fault in (line.split(None, 4) for line in lines[2:]):
+            with self.subTest(case=case, token=token):
+                result = explore("--replay", token, build_cases(compiler, level), CASE=case)
+                self.expect(result, 1, f"FAULT: {fault}:")
+
+    def test_cxx_trace_has_only_the_programs_lines(self) -> None:
+        result = explore(build("standard"), CASE="signal_without_mutex")
+        self.assertEqual(set(re.findall(r"([\w.]+):\d+", result.out)), {"standard.cpp"}, result)
+
     def test_damaged_token_is_refused(self) -> None:
         changed = [
             VERSION_1[:at] + ("B" if VERSION_1[at] == "A" else "A") + VERSION_1[at + 1 :]
@@ -41,7 +52,7 @@ class Replay(Case):
                 self.expect(explore("--replay", token, build("transfer")), 2, "damaged")
 
     def test_foreign_tokens_are_named(self) -> None:
-        self.expect(explore("--replay", "lk2-AAAA", build("transfer")), 2, "newer version")
+        self.expect(explore("--replay", "lk3-AAAA", build("transfer")), 2, "newer version")
         self.expect(explore("--replay", "hello", build("transfer")), 2, "not a replay token")
         result = explore("--replay", VERSION_1, build_cases(), CASE="timeout_with_no_waker")
         self.expect(result, 2, "does not fit this program")

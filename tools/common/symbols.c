@@ -18,11 +18,6 @@ static const struct symbols_reader *reader(void)
     return loaded;
 }
 
-struct symbols *symbols_of_this_process(void)
-{
-    return reader()->of_this_process();
-}
-
 struct symbols *symbols_of_file(const char *path)
 {
     return reader()->of_file(path);
@@ -79,7 +74,12 @@ const char *symbols_demangle(const char *name)
     }
     char *unversioned = must_format("%.*s", (int)strcspn(name, "@"), name);
     int status;
-    const char *plain = demangle.address ? demangle.call(unversioned, NULL, NULL, &status) : NULL;
+    char *plain = demangle.address ? demangle.call(unversioned, NULL, NULL, &status) : NULL;
     free(unversioned);
+    /* Rust ends a name with "::h" and a hash of 16 digits. */
+    enum { HASH = 19 };
+    char *hash = plain && strlen(plain) > HASH ? plain + strlen(plain) - HASH : NULL;
+    if (hash && strncmp(hash, "::h", 3) == 0 && strspn(hash + 3, "0123456789abcdef") == HASH - 3)
+        *hash = '\0';
     return plain ? plain : name;
 }

@@ -16,8 +16,6 @@ struct frame {
     const char *linkage; /* an inlined C++ function's whole name, mangled */
 };
 
-struct symbols *symbols_of_this_process(void);
-
 /* Addresses are then the file's own. NULL if it cannot be read. */
 struct symbols *symbols_of_file(const char *path);
 

@@ -1,6 +1,7 @@
 #include "campaign.h"
 #include "common/fail.h"
 #include "common/text.h"
+#include "engine/races.h"
 #include "engine/trace.h"
 #include "model/model.h"
 #include "outcomes.h"
@@ -139,8 +140,10 @@ static void summarise_cuts(unsigned cuts, uint32_t unroll)
     if (cuts & CUT_STEPS)
         add_to_summary("a thread was stopped after %u step%s (--max-steps)", settings.max_steps,
                        plural(settings.max_steps));
-    if (cuts & CUT_HISTORY)
-        add_to_summary("a read could have seen more than 64 stores, and tried only the latest 64");
+    if (cuts & CUT_CHOICES)
+        add_to_summary("a choice among more than 64 stores or threads tried only 64");
+    if (cuts & CUT_RACE)
+        add_to_summary("a race on a block of memory, as by memcpy, was not tried in both orders");
 }
 
 static void summarise_stop(const char *search, enum stop stop)
@@ -175,8 +178,6 @@ static enum stop search_all(double share)
         stop = search_unrolled(share, unroll, false);
     }
     summarise_stop("the exhaustive search", stop);
-    if (stop == OUT_OF_TIME && plan->unoptimised && redundant)
-        add_to_summary("spin loops have far fewer states when optimised (add -- -O2)");
     unsigned cuts = search_cuts();
     if (stop != EXHAUSTED)
         return stop;
@@ -264,8 +265,14 @@ static enum ending trace(const struct schedule *schedule)
 {
     stop_time = INFINITY;
     tracing = true;
-    search_replay(schedule);
-    return execute(model_main);
+    enum ending ending;
+    uint32_t room;
+    do {
+        room = thread_room;
+        search_replay(schedule);
+        ending = execute(model_main);
+    } while (thread_room != room);
+    return ending;
 }
 
 static void print_output(void)
@@ -296,6 +303,7 @@ static enum verdict report_latest(void)
     }
     free(schedule.moves);
     if (found.ending == FAULT) {
+        races_print();
         trace_print_fault();
         print_output();
         printf("\nFound in execution %" PRIu64 ". To run it again, add: --replay %s\n", executions,
@@ -315,9 +323,12 @@ enum verdict campaign_search(const struct plan *chosen)
         return report_latest();
 
     outcomes_print();
+    races_print();
     printf("%s: no fault in %" PRIu64 " execution%s (%" PRIu64 " redundant), %.2f s\n%s",
            summary ? "INCOMPLETE" : "COMPLETE", executions, plural(executions), redundant,
            elapsed(), summary ? summary : "");
+    if (program.has_assembly)
+        printf("  inline assembly and volatile accesses were taken as x86-64 runs them\n");
     return summary ? CUT_SHORT : CLEAN;
 }
 
@@ -329,6 +340,7 @@ enum verdict campaign_replay(const struct schedule *schedule)
     if (ending == CANNOT_MODEL)
         return report_unknown();
     if (ending == FAULT) {
+        races_print();
         if (!stop_in_debugger)
             trace_print_fault();
         print_output();

@@ -14,9 +14,8 @@ struct plan {
     uint64_t max_executions; /* 0 for no limit */
     uint32_t preemptions;    /* NO_BOUND to raise it step by step */
     uint64_t seed;
-    bool deepen;      /* settings.unroll may be raised */
-    bool unoptimised; /* the program is known to be */
-    bool outcomes;    /* list what the executions printed */
+    bool deepen;   /* settings.unroll may be raised */
+    bool outcomes; /* list what the executions printed */
 };
 
 enum verdict campaign_search(const struct plan *chosen);

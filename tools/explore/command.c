@@ -14,10 +14,10 @@
 #include <stdlib.h>
 
 static const char help[] =
-    "Usage: lkey explore [OPTIONS] FILE.c... [-- COMPILER FLAGS]\n"
+    "Usage: lkey explore [OPTIONS] FILE... [-- COMPILER FLAGS]\n"
     "\n"
-    "Compiles a C program that uses pthreads, C11 atomics and threads, or Latchkey, and\n"
-    "runs it under every schedule and every outcome of weak memory.\n"
+    "Compiles a C or C++ program that uses pthreads, the standard's threads and atomics,\n"
+    "or Latchkey, and runs it under every schedule and every outcome of weak memory.\n"
     "\n"
     "Search:\n"
     "  --time SECONDS       the budget; 0 for none (default 30)\n"
@@ -33,6 +33,7 @@ static const char help[] =
     "  --max-steps N        atomic steps in one thread (default 20000)\n"
     "  --cpus N             processors that Latchkey sees; it spins if N > 1 (default 1)\n"
     "  --no-membarrier      refuse the membarrier system call\n"
+    "  --allow-races        list data races, and go on with their accesses as steps\n"
     "Results:\n"
     "  --replay TOKEN       run one execution again\n"
     "  --gdb                with --replay: run it under gdb, stopping at the fault\n"
@@ -40,8 +41,8 @@ static const char help[] =
     "  --outcomes           list each different output of the program\n"
     "  -o, --output FILE.so only compile; FILE.so can then be given in place of the sources\n"
     "\n"
-    "The compiler is $CC, or cc. Exit status: 0 complete and clean; 1 a fault; 2 a usage or\n"
-    "compile error, or something that cannot be modelled; 3 no fault, but incomplete.\n";
+    "The compilers are $CC and $CXX. Exit status: 0 complete and clean; 1 a fault; 2 a usage\n"
+    "or compile error, or something that cannot be modelled; 3 no fault, but incomplete.\n";
 
 enum option_code {
     TIME = 256,
@@ -54,6 +55,7 @@ enum option_code {
     MAX_STEPS,
     CPUS,
     NO_MEMBARRIER,
+    ALLOW_RACES,
     REPLAY_TOKEN,
     GDB,
     TRAP,
@@ -71,6 +73,7 @@ static const struct option options[] = {{"time", required_argument, NULL, TIME},
                                         {"max-steps", required_argument, NULL, MAX_STEPS},
                                         {"cpus", required_argument, NULL, CPUS},
                                         {"no-membarrier", no_argument, NULL, NO_MEMBARRIER},
+                                        {"allow-races", no_argument, NULL, ALLOW_RACES},
                                         {"replay", required_argument, NULL, REPLAY_TOKEN},
                                         {"gdb", no_argument, NULL, GDB},
                                         {"trap", no_argument, NULL, TRAP},
@@ -155,6 +158,9 @@ static void apply(struct request *request, int code, const char *name)
     case NO_MEMBARRIER:
         settings.no_membarrier = true;
         break;
+    case ALLOW_RACES:
+        settings.allow_races = true;
+        break;
     case REPLAY_TOKEN:
         request->token = optarg;
         break;
@@ -198,7 +204,7 @@ static void parse(struct request *request, int argc, char **argv)
 
     struct plan *plan = &request->plan;
     if (!request->files.count)
-        fail("explore needs a C file (lkey explore --help says more)");
+        fail("explore needs a C or C++ file (lkey explore --help says more)");
     if ((request->gdb || stop_in_debugger) && !request->token)
         fail("%s needs --replay", request->gdb ? "--gdb" : "--trap");
     if (request->output && !ends_with(request->output, ".so"))
@@ -209,22 +215,11 @@ static void parse(struct request *request, int argc, char **argv)
         plan->method = ONLY_BOUNDED;
 }
 
-static bool sets_optimisation(const struct words *flags)
-{
-    for (size_t i = 0; i < flags->count; i++) {
-        if (strncmp(flags->items[i], "-O", 2) == 0)
-            return true;
-    }
-    return false;
-}
-
 static const char *build(struct request *request)
 {
     const char *first = request->files.items[0];
-    if (request->files.count > 1 || !ends_with(first, ".so")) {
-        request->plan.unoptimised = !sets_optimisation(&request->flags);
+    if (request->files.count > 1 || !ends_with(first, ".so"))
         return compile(&request->files, &request->flags, request->output);
-    }
     if (request->flags.count || request->output)
         fail("%s is already compiled", first);
     return strchr(first, '/') ? first : must_format("./%s", first);

@@ -1,21 +1,24 @@
 #include "token.h"
 #include "common/fail.h"
+#include "common/text.h"
+#include "engine/lessons.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-static const char prefix[] = "lk1-";
+static const char prefix[] = "lk2-";
+static const char first_prefix[] = "lk1-";
 static const char alphabet[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 
 enum { USUAL_PICKS, SWITCH, PICK, KINDS };
 enum { MORE = 32, CHECK_LIMIT = 1021, MOST_MOVES = 1 << 28 };
 
-static uint32_t *const fields[] = {&settings.spurious,      &settings.cpus,
-                                   &settings.no_membarrier, &settings.fences_implied,
-                                   &settings.unroll,        &settings.max_steps};
+static uint32_t *const fields[] = {
+    &settings.spurious, &settings.cpus,      &settings.no_membarrier, &settings.fences_implied,
+    &settings.unroll,   &settings.max_steps, &settings.allow_races};
 
-enum { FIELD_COUNT = sizeof fields / sizeof *fields };
+enum { FIELD_COUNT = sizeof fields / sizeof *fields, FIRST_FIELD_COUNT = 6 };
 
 static uint32_t checked(uint32_t check, uint32_t number)
 {
@@ -41,6 +44,12 @@ char *token_write(const struct schedule *schedule)
     uint32_t check = 0;
     for (size_t i = 0; i < FIELD_COUNT; i++)
         put(stream, *fields[i], &check);
+    put(stream, lesson_count, &check);
+    for (const struct lesson *lesson = lessons; lesson < lessons + lesson_count; lesson++) {
+        put(stream, (uint32_t)(lesson->address >> 32), &check);
+        put(stream, (uint32_t)lesson->address, &check);
+        put(stream, lesson->size, &check);
+    }
 
     const struct move *end = schedule->moves + schedule->count;
     for (const struct move *move = schedule->moves; move < end;) {
@@ -78,17 +87,40 @@ static uint32_t get(const char **text)
     }
 }
 
-static void read_numbers(const char *text, struct schedule *schedule)
+static uint32_t get_checked(const char **text, uint32_t *check)
+{
+    uint32_t number = get(text);
+    *check = checked(*check, number);
+    return number;
+}
+
+static void read_lessons(const char **text, uint32_t *check)
+{
+    lesson_count = 0;
+    for (uint32_t left = get_checked(text, check); left; left--) {
+        uintptr_t address = (uintptr_t)get_checked(text, check) << 32;
+        address |= get_checked(text, check);
+        uint32_t size = get_checked(text, check);
+        if (size > sizeof(wide) || (size & (size - 1)))
+            damaged();
+        lesson_learn((struct lesson){address, size});
+    }
+}
+
+static void read_numbers(const char *text, bool is_first_version, struct schedule *schedule)
 {
     uint32_t check = 0;
-    size_t count = 0;
+    settings.allow_races = false;
+    settings.exact_states = is_first_version;
+    for (size_t i = 0; i < (is_first_version ? FIRST_FIELD_COUNT : FIELD_COUNT); i++)
+        *fields[i] = get_checked(&text, &check);
+    if (!is_first_version)
+        read_lessons(&text, &check);
     uint32_t number = get(&text);
-    for (; *text; number = get(&text), count++) {
+    for (; *text; number = get(&text)) {
         check = checked(check, number);
         uint32_t value = number / KINDS;
-        if (count < FIELD_COUNT) {
-            *fields[count] = number;
-        } else if (number % KINDS != USUAL_PICKS) {
+        if (number % KINDS != USUAL_PICKS) {
             schedule_add(schedule, (struct move){number % KINDS == SWITCH, value});
         } else if (value > MOST_MOVES - schedule->count) {
             damaged();
@@ -97,18 +129,18 @@ static void read_numbers(const char *text, struct schedule *schedule)
                 schedule_add(schedule, (struct move){false, 0});
         }
     }
-    if (count < FIELD_COUNT || number != check || settings.cpus == 0)
+    if (number != check || settings.cpus == 0)
         damaged();
 }
 
 void token_read(const char *token, struct schedule *schedule)
 {
-    if (strncmp(token, prefix, strlen(prefix)) == 0) {
-        read_numbers(token + strlen(prefix), schedule);
+    if (starts_with(token, prefix) || starts_with(token, first_prefix)) {
+        read_numbers(token + strlen(prefix), starts_with(token, first_prefix), schedule);
         return;
     }
     char *end = NULL;
-    if (strncmp(token, "lk", 2) == 0 && strtoul(token + 2, &end, 10) > 1 && *end == '-')
+    if (strncmp(token, "lk", 2) == 0 && strtoul(token + 2, &end, 10) > 2 && *end == '-')
         fail("the replay token is from a newer version of lkey");
     fail("not a replay token, which starts with %s: %s", prefix, token);
 }

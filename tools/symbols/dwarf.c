@@ -52,17 +52,6 @@ static int find_debuginfo(Dwfl_Module *module, void **data, const char *name, Dw
 static const Dwfl_Callbacks callbacks = {.find_elf = dwfl_linux_proc_find_elf,
                                          .find_debuginfo = find_debuginfo};
 
-static struct symbols *of_this_process(void)
-{
-    unsetenv("DEBUGINFOD_URLS");
-    struct symbols *symbols = must_allocate(sizeof *symbols);
-    symbols->session = dwfl_begin(&callbacks);
-    if (!symbols->session || dwfl_linux_proc_report(symbols->session, getpid()) != 0 ||
-        dwfl_report_end(symbols->session, NULL, NULL) != 0)
-        fail("cannot read debugging information: %s", dwfl_errmsg(-1));
-    return symbols;
-}
-
 static struct symbols *of_file(const char *path)
 {
     unsetenv("DEBUGINFOD_URLS");
@@ -298,6 +287,5 @@ static const char *thread_local_at(struct symbols *symbols, uintptr_t address, u
     return NULL;
 }
 
-const struct symbols_reader lkey_symbols_reader = {of_this_process, of_file,   frames_at, object_at,
-                                                   thread_local_at, of_loaded, find,      unwind,
-                                                   close_files};
+const struct symbols_reader lkey_symbols_reader = {of_file,   frames_at, object_at, thread_local_at,
+                                                   of_loaded, find,      unwind,    close_files};

@@ -6,7 +6,6 @@
 #include "common/symbols.h"
 
 struct symbols_reader {
-    __typeof__(symbols_of_this_process) *of_this_process;
     __typeof__(symbols_of_file) *of_file;
     __typeof__(symbols_frames) *frames;
     __typeof__(symbols_object) *object;

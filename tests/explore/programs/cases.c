@@ -42,15 +42,13 @@ void run_together(job *first, job *second)
     run_all((job *[]){first, second, NULL});
 }
 
-/* Looking it up is no part of any case. */
-__attribute__((no_sanitize("thread"))) static const struct program_case *find(const char *name)
+static const struct program_case *find(const char *name)
 {
-    const struct program_case *tables[] = {spin_cases, library_cases, fault_cases, limit_cases};
-    for (size_t i = 0; i < sizeof tables / sizeof(struct program_case *); i++) {
-        for (const struct program_case *entry = tables[i]; entry->name; entry++) {
+    for (size_t i = 0; case_tables[i]; i++) {
+        for (const struct program_case *entry = case_tables[i]; entry->name; entry++) {
             if (name && strcasecmp(name, entry->name) == 0)
                 return entry;
-            if (!name && tables[i] != limit_cases)
+            if (!name && i > 0)
                 printf("%s=%s|", entry->name, entry->fault ? entry->fault : "");
         }
     }

@@ -28,7 +28,12 @@ struct program_case {
     }
 
 /* Each ends with a case that has no name. */
-extern const struct program_case spin_cases[], library_cases[], fault_cases[], limit_cases[];
+extern const struct program_case spin_cases[], library_cases[], fault_cases[], unseen_cases[],
+    limit_cases[];
+
+/* Those of this program, up to a NULL. The first has the cases with no verdict, and is not listed.
+ */
+extern const struct program_case *const case_tables[];
 
 void run_together(job *first, job *second);
 

@@ -127,22 +127,17 @@ static int perform(struct step step, int value)
     return value;
 }
 
-/* So that the only plain accesses which the explorer sees in a loop are those of the steps. */
-__attribute__((no_sanitize("thread"), noinline)) static struct step
-fetch(const struct thread *thread, int pc)
-{
-    return pc < thread->count ? thread->steps[pc] : (struct step){.op = -1};
-}
-
 static void *interpret(void *argument)
 {
     struct thread *thread = argument;
     int value = 0;
     int said = 0;
+    /* A copy, so that the only shared plain accesses in a loop are those of the steps. */
+    const struct thread own = *thread;
     for (int pc = 0;; pc++) {
-        struct step step = fetch(thread, pc);
-        if (step.op < 0)
+        if (pc >= own.count)
             return NULL;
+        struct step step = own.steps[pc];
         if (step.op == SAY)
             thread->said[said++] = (char)('0' + value);
         else if (step.op != JUMP_IF_EQUAL && step.op != JUMP_UNLESS_EQUAL)
@@ -152,7 +147,7 @@ static void *interpret(void *argument)
     }
 }
 
-__attribute__((no_sanitize("thread"))) static int read_threads(char *text)
+static int read_threads(char *text)
 {
     int count = 0;
     for (; text && *text; count++) {

@@ -71,10 +71,12 @@ static void set_flag(void)
     flag = 1;
 }
 
-static void mix_sizes(void)
+static void load_large_object(void)
 {
-    total = 1;
-    *(atomic_char *)&total = 2;
+    static struct large {
+        long words[3];
+    } large, copy;
+    __atomic_load(&large, &copy, __ATOMIC_RELAXED); /* NOLINT(clang-diagnostic-atomic-alignment) */
 }
 
 static void *nothing(void *unused)
@@ -85,7 +87,7 @@ static void *nothing(void *unused)
 static void start_many_threads(void)
 {
     pthread_t thread;
-    for (int i = 0; i < 40; i++)
+    for (int i = 0; i < 300; i++)
         pthread_create(&thread, NULL, nothing, NULL);
 }
 
@@ -99,6 +101,9 @@ const struct program_case limit_cases[] = {
     RIGHT("huge_with_shallow_bug", NULL, check_then_add, flag_then_add),
     RIGHT("huge_with_deep_bug", NULL, add_and_count_switches, add_and_count_switches),
     RIGHT("fork", NULL, call_fork, set_flag),
-    RIGHT("mixed_sizes", NULL, mix_sizes),
+    RIGHT("large_object", NULL, load_large_object),
     RIGHT("many_threads", NULL, start_many_threads),
     {0}};
+
+const struct program_case *const case_tables[] = {limit_cases, spin_cases,   library_cases,
+                                                  fault_cases, unseen_cases, NULL};

@@ -7,9 +7,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_THREADS = 32, MAX_KEYS = 64, MAX_CALLERS = 24 };
+enum { MAX_THREADS = 256, MAX_KEYS = 64, MAX_CALLERS = 48 };
 
-/* For each thread, how many of its events come before. */
+/* The value of an atomic object. */
+__extension__ typedef unsigned __int128 wide;
+
+/* For each thread, how many of its events come before. A copy has only thread_room entries. */
 struct clock {
     uint32_t at[MAX_THREADS];
 };
@@ -19,7 +22,7 @@ enum order { RELAXED, CONSUME, ACQUIRE, RELEASE, ACQ_REL, SEQ_CST };
 
 /* One value that an atomic location has had. */
 struct store {
-    uint64_t value;
+    wide value;
     uint32_t position;           /* in the location's modification order */
     struct event *event;         /* NULL for the initial value */
     const struct clock *release; /* what an acquiring reader learns; may be NULL */
@@ -34,8 +37,8 @@ struct location {
     uint32_t store_room;
     uint32_t last_write; /* a stamp */
     struct location *next_in_cell;
-    struct event *latest[MAX_THREADS];
     const struct store *latest_told; /* see trace_untangle() */
+    struct event *latest[];          /* of each thread */
 };
 
 enum event_kind { ACCESS, FENCE, NOTE };
@@ -53,11 +56,13 @@ struct event {
     struct event *previous_here; /* of this thread at this location */
     uint32_t decision;           /* the search's node for this read, or NO_DECISION */
     uint32_t repeats;            /* earlier reads in a row here that learnt the same */
+    uint16_t bytes;              /* of the location, a bit for each that it touched */
+    bool is_source;              /* see seq_cst.c */
     bool by_chance;              /* it failed or woke spuriously, or the like */
     int64_t time;
-    struct clock happens; /* happens-before */
-    struct clock causes;  /* program order and reads-from, whatever the memory orders */
-    struct line *line;    /* only while tracing */
+    const struct clock *happens; /* happens-before */
+    const struct clock *causes;  /* program order and reads-from, whatever the memory orders */
+    struct line *line;           /* only while tracing */
 };
 
 #define NO_DECISION UINT32_MAX
@@ -71,6 +76,12 @@ enum status {
     FINISHED
 };
 
+/* A pointer of the program's that the model keeps for it, such as a new thread's argument. */
+struct loan {
+    const struct loan *next;
+    uintptr_t pointer;
+};
+
 struct thread {
     /* These four are known to entry.S. */
     uintptr_t user_sp;    /* at the current call from the program, below its saved registers */
@@ -80,24 +91,29 @@ struct thread {
 
     uint32_t id;
     enum status status;
-    bool yielding;          /* others should run first */
-    const struct op *op;    /* the operation that it is about to do */
-    uint32_t seen_stamp;    /* WAITING: it has considered the stores up to this one */
-    uint32_t turn_start;    /* SPINNING: its turn is the events after this index */
-    const char *waits_for;  /* for reports */
-    uintptr_t waits_at;     /* the object, or 0 */
-    struct line *wait_line; /* only while tracing */
+    bool awaits;           /* WAITING: it would only waste a turn on the stores that there are */
+    bool yielding;         /* others should run first */
+    const struct op *op;   /* the operation that it is about to do */
+    uint32_t seen_stamp;   /* WAITING: it has considered the stores up to this one */
+    uint32_t turn_start;   /* SPINNING: its turn is the events after this index */
+    const char *waits_for; /* for reports */
+    uintptr_t waits_at;    /* the object, or 0 */
+    const struct thread *joins; /* if that is why it sleeps */
+    struct line *wait_line;     /* only while tracing */
 
     struct event *last;
-    struct clock happens;
-    struct clock causes;
-    struct clock seen;            /* what its next acquire fence will learn */
-    const struct clock *fenced;   /* as of its last release fence */
+    struct clock *happens;
+    struct clock *causes;
+    struct clock *seen;         /* what its next acquire fence will learn */
+    uint32_t last_release;      /* the index of its last event that could order it before others */
+    const struct clock *fenced; /* as of its last release fence */
     struct location *light_fence; /* see memory_light_fence() */
     int64_t time;
     int64_t time_step;
     int saved_errno;
 
+    const struct loan *loans;
+    const uint64_t *volatile_registers; /* during a step of assembly; see entry.S */
     uintptr_t lowest_sp;
     uint32_t plain_run; /* plain reads since it last did anything else */
     void (*start)(void);
@@ -105,6 +121,7 @@ struct thread {
 
 extern struct thread threads[MAX_THREADS];
 extern uint32_t thread_count;
+extern uint32_t thread_room; /* a multiple of 8. The search starts again when it must grow. */
 extern struct thread *self;
 
 /* What the command line and a replay token fix about the model. */
@@ -115,6 +132,8 @@ struct settings {
     uint32_t fences_implied; /* the program calls membarrier itself; see model/linux.c */
     uint32_t unroll;         /* rereads that are explored in full */
     uint32_t max_steps;      /* in one thread */
+    uint32_t allow_races;
+    uint32_t exact_states; /* dead values count too when a loop comes round, as for lk1- tokens */
 };
 
 extern struct settings settings;
@@ -127,7 +146,7 @@ enum ending {
     FAULT,
     CANNOT_MODEL,
     INTERRUPTED, /* by the time budget or the user */
-    RESTART      /* the settings have changed */
+    RESTART      /* the settings, the lessons or thread_room have changed */
 };
 
 struct result {
@@ -162,6 +181,9 @@ __attribute__((format(printf, 1, 2))) _Noreturn void cannot_model(const char *fo
 /* Zeroed memory that lasts until the next execution. */
 void *scratch(size_t size);
 
+/* A copy that lasts as long. */
+void *scratch_copy(const void *memory, size_t size);
+
 /* Makes room for one more item in an array that is kept between executions. */
 void *grow(void *array, uint32_t count, uint32_t *room, size_t item_size);
 
@@ -181,7 +203,6 @@ uint32_t choose(uint32_t count, const char *what);
 /* Its first event follows the caller's latest. */
 struct thread *thread_new(void (*start)(void));
 _Noreturn void thread_finish(void);
-void threads_map_stacks(void);
 void threads_reset(void);
 void threads_run(void);
 _Noreturn void threads_leave(void);
@@ -194,6 +215,8 @@ void thread_block(enum status status);
 void thread_sleep(const char *waits_for, uintptr_t object);
 
 void thread_wake(struct thread *other);
+
+void thread_lend(uintptr_t pointer);
 
 /* Makes the event happen before the thread's next. */
 void thread_follow(struct thread *follower, const struct event *event);
@@ -208,6 +231,9 @@ uintptr_t stack_top(const struct thread *thread);
 /* The words that entry.S pushed: r15, r14, r13, r12, rbx, rbp, the return address, arguments. */
 enum { SAVED_FRAME = 5, SAVED_PC = 6, SAVED_ARGUMENTS = 7 };
 
+/* And those that it keeps for a step of assembly: rax, rcx, rdx, rsi, rdi, r8 to r11, the flags. */
+enum { VOLATILE_REGISTERS = 10 };
+
 static inline uintptr_t saved_word(const struct thread *thread, size_t index)
 {
     return ((const uintptr_t *)thread->user_sp)[index];
@@ -215,6 +241,17 @@ static inline uintptr_t saved_word(const struct thread *thread, size_t index)
 
 /* Calls a function of the program, on the thread's own stack. In entry.S. */
 uintptr_t call_program(uintptr_t function, uintptr_t a, uintptr_t b, uintptr_t c);
+
+/* What the program calls before each instruction of inline assembly. */
+void enter_from_assembly(void);
+
+/* Turns the program's current call into one of `function`, which must not return. */
+_Noreturn void unwind_program(void *exception, uintptr_t stop, uintptr_t function);
+
+static inline struct clock *clock_copy(const struct clock *clock)
+{
+    return scratch_copy(clock, thread_room * sizeof *clock->at);
+}
 
 static inline void clock_join(struct clock *into, const struct clock *from)
 {

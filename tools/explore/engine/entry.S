@@ -10,6 +10,7 @@
 #define USER_SP 0
 #define RUNTIME_SP 8
 #define STATE_CHECKED 24
+#define WIDE 29
 #define THUNKS 1024
 
 .macro push_saved
@@ -61,15 +62,64 @@ enter_explorer:
     add %r11, %r12
     mov %r12, current_binding(%rip)
     movb $0, STATE_CHECKED(%rbx)
-    call *(%r12)
+    cmpq $0, unsettled(%rip)
+    je 1f
+    .irp reg, rdi, rsi, rdx, rcx, r8, r9
+    push %\reg
+    .endr
+    call memory_settle_at_call
+    .irp reg, r9, r8, rcx, rdx, rsi, rdi
+    pop %\reg
+    .endr
+1:  call *(%r12)
     and 8(%r12), %rax           /* only the bits that the function returns */
+    movsbq WIDE(%r12), %rcx
+    neg %rcx
+    and %rcx, %rdx
     mov %r13, %rsp
     .cfi_def_cfa_register %rsp
-    clear ecx, edx, esi, edi, r8d, r9d, r10d, r11d
+    clear ecx, esi, edi, r8d, r9d, r10d, r11d
     pop_saved
     ret
     .cfi_endproc
     .size enter_explorer, . - enter_explorer
+
+/* Called before each instruction of inline assembly, so it keeps every register. */
+    .globl enter_from_assembly
+    .type enter_from_assembly, @function
+enter_from_assembly:
+    .cfi_startproc
+    push_saved
+    mov self(%rip), %rbx
+    mov %rsp, %r13
+    .cfi_def_cfa_register %r13
+    mov %rsp, USER_SP(%rbx)
+    mov RUNTIME_SP(%rbx), %rsp
+    movb $0, STATE_CHECKED(%rbx)
+    pushfq
+    .irp reg, r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax
+    push %\reg
+    .endr
+    mov %rsp, %rdi
+    sub $256, %rsp
+    .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    movups %xmm\n, 16 * \n(%rsp)
+    .endr
+    call assembly_step
+    .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    movups 16 * \n(%rsp), %xmm\n
+    .endr
+    add $256, %rsp
+    .irp reg, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11
+    pop %\reg
+    .endr
+    popfq
+    mov %r13, %rsp
+    .cfi_def_cfa_register %rsp
+    pop_saved
+    ret
+    .cfi_endproc
+    .size enter_from_assembly, . - enter_from_assembly
 
     .globl call_program
     .type call_program, @function
@@ -100,6 +150,20 @@ call_program:
     ret
     .cfi_endproc
     .size call_program, . - call_program
+
+/* unwind_program(a, b, function): the program's current call becomes one of function(a, b, 0). */
+    .globl unwind_program
+    .type unwind_program, @function
+unwind_program:
+    mov self(%rip), %r10
+    mov USER_SP(%r10), %rsp
+    mov %rdx, %r11
+    clear edx
+    .irp reg, r15, r14, r13, r12, rbx, rbp
+    pop %\reg
+    .endr
+    jmp *%r11
+    .size unwind_program, . - unwind_program
 
 /* switch_stack(uintptr_t *save, uintptr_t resume) */
     .globl switch_stack

@@ -3,6 +3,7 @@
 #include "engine/engine.h"
 #include "engine/heap.h"
 #include "engine/loader.h"
+#include "engine/memory.h"
 #include "engine/search.h"
 #include "engine/shadow.h"
 #include "engine/spin.h"
@@ -30,14 +31,24 @@ static size_t scratch_used;
 static volatile sig_atomic_t interrupted;
 static volatile sig_atomic_t running;
 
-void *scratch(size_t size)
+static void *take(size_t size)
 {
     size = (size + 15) & ~(size_t)15;
     if (size > SCRATCH_SIZE - scratch_used)
         cannot_model("an execution that touches this much memory");
     char *memory = scratch_start + scratch_used;
     scratch_used += size;
-    return memset(memory, 0, size);
+    return memory;
+}
+
+void *scratch(size_t size)
+{
+    return memset(take(size), 0, size);
+}
+
+void *scratch_copy(const void *memory, size_t size)
+{
+    return memcpy(take(size), memory, size);
 }
 
 void *grow(void *array, uint32_t count, uint32_t *room, size_t item_size)
@@ -76,8 +87,18 @@ void cannot_model(const char *format, ...)
     va_start(arguments, format);
     (void)vsnprintf(result.detail, sizeof result.detail, format, arguments);
     va_end(arguments);
-    result.here = trace_here();
+    if (!result.here)
+        result.here = trace_here();
     end_execution(CANNOT_MODEL);
+}
+
+/* The loader has left such code unable to run, so this is its first instruction. */
+static _Noreturn void refuse_prebuilt(const greg_t *registers)
+{
+    result.here = trace_at(*(const uintptr_t *)registers[REG_RSP], (uintptr_t)registers[REG_RBP]);
+    cannot_model(
+        "a call to %s, in an object or archive that lkey did not compile; give it the source",
+        trace_function((uintptr_t)registers[REG_RIP]));
 }
 
 static void crashed(int number, siginfo_t *info, void *context)
@@ -87,8 +108,11 @@ static void crashed(int number, siginfo_t *info, void *context)
         return;
     }
     const greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
-    if (program_contains((uintptr_t)registers[REG_RIP]))
-        result.here = trace_at((uintptr_t)registers[REG_RIP] + 1, (uintptr_t)registers[REG_RBP]);
+    uintptr_t pc = (uintptr_t)registers[REG_RIP];
+    if (code_kind(pc) == PREBUILT_CODE)
+        refuse_prebuilt(registers);
+    if (program_contains(pc))
+        result.here = trace_at(pc + 1, (uintptr_t)registers[REG_RBP]);
     stop_in_debugger = false; /* it has stopped already */
     if (number != SIGSEGV && number != SIGBUS)
         fault("crash", "%s", strsignal(number));
@@ -101,8 +125,6 @@ static void crashed(int number, siginfo_t *info, void *context)
 void engine_start(void)
 {
     scratch_start = must_map(0, SCRATCH_SIZE);
-    threads_map_stacks();
-    heap_map();
 
     enum { SIGNAL_STACK = 1 << 20 };
     stack_t stack = {.ss_sp = must_map(0, SIGNAL_STACK), .ss_size = SIGNAL_STACK};
@@ -160,6 +182,7 @@ enum ending execute(void (*main_thread)(void))
     shadow_reset();
     spin_reset();
     trace_reset();
+    unsettled = NULL;
     scratch_used = 0;
     event_count = 0;
     main_has_exited = false;
@@ -184,8 +207,8 @@ struct event *event_add(enum event_kind kind)
     events[event_count++] = event;
     event->kind = kind;
     event->thread = self->id;
-    event->index = ++self->happens.at[self->id];
-    self->causes.at[self->id] = event->index;
+    event->index = ++self->happens->at[self->id];
+    self->causes->at[self->id] = event->index;
     event->stamp = event_count;
     event->decision = NO_DECISION;
     event->previous = self->last;
@@ -196,14 +219,15 @@ struct event *event_add(enum event_kind kind)
 
 void event_seal(struct event *event)
 {
-    event->happens = self->happens;
-    event->causes = self->causes;
+    event->happens = clock_copy(self->happens);
+    event->causes = clock_copy(self->causes);
     event->time = self->time;
 }
 
 struct event *note(const char *what, uintptr_t object)
 {
     struct event *event = event_add(NOTE);
+    self->last_release = event->index;
     event_seal(event);
     trace_event(event, what, object);
     return event;
@@ -213,7 +237,10 @@ uint32_t choose(uint32_t count, const char *what)
 {
     if (count == 1)
         return 0;
-    uint32_t pick = search_pick((UINT64_C(1) << count) - 1, false, NULL);
+    if (count > MOST_PICKS)
+        search_cut(CUT_CHOICES);
+    spin_hidden_input();
+    uint32_t pick = search_pick(count < MOST_PICKS ? (UINT64_C(1) << count) - 1 : UINT64_MAX);
     if (pick)
         note(what, 0)->by_chance = true;
     return pick;

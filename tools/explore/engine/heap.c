@@ -5,6 +5,7 @@
 #include "engine/trace.h"
 
 #include <string.h>
+#include <sys/mman.h>
 
 #define HEAP ((uintptr_t)0x200000000000)
 #define RANGE ((uintptr_t)1 << 30)
@@ -14,22 +15,16 @@ enum { GAP = 32, PATTERN = 0xa5 };
 static struct range {
     struct block *blocks;
     uint32_t count;
-    uint32_t room;
+    uint32_t room; /* 0 until the range is mapped */
 } ranges[MAX_THREADS];
-
-void heap_map(void)
-{
-    for (uintptr_t id = 0; id < MAX_THREADS; id++)
-        must_map(HEAP + id * RANGE, RANGE);
-}
 
 void heap_reset(void)
 {
-    for (size_t id = 0; id < MAX_THREADS; id++)
+    for (size_t id = 0; id < thread_room; id++)
         ranges[id].count = 0;
 }
 
-void *heap_allocate(size_t size, size_t alignment, const char *role)
+static void *take(size_t size, size_t alignment, const char *role)
 {
     struct range *range = &ranges[self->id];
     uintptr_t base = HEAP + self->id * RANGE;
@@ -42,11 +37,28 @@ void *heap_allocate(size_t size, size_t alignment, const char *role)
     if (start + size > base + RANGE)
         return NULL;
 
+    if (!range->room)
+        must_map(base, RANGE);
     range->blocks = grow(range->blocks, range->count, &range->room, sizeof *range->blocks);
     range->blocks[range->count++] = (struct block){
         .start = start, .size = size, .role = role, .made_by = self->id, .made = trace_here()};
     spin_effect(self);
-    return memset((void *)start, PATTERN, size);
+    return (void *)start;
+}
+
+void *heap_allocate(size_t size, size_t alignment, const char *role)
+{
+    void *memory = take(size, alignment, role);
+    return memory ? memset(memory, PATTERN, size) : NULL;
+}
+
+void *heap_allocate_zeroed(size_t size, size_t alignment)
+{
+    enum { LARGE = 1 << 20 }; /* and of whole pages, as those of mmap are */
+    void *memory = take(size, alignment, NULL);
+    if (memory && (size < LARGE || madvise(memory, size, MADV_DONTNEED) != 0))
+        memset(memory, 0, size);
+    return memory;
 }
 
 struct block *heap_find(uintptr_t address)

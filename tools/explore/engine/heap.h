@@ -16,11 +16,11 @@ struct block {
     struct line *ended;
 };
 
-void heap_map(void);
 void heap_reset(void);
 
 /* NULL if it is too large. The memory is filled with a pattern. */
 void *heap_allocate(size_t size, size_t alignment, const char *role);
+void *heap_allocate_zeroed(size_t size, size_t alignment);
 void heap_free(void *memory);
 
 /* The block that holds the address or is nearest before it, if it is in the heap. */

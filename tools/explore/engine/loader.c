@@ -4,7 +4,9 @@
 
 #include <dlfcn.h>
 #include <link.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 enum { THUNKS = 1024, THUNK_SIZE = 16, MOST_SEGMENTS = 8 };
 
@@ -21,6 +23,7 @@ static const struct link_map *map;
 static uintptr_t lowest = UINTPTR_MAX;
 static uintptr_t highest;
 static ElfW(Phdr) tls;
+static uintptr_t code_bounds[PREBUILT_CODE + 1]; /* each kind ends at its own; see program.ld */
 
 static struct segment {
     void *start;
@@ -37,6 +40,12 @@ uintptr_t program_thunk(const struct binding *binding)
         fail("cannot model a program that imports more than %d functions", THUNKS);
     bindings[binding_count] = *binding;
     return (uintptr_t)thunks + THUNK_SIZE * binding_count++;
+}
+
+const struct binding *program_binding(uintptr_t thunk)
+{
+    size_t number = (thunk - (uintptr_t)thunks) / THUNK_SIZE;
+    return number < binding_count ? &bindings[number] : NULL;
 }
 
 static void unknown(void)
@@ -58,6 +67,8 @@ static uintptr_t resolve(void *handle, const ElfW(Sym) * symbol, const char *nam
                          const struct binding *(*find)(const char *),
                          bool (*harmless)(const char *, const char *))
 {
+    program.has_long_jumps = program.has_long_jumps || strstr(name, "setjmp");
+    program.has_cleanups = program.has_cleanups || strcmp(name, "_Unwind_Resume") == 0;
     const struct binding *binding = find(name);
     if (binding)
         return program_thunk(binding);
@@ -95,6 +106,20 @@ static int note_segments(struct dl_phdr_info *info, size_t size, void *unused)
     return 1;
 }
 
+static void find_code(void *handle, const char *path)
+{
+    static const char *const names[] = {"lkey_seen", "lkey_library", "lkey_prebuilt",
+                                        "lkey_code_end"};
+    for (size_t i = 0; i <= PREBUILT_CODE; i++) {
+        if (!(code_bounds[i] = (uintptr_t)dlsym(handle, names[i])))
+            fail("%s was built by an older lkey, which left code unchecked; compile it again",
+                 path);
+    }
+    uintptr_t start = code_bounds[LIBRARY_CODE];
+    if (mprotect((void *)start, code_bounds[PREBUILT_CODE] - start, PROT_READ) != 0)
+        fail("cannot protect the program's code");
+}
+
 void program_load(const char *path, const struct binding *(*find)(const char *name),
                   bool (*harmless)(const char *name, const char *library))
 {
@@ -128,8 +153,12 @@ void program_load(const char *path, const struct binding *(*find)(const char *na
         fail("%s was not built by lkey explore", path);
     if (!program.main)
         fail("the program has no main function");
+    find_code(handle, path);
+    program.has_assembly = dlsym(handle, "lkey_has_assembly");
     program.constructor_count = (size_t)(end - program.constructors);
     dl_iterate_phdr(note_segments, NULL);
+    const char *name = realpath(path, NULL);
+    program.file = (struct loaded_file){name, name, lowest, highest};
 }
 
 void program_reset(void)
@@ -141,6 +170,15 @@ void program_reset(void)
 bool program_contains(uintptr_t address)
 {
     return address >= lowest && address < highest;
+}
+
+enum code_kind code_kind(uintptr_t address)
+{
+    for (enum code_kind kind = NO_CODE; kind <= PREBUILT_CODE; kind++) {
+        if (address < code_bounds[kind])
+            return kind;
+    }
+    return NO_CODE;
 }
 
 char *program_new_tls(void)

@@ -2,20 +2,22 @@
 #ifndef EXPLORE_LOADER_H
 #define EXPLORE_LOADER_H
 
+#include "common/symbols.h"
 #include "engine/engine.h"
 
-/* A function that the explorer stands in for. The first two fields are known to entry.S. */
+/* A function that the explorer stands in for. The layout is known to entry.S. */
 struct binding {
     void (*function)(void);
     uint64_t result_mask;
     const char *name;
     uint32_t size; /* of the access, where one function serves several */
     bool direct;   /* it runs as part of the program, on its stack, and never waits */
+    bool is_wide;  /* it returns 16 bytes */
 };
 
 #define BIND(name, function, mask, size, direct)                                                   \
     {                                                                                              \
-        (void (*)(void))(function), mask, name, size, direct                                       \
+        (void (*)(void))(function), mask, name, size, direct, false                                \
     }
 #define RETURNS_VOID(name, function) BIND(name, function, 0, 0, false)
 #define RETURNS_BOOL(name, function) BIND(name, function, 0xff, 0, false)
@@ -27,9 +29,13 @@ struct binding {
 extern const struct binding *current_binding;
 
 struct program {
+    struct loaded_file file;
     uintptr_t main;
     const uintptr_t *constructors;
     size_t constructor_count;
+    bool has_assembly; /* that touches memory or orders it */
+    bool has_long_jumps;
+    bool has_cleanups; /* that run as its stack is unwound */
 };
 
 extern struct program program;
@@ -46,6 +52,18 @@ uintptr_t program_thunk(const struct binding *binding);
 void program_reset(void);
 
 bool program_contains(uintptr_t address);
+
+enum code_kind {
+    NO_CODE,      /* of the program's */
+    SEEN_CODE,    /* compiled by lkey, with frame pointers */
+    LIBRARY_CODE, /* the compiler's own libraries */
+    PREBUILT_CODE /* anything else that was linked in; it cannot run */
+};
+
+enum code_kind code_kind(uintptr_t address);
+
+/* The binding whose thunk this is, or NULL. */
+const struct binding *program_binding(uintptr_t thunk);
 
 /* A new copy of the thread-local variables, in a block with that role. */
 char *program_new_tls(void);

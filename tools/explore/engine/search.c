@@ -6,8 +6,10 @@ struct node {
     uint32_t taken;
     uint32_t thread; /* with `stamp`, to notice a program that does not repeat itself */
     uint32_t stamp;
+    uint8_t newest; /* the first pick of its mask */
     bool may_postpone;
     bool wants_postpone;
+    bool awaits;
 };
 
 /* PCT (Burckhardt et al., 2010): the highest priority runs, and at a few random steps the running
@@ -41,6 +43,7 @@ static const struct schedule *script;
 static uint32_t script_at;
 static bool misfit;
 
+static bool winding_up;
 static bool taking_turns;
 static uint64_t turns_state;
 
@@ -97,7 +100,7 @@ static void shuffle_priorities(void)
         pct.usual_steps = (3 * pct.usual_steps + pct.step) / 4 + 1;
     pct.step = 0;
     pct.lowest = 0;
-    for (size_t id = 0; id < MAX_THREADS; id++)
+    for (size_t id = 0; id < thread_room; id++)
         pct.priorities[id] = 1 + (int64_t)random_below(UINT32_MAX);
     pct.drop_count = random_below(MOST_DROPS + 1);
     for (uint32_t i = 0; i < pct.drop_count; i++)
@@ -109,7 +112,7 @@ void search_begin_execution(void)
 {
     depth = 0;
     spent = 0;
-    taking_turns = false;
+    winding_up = taking_turns = false;
     script_at = 0;
     made.count = 0;
     if (strategy == RANDOM)
@@ -156,7 +159,17 @@ void search_cut(enum cut cut)
 
 bool search_postpones(void)
 {
-    return strategy == EXHAUSTIVE && !taking_turns;
+    return strategy == EXHAUSTIVE && !taking_turns && !winding_up;
+}
+
+void search_wind_up(void)
+{
+    winding_up = true;
+}
+
+bool search_winds_up(void)
+{
+    return winding_up;
 }
 
 void search_take_turns(void)
@@ -182,15 +195,14 @@ void schedule_add(struct schedule *schedule, struct move move)
 }
 
 /* Follows the path, or extends it with `first` and keeps the rest of the mask for later. */
-static uint32_t decide(uint64_t mask, uint32_t first, bool may_postpone)
+static uint32_t decide(uint64_t mask, uint32_t first)
 {
     if (depth == node_count) {
         nodes = grow(nodes, node_count, &node_room, sizeof *nodes);
         nodes[node_count++] = (struct node){.untried = mask & ~(UINT64_C(1) << first),
                                             .taken = first,
                                             .thread = self->id,
-                                            .stamp = event_count,
-                                            .may_postpone = may_postpone};
+                                            .stamp = event_count};
     }
     const struct node *node = &nodes[depth++];
     if (node->thread != self->id || node->stamp != event_count)
@@ -207,7 +219,7 @@ static uint32_t decide_within_bound(uint64_t mask, uint32_t usual)
         search_cut(CUT_BOUND);
         return usual;
     }
-    uint32_t taken = decide(mask, usual, false);
+    uint32_t taken = decide(mask, usual);
     spent += taken != usual;
     return taken;
 }
@@ -219,7 +231,7 @@ static uint32_t random_bit(uint64_t *state, uint64_t mask)
     return take_lowest(&mask);
 }
 
-static bool scripted(void)
+bool search_is_scripted(void)
 {
     return strategy == REPLAY && script_at < script->count;
 }
@@ -232,23 +244,21 @@ static _Noreturn void does_not_fit(void)
 
 bool search_replay_misfit(void)
 {
-    return misfit || scripted();
+    return misfit || search_is_scripted();
 }
 
-uint32_t search_pick(uint64_t mask, bool may_postpone, uint32_t *decision)
+uint32_t search_pick(uint64_t mask)
 {
     uint32_t pick = (uint32_t)__builtin_ctzll(mask);
     if (taking_turns)
         return pick;
-    if (strategy == EXHAUSTIVE) {
-        if (decision)
-            *decision = depth;
-        pick = decide(mask, pick, may_postpone);
+    if (search_postpones()) {
+        pick = decide(mask, pick);
     } else if (strategy == BOUNDED) {
         pick = decide_within_bound(mask, pick);
     } else if (strategy == RANDOM && (mask & (mask - 1)) && random_below(pct.odds) == 0) {
         pick = random_bit(&pct.state, mask & (mask - 1));
-    } else if (scripted()) {
+    } else if (search_is_scripted()) {
         struct move move = script->moves[script_at++];
         if (move.switches || move.value >= 64 || !(mask >> move.value & 1))
             does_not_fit();
@@ -257,6 +267,39 @@ uint32_t search_pick(uint64_t mask, bool may_postpone, uint32_t *decision)
     if (pick != POSTPONE)
         schedule_add(&made, (struct move){false, pick});
     return pick;
+}
+
+uint32_t search_pick_store(uint64_t mask, uint64_t wasted, bool may_postpone, uint32_t *decision)
+{
+    *decision = search_postpones() ? depth : NO_DECISION;
+    if (search_postpones() && depth == node_count) {
+        uint64_t untried = mask & ~wasted;
+        uint32_t first = untried ? take_lowest(&untried) : POSTPONE;
+        bool awaits = wasted & (1 | (mask & -mask));
+        nodes = grow(nodes, node_count, &node_room, sizeof *nodes);
+        nodes[node_count++] = (struct node){.untried = untried,
+                                            .taken = first,
+                                            .thread = self->id,
+                                            .stamp = event_count,
+                                            .newest = (uint8_t)__builtin_ctzll(mask),
+                                            .may_postpone = may_postpone,
+                                            .wants_postpone = awaits,
+                                            .awaits = awaits};
+    }
+    return search_pick(mask);
+}
+
+bool search_wasted(uint32_t decision)
+{
+    struct node *node = &nodes[decision];
+    if (node->may_postpone && node->taken == node->newest)
+        node->wants_postpone = node->awaits = true;
+    return node->may_postpone;
+}
+
+bool search_awaits(uint32_t decision)
+{
+    return nodes[decision].awaits;
 }
 
 bool search_will_postpone(uint32_t decision)
@@ -272,7 +315,9 @@ void search_want_postponed(uint32_t decision)
         search_cut(CUT_UNROLL);
 }
 
-static uint32_t highest_priority(uint32_t ready)
+/* These choose a place among the candidates. */
+
+static uint32_t highest_priority(const struct candidates *ready)
 {
     bool drops = self->yielding;
     for (uint32_t i = 0; i < pct.drop_count; i++)
@@ -281,20 +326,39 @@ static uint32_t highest_priority(uint32_t ready)
     if (drops)
         pct.priorities[self->id] = --pct.lowest;
 
-    uint32_t best = (uint32_t)__builtin_ctz(ready);
-    for (uint32_t id = best + 1; id < thread_count; id++) {
-        if ((ready >> id & 1) && pct.priorities[id] > pct.priorities[best])
-            best = id;
+    uint32_t best = 0;
+    for (uint32_t i = 1; i < ready->count; i++) {
+        if (pct.priorities[ready->ids[i]] > pct.priorities[ready->ids[best]])
+            best = i;
     }
     return best;
 }
 
-/* The running thread if it is in the mask, or else the next one round. */
-static uint32_t next_in_turn(uint32_t mask, bool may_stay)
+/* The running thread's place, or that of the next after it. */
+static uint32_t own_place(const struct candidates *ready)
 {
-    uint32_t from = self->id + !may_stay;
-    uint32_t later = from < MAX_THREADS ? mask >> from << from : 0;
-    return (uint32_t)__builtin_ctz(later ? later : mask);
+    uint32_t place = 0;
+    while (place < ready->count && ready->ids[place] < self->id)
+        place++;
+    return place;
+}
+
+static uint32_t next_in_turn(const struct candidates *ready, uint64_t all)
+{
+    uint32_t own = own_place(ready);
+    bool is_ready = own < ready->count && ready->ids[own] == self->id;
+    if (taking_turns) { /* some stretches switch often, and some let a thread go on undisturbed */
+        uint32_t odds = 1U << 2 * (event_count / 256 % 3);
+        return is_ready && draw(&turns_state, odds) ? own : random_bit(&turns_state, all);
+    }
+    bool stays = is_ready && (ready->eager >> own & 1);
+    uint32_t from = own + (is_ready && !stays);
+    uint64_t mask = ready->eager ? ready->eager : all;
+    uint64_t later = from < MOST_PICKS ? mask >> from << from : 0;
+    uint32_t place = (uint32_t)__builtin_ctzll(later ? later : mask);
+    if (strategy != BOUNDED || ready->count == 1)
+        return place;
+    return stays ? decide_within_bound(all, place) : decide(all, place);
 }
 
 static uint32_t follow_script(void)
@@ -312,37 +376,21 @@ static uint32_t follow_script(void)
 
 bool search_switch_is_next(void)
 {
-    return scripted() && script->moves[script_at].switches;
+    return search_is_scripted() && script->moves[script_at].switches;
 }
 
-/* Some stretches switch often, and some let a thread get through a long sequence undisturbed. */
-static uint32_t next_to_take_turn(uint32_t ready)
+struct thread *search_next_thread(const struct candidates *ready)
 {
-    uint32_t odds = 1U << 2 * (event_count / 256 % 3);
-    bool stays = (ready >> self->id & 1) && draw(&turns_state, odds);
-    return stays ? self->id : random_bit(&turns_state, ready);
-}
-
-struct thread *search_next_thread(uint32_t ready, uint32_t eager)
-{
-    if (taking_turns)
-        return ready ? &threads[next_to_take_turn(ready)] : NULL;
     uint32_t id;
-    if (scripted()) {
+    if (search_is_scripted() && !taking_turns)
         id = follow_script();
-    } else if (!ready) {
+    else if (!ready->count)
         return NULL;
-    } else if (strategy == RANDOM) {
-        id = highest_priority(ready);
-    } else {
-        bool stays = eager >> self->id & 1;
-        id = next_in_turn(eager ? eager : ready, stays);
-        if (strategy == BOUNDED && stays)
-            id = decide_within_bound(ready, id);
-        else if (strategy == BOUNDED && (ready & (ready - 1)))
-            id = decide(ready, id, false);
-    }
-    if (id != self->id)
+    else if (strategy == RANDOM && !taking_turns)
+        id = ready->ids[highest_priority(ready)];
+    else
+        id = ready->ids[next_in_turn(ready, UINT64_MAX >> (MOST_PICKS - ready->count))];
+    if (id != self->id && !taking_turns)
         schedule_add(&made, (struct move){true, id});
     return &threads[id];
 }

@@ -8,6 +8,9 @@
  * such a write can also happen after the read has taken the latest store. This is a dynamic
  * partial-order reduction, and its state is only the current path.
  *
+ * A read that leads to a wasted turn of a loop ends its execution at once. If it took the newest
+ * store, it is postponed as well, so a loop that waits blocks as a lock does.
+ *
  * BOUNDED and RANDOM choose a thread before each step, and never postpone. */
 #ifndef EXPLORE_SEARCH_H
 #define EXPLORE_SEARCH_H
@@ -20,8 +23,9 @@ enum strategy { EXHAUSTIVE, BOUNDED, RANDOM, REPLAY };
 enum cut {
     CUT_STEPS = 1,
     CUT_UNROLL = 2,
-    CUT_HISTORY = 4, /* a read could see more than 64 stores */
-    CUT_BOUND = 8
+    CUT_CHOICES = 4, /* one choice had more than MOST_PICKS ways */
+    CUT_BOUND = 8,
+    CUT_RACE = 16 /* a race was allowed, but its accesses cannot be steps */
 };
 
 /* An execution as a list of moves, which is all that a replay needs. */
@@ -35,6 +39,8 @@ struct schedule {
     uint32_t count;
     uint32_t room;
 };
+
+enum { MOST_PICKS = 64 };
 
 #define POSTPONE UINT32_MAX
 #define NO_BOUND UINT32_MAX
@@ -68,19 +74,42 @@ bool search_postpones(void);
 void search_take_turns(void);
 bool search_takes_turns(void);
 
+/* For the rest of the execution nothing is postponed, and every choice is the usual one. */
+void search_wind_up(void);
+bool search_winds_up(void);
+
 /* Whether the next pick is already decided, so that its mask will not be looked at. */
 bool search_recalls(void);
 
-/* Returns one of the mask's bits by number, or POSTPONE. Stores its node in `decision`, if given.
- */
-uint32_t search_pick(uint64_t mask, bool may_postpone, uint32_t *decision);
+/* Returns one of the mask's bits by number. */
+uint32_t search_pick(uint64_t mask);
+
+/* The same for an access, or POSTPONE. The picks in `wasted` are known to waste a turn. Its node
+ * goes in `decision`. */
+uint32_t search_pick_store(uint64_t mask, uint64_t wasted, bool may_postpone, uint32_t *decision);
 
 bool search_will_postpone(uint32_t decision);
 void search_want_postponed(uint32_t decision);
 
-/* One of the ready threads, by preference an eager one, or NULL if there is none. */
-struct thread *search_next_thread(uint32_t ready, uint32_t eager);
+/* The pick at this node has wasted a turn. False if the read could not be postponed instead. */
+bool search_wasted(uint32_t decision);
+
+/* Whether that is why it is postponed. */
+bool search_awaits(uint32_t decision);
+
+/* The threads that can run, in order. */
+struct candidates {
+    uint32_t count;
+    uint64_t eager; /* a bit for each that has not just yielded */
+    uint8_t ids[MOST_PICKS];
+};
+
+/* One of them, by preference an eager one, or NULL if there is none. */
+struct thread *search_next_thread(const struct candidates *ready);
 bool search_switch_is_next(void);
+
+/* Whether a replay has moves left. */
+bool search_is_scripted(void);
 
 void search_cut(enum cut cut);
 

@@ -10,8 +10,31 @@ void shadow_reset(void);
 void shadow_read(const volatile void *address, size_t size);
 void shadow_write(const volatile void *address, size_t size);
 
-/* Returns the list of atomic locations in the same eight bytes. */
-struct location **shadow_atomic_access(uintptr_t address, size_t size, bool writes);
+/* The same, for a single instruction, which could be made a step if it races. */
+void shadow_scalar(const volatile void *address, size_t size, bool writes);
+
+/* For a step, which is atomic unless `racing`. Returns the list of locations in the same 16 bytes.
+ */
+struct location **shadow_step(uintptr_t address, size_t size, bool writes, bool racing);
+
+/* A location has been put on that list. */
+void shadow_share_list(uintptr_t address, size_t size);
+
+/* Whether the compiler has announced an access to this byte of a stack since its function began. It
+ * does so for all that a pointer may reach from elsewhere. */
+bool shadow_knows(uintptr_t address);
+
+struct span {
+    uintptr_t start, end;
+};
+
+static inline bool span_holds(struct span span, uintptr_t address)
+{
+    return address >= span.start && address < span.end;
+}
+
+/* Whether a word that the program has written, outside the stacks, may hold such an address. */
+bool shadow_finds_pointer_into(struct span span);
 
 /* The thread's latest event, announced as a read, has written too. */
 void shadow_atomic_wrote(uintptr_t address, size_t size);

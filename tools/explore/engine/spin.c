@@ -1,4 +1,6 @@
 #include "engine/spin.h"
+#include "common/memo.h"
+#include "engine/liveness.h"
 #include "engine/memory.h"
 #include "engine/search.h"
 #include "engine/trace.h"
@@ -8,6 +10,9 @@
 
 /* A turn of a loop may be this many calls long, and undo this many plain writes. */
 enum { HISTORY = 256, MOST_WRITES = 8 };
+
+/* Dead values are looked for among this many words of stack, and this many earlier visits. */
+enum { INNER_WORDS = 256, MOST_VISITS = 4 };
 
 /* Plain reads are too many to check each, so a thread that does nothing else is checked in bursts.
  * They come at powers of two, since a check costs as much as the stack is deep. */
@@ -22,7 +27,9 @@ struct plain_write {
 static struct record {
     uint32_t state_count;
     uint32_t plain_count;
+    uint32_t input_count;
     uint32_t write_count;
+    const struct op *checked; /* the step of the latest state, until it is taken */
     bool wants_latest;
     struct plain_write writes[MOST_WRITES];
     struct state states[HISTORY];
@@ -30,13 +37,16 @@ static struct record {
 
 enum { TRIAL_STEPS = 4096 };
 
+/* The states and values from which one read is all of a wasted turn. It lasts for the whole run. */
+static struct memo wasteful;
+
 /* Stamps. */
 static uint32_t trial_start;
 static uint32_t last_news; /* when a thread last reached a new state */
 
 void spin_reset(void)
 {
-    for (struct record *record = records; record < records + MAX_THREADS; record++) {
+    for (struct record *record = records; record < records + thread_room; record++) {
         record->state_count = record->write_count = 0;
         record->wants_latest = false;
     }
@@ -48,9 +58,15 @@ void spin_effect(struct thread *thread)
     records[thread->id].wants_latest = false;
 }
 
-void spin_plain_access(void)
+void spin_hidden_input(void)
 {
-    records[self->id].plain_count++;
+    records[self->id].input_count++;
+}
+
+void spin_plain_access(bool could_race_anew)
+{
+    records[self->id].plain_count += could_race_anew;
+    spin_hidden_input();
 }
 
 void spin_plain_write(uintptr_t address, size_t size)
@@ -107,14 +123,18 @@ bool spin_trial_is_over(void)
     return true;
 }
 
+void spin_step_taken(void)
+{
+    records[self->id].checked = NULL;
+}
+
 bool spin_wants_latest(void)
 {
-    return records[self->id].wants_latest;
+    return records[self->id].wants_latest && !search_is_scripted();
 }
 
 static uint64_t mix(uint64_t hash, uint64_t a, uint64_t b)
 {
-    __extension__ typedef unsigned __int128 wide;
     wide product =
         (wide)(a ^ hash ^ UINT64_C(0x9e3779b97f4a7c15)) * (b ^ UINT64_C(0xbf58476d1ce4e5b9));
     return (uint64_t)product ^ (uint64_t)(product >> 64);
@@ -135,23 +155,79 @@ void spin_hash(struct state *state, const void *start, const void *end)
     state->hash[1] = second;
 }
 
-static const struct state *find_state(const struct record *record, const struct state *now)
+static const struct state *state_before(const struct record *record, uint32_t back)
+{
+    return &record->states[(record->state_count - back) % HISTORY];
+}
+
+static bool differs_in_live_word(const struct state *then, const struct state *now)
+{
+    for (uint32_t i = 0; now->registers && i < VOLATILE_REGISTERS; i++) {
+        if (then->registers[i] != now->registers[i] && !liveness_volatile_is_dead(i))
+            return true;
+    }
+    for (uint32_t i = 0; i < now->word_count; i++) {
+        uint64_t changed = then->words[i] ^ now->words[i];
+        if (changed && !liveness_word_is_dead(i, changed))
+            return true;
+    }
+    return false;
+}
+
+static const struct state *find_state(const struct record *record, const struct state *now,
+                                      bool exactly)
 {
     uint32_t known = record->state_count < HISTORY ? record->state_count : HISTORY;
+    uint32_t visits = exactly ? 0 : MOST_VISITS;
     for (uint32_t back = 1; back <= known; back++) {
-        const struct state *then = &record->states[(record->state_count - back) % HISTORY];
+        const struct state *then = state_before(record, back);
+        if (then->outer_hash != now->outer_hash)
+            continue;
         if (then->hash[0] == now->hash[0] && then->hash[1] == now->hash[1])
+            return then;
+        if (visits && (visits--, !differs_in_live_word(then, now)))
             return then;
     }
     return NULL;
 }
 
+static uint64_t key_of(const struct state *state, wide value)
+{
+    return mix(mix(state->hash[0], state->hash[1], (uint64_t)value), (uint64_t)(value >> 64), 1);
+}
+
+bool spin_would_waste_turn(wide value)
+{
+    const struct record *record = &records[self->id];
+    const struct state *state = state_before(record, 1);
+    return record->state_count && record->checked == self->op &&
+           memo_find(&wasteful, key_of(state, value));
+}
+
+/* The executions without this turn cover it, so nothing is gained by running the other threads. */
+static void abandon(const struct state *then, const struct state *now)
+{
+    const struct event *read = turn_last_read(self);
+    if (!read || read->decision == NO_DECISION)
+        return;
+    /* The same pick without the spurious failure is tried too. */
+    bool could_succeed = read->by_chance && read->read == location_store(read->location, 0);
+    if (!could_succeed && !search_wasted(read->decision))
+        return;
+    if (then->input_count == now->input_count && turn_is_one_step(self))
+        memo_put(&wasteful, key_of(then, read->read->value), 1);
+    end_execution(REDUNDANT);
+}
+
 static void end_turn(struct record *record, const struct state *then, struct state *now)
 {
     self->turn_start = then->index;
-    now->follows_kept_turn = then->plain_count != now->plain_count || turn_changes_memory(self);
+    bool changes_memory = turn_changes_memory(self);
+    now->follows_kept_turn = then->plain_count != now->plain_count || changes_memory;
     if ((now->follows_kept_turn && !then->follows_kept_turn) || turn_is_noticed(self))
         return;
+    if (search_postpones() && !changes_memory)
+        abandon(then, now);
     self->waits_for = "spins";
     self->waits_at = 0;
     self->yielding = true;
@@ -160,17 +236,50 @@ static void end_turn(struct record *record, const struct state *then, struct sta
     record->wants_latest = !search_postpones() && !turn_is_noticed(self);
 }
 
-void spin_check(void)
+/* The arguments of the call are in no register that is saved, so those of its step stand in. */
+static struct state state_now(const struct record *record, const struct op *op)
 {
+    const uint64_t *start = (const uint64_t *)self->user_sp;
+    const uint64_t *end = (const uint64_t *)stack_top(self);
+    struct state now = {.hash = {self->user_sp, saved_word(self, SAVED_PC)},
+                        .word_count =
+                            end - start < INNER_WORDS ? (uint32_t)(end - start) : INNER_WORDS,
+                        .index = self->happens->at[self->id],
+                        .plain_count = record->plain_count,
+                        .input_count = record->input_count};
+    if (op) {
+        const uint64_t arguments[] = {op->location->address + op->offset,
+                                      op->kind,
+                                      (uint64_t)op->value,
+                                      (uint64_t)(op->value >> 64),
+                                      (uint64_t)op->expected,
+                                      (uint64_t)(op->expected >> 64)};
+        spin_hash(&now, arguments, arguments + sizeof arguments / sizeof *arguments);
+    }
+    spin_hash(&now, start + now.word_count, end);
+    now.outer_hash = mix(now.hash[0], now.hash[1], 1);
+    spin_hash(&now, start, start + now.word_count);
+    now.words = scratch_copy(start, now.word_count * sizeof *start);
+    if (self->volatile_registers) {
+        now.registers = scratch_copy(self->volatile_registers, VOLATILE_REGISTERS * sizeof *start);
+        spin_hash(&now, now.registers, now.registers + VOLATILE_REGISTERS);
+    }
+    return now;
+}
+
+void spin_check(const struct op *op)
+{
+    struct record *record = &records[self->id];
     if (self->state_checked)
         return;
     self->state_checked = true;
     spin_end_segment();
-    struct record *record = &records[self->id];
-    struct state now = {
-        .hash = {1, 2}, .index = self->happens.at[self->id], .plain_count = record->plain_count};
-    spin_hash(&now, (const void *)self->user_sp, (const void *)stack_top(self));
-    const struct state *then = find_state(record, &now);
+    struct state now = state_now(record, op);
+    /* Other calls have arguments that the state holds only as the dead values they were made from.
+     */
+    bool exactly =
+        settings.exact_states || !(self->volatile_registers || (op && op->location->size));
+    const struct state *then = find_state(record, &now, exactly);
     if (then && (!search_takes_turns() || then->index == now.index)) {
         end_turn(record, then, &now);
     } else if (!then && search_takes_turns()) {
@@ -178,11 +287,12 @@ void spin_check(void)
         trace_mark();
     }
     record->states[record->state_count++ % HISTORY] = now;
+    record->checked = op;
 }
 
 void spin_plain_read(void)
 {
     uint32_t bursts = ++self->plain_run / PLAIN_BURST;
     if (self->plain_run >= FIRST_PLAIN_BURST && !(bursts & (bursts - 1)))
-        spin_check();
+        spin_check(NULL);
 }

@@ -5,6 +5,8 @@
  * stops there. If the execution ends with it stopped, and the turn read nothing out of date, the
  * loop can never end.
  *
+ * Values that the code will never read again make no difference; see liveness.h.
+ *
  * A turn may store a value and then put back the old one, as in taking a lock. Two things follow:
  *   - A thread may be stopped with the lock held, though it keeps letting go. So before such a loop
  *     is called endless, all threads take turns at random for a while, and must get nowhere.
@@ -17,8 +19,13 @@
 
 struct state {
     uint64_t hash[2];
+    uint64_t outer_hash;       /* of all but `words` and `registers` */
+    const uint64_t *words;     /* a copy of the innermost part of the stack */
+    const uint64_t *registers; /* and of the volatile ones, in a step of assembly */
+    uint32_t word_count;
     uint32_t index;       /* of the thread's last event before it */
-    uint32_t plain_count; /* the thread's plain accesses to shared memory so far */
+    uint32_t plain_count; /* the thread's plain accesses so far that could be in a new race */
+    uint32_t input_count; /* and all else that it has learnt without a step */
     bool follows_kept_turn;
 };
 
@@ -27,15 +34,23 @@ void spin_hash(struct state *state, const void *start, const void *end);
 
 void spin_reset(void);
 
-/* Before a reading step; only the first in a call from the program counts. Does not return while
- * the thread spins. */
-void spin_check(void);
+/* Before a reading step, which may be given; only the first in a call from the program counts. Does
+ * not return while the thread spins. */
+struct op;
+void spin_check(const struct op *op);
+
+/* Whether the step that has just been checked is known to waste a turn if it finds this value. */
+bool spin_would_waste_turn(wide value);
+void spin_step_taken(void);
+
+/* What the thread does next depends on more than its state and its steps. */
+void spin_hidden_input(void);
 
 /* The thread has done something that lasts, so its earlier states do not count. */
 void spin_effect(struct thread *thread);
 
 /* Before a plain access outside the thread's own stack. */
-void spin_plain_access(void);
+void spin_plain_access(bool could_race_anew);
 
 /* Before a plain write outside the thread's own stack, and before each step. */
 void spin_plain_write(uintptr_t address, size_t size);

@@ -23,6 +23,7 @@ void switch_stack(uintptr_t *save, uintptr_t resume);
 
 struct thread threads[MAX_THREADS];
 uint32_t thread_count;
+uint32_t thread_room = 8;
 struct thread *self;
 
 static uintptr_t home_sp;
@@ -43,11 +44,12 @@ struct thread *stack_owner(uintptr_t address)
     return id < thread_count ? &threads[id] : NULL;
 }
 
-void threads_map_stacks(void)
+static void map_stacks(uint32_t id)
 {
-    for (uint32_t id = 0; id < MAX_THREADS; id++) {
-        must_map(stack_base(id) + 4096, RUNTIME_STACK - 4096);
-        must_map(stack_base(id) + SPACING - USER_STACK, USER_STACK);
+    static uint32_t mapped;
+    for (; mapped <= id; mapped++) {
+        must_map(stack_base(mapped) + 4096, RUNTIME_STACK - 4096);
+        must_map(stack_base(mapped) + SPACING - USER_STACK, USER_STACK);
     }
 }
 
@@ -75,8 +77,16 @@ struct thread *thread_new(void (*start)(void))
 {
     if (thread_count == MAX_THREADS)
         cannot_model("more than %d threads", MAX_THREADS);
+    if (thread_count == thread_room) {
+        thread_room *= 2;
+        end_execution(RESTART);
+    }
+    map_stacks(thread_count);
     struct thread *thread = &threads[thread_count];
     *thread = (struct thread){.id = thread_count++, .start = start};
+    thread->happens = scratch(thread_room * sizeof *thread->happens->at);
+    thread->causes = clock_copy(thread->happens);
+    thread->seen = clock_copy(thread->happens);
     thread->user_sp = thread->lowest_sp = stack_top(thread) - 64;
 
     /* What switch_stack() pops: six registers and where to return. */
@@ -115,31 +125,62 @@ static bool can_run(const struct thread *thread)
             return thread->op->location->last_write > thread->seen_stamp;
         return memory_enabled(thread->op);
     case SPINNING:
-        if (search_takes_turns() && thread->turn_start != thread->happens.at[thread->id])
+        if (search_takes_turns() && thread->turn_start != thread->happens->at[thread->id])
             return true;
-        return turn_is_noticed(thread) || (!search_postpones() && !turn_is_stuck(thread));
+        return turn_is_noticed(thread) ||
+               (!search_postpones() && !search_winds_up() && !turn_is_stuck(thread));
     default:
         return false;
     }
 }
 
+/* The thread that must go on before this one can, if there is just one. */
+static const struct thread *blocker_of(const struct thread *thread)
+{
+    uint32_t owner = thread->op ? memory_owner(thread->op) : 0;
+    if (owner && owner <= thread_count)
+        return &threads[owner - 1];
+    return thread->status == SLEEPING ? thread->joins : NULL;
+}
+
+static bool is_in_cycle(const struct thread *thread)
+{
+    const struct thread *next = blocker_of(thread);
+    for (uint32_t steps = 0; next && next != thread && steps < thread_count; steps++)
+        next = blocker_of(next);
+    return next == thread;
+}
+
 /* Nobody can run. That is a fault only if no thread is held back merely by the search. Returns only
- * if the spinning threads are to have a trial. */
+ * if threads that wait in loops are to show whether they are stuck. */
 static void conclude(void)
 {
+    bool awaiting = false;
     bool spinning = false;
     bool blocked = false;
     for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
-        if (thread->status == STOPPED || (thread->op && memory_enabled(thread->op)) ||
+        bool is_held_back = thread->op && memory_enabled(thread->op);
+        if (thread->status == STOPPED || (is_held_back && !thread->awaits) ||
             (thread->status == SPINNING && !turn_is_stuck(thread)))
             end_execution(REDUNDANT);
+        awaiting = awaiting || is_held_back;
         spinning = spinning || thread->status == SPINNING;
         blocked = blocked || thread->status != FINISHED;
     }
-    if (!blocked || main_has_exited)
-        end_execution(COMPLETED);
-    if (!spin_starts_trial())
-        trace_report_stuck(spinning);
+    if (awaiting) {
+        search_wind_up();
+        return;
+    }
+    if (blocked && !main_has_exited) {
+        if (!spin_starts_trial())
+            trace_report_stuck(spinning);
+        return;
+    }
+    for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
+        if (is_in_cycle(thread))
+            trace_report_stuck(false);
+    }
+    end_execution(COMPLETED);
 }
 
 static void switch_to(struct thread *next)
@@ -155,21 +196,27 @@ static void switch_to(struct thread *next)
 
 static struct thread *next_thread(void)
 {
-    uint32_t ready = 0;
-    uint32_t eager = 0;
+    struct candidates ready;
+    ready.count = 0;
+    ready.eager = 0;
     for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
-        if (can_run(thread)) {
-            ready |= 1U << thread->id;
-            eager |= (uint32_t)!thread->yielding << thread->id;
+        if (!can_run(thread))
+            continue;
+        if (ready.count == MOST_PICKS) {
+            if (!search_postpones())
+                search_cut(CUT_CHOICES);
+            break;
         }
+        ready.eager |= (uint64_t)!thread->yielding << ready.count;
+        ready.ids[ready.count++] = (uint8_t)thread->id;
     }
-    return search_next_thread(ready, eager);
+    return search_next_thread(&ready);
 }
 
 static void reschedule(void)
 {
-    if (search_takes_turns() && self->status == FINISHED)
-        end_execution(REDUNDANT); /* the trial has got somewhere */
+    if ((search_takes_turns() || search_winds_up()) && self->status == FINISHED)
+        end_execution(REDUNDANT); /* they were not stuck */
     if (search_takes_turns() && spin_trial_is_over()) {
         self->status = SPINNING;
         trace_report_stuck(true);
@@ -183,7 +230,7 @@ static void reschedule(void)
 void scheduling_point(void)
 {
     spin_end_segment();
-    if (self->happens.at[self->id] >= settings.max_steps) {
+    if (self->happens->at[self->id] >= settings.max_steps) {
         search_cut(CUT_STEPS);
         if (search_takes_turns())
             end_execution(REDUNDANT);
@@ -215,8 +262,8 @@ void thread_sleep(const char *waits_for, uintptr_t object)
 
 void thread_follow(struct thread *follower, const struct event *event)
 {
-    clock_join(&follower->causes, &event->causes);
-    clock_join(&follower->happens, &event->happens);
+    clock_join(follower->causes, event->causes);
+    clock_join(follower->happens, event->happens);
     if (follower->time < event->time)
         follower->time = event->time;
 }
@@ -225,6 +272,12 @@ void thread_wake(struct thread *other)
 {
     if (other->status == SLEEPING)
         other->status = RUNNABLE;
+}
+
+void thread_lend(uintptr_t pointer)
+{
+    if (stack_owner(pointer))
+        self->loans = scratch_copy(&(struct loan){self->loans, pointer}, sizeof(struct loan));
 }
 
 void thread_yield(void)

@@ -15,8 +15,31 @@ static struct line **marked_link;
 /* A write is announced before it happens, so its value is picked up at the next line. */
 static struct line *unfinished_write;
 
+static struct call {
+    const struct call *caller;
+    uintptr_t frame;
+    const uintptr_t *return_slot; /* of any call that the function makes */
+} const *calls[MAX_THREADS];
+
+void trace_function_exit(void)
+{
+    while (tracing && calls[self->id] && calls[self->id]->frame <= saved_word(self, SAVED_FRAME))
+        calls[self->id] = calls[self->id]->caller;
+}
+
+void trace_function_entry(void)
+{
+    if (!tracing)
+        return;
+    trace_function_exit();
+    struct call call = {calls[self->id], saved_word(self, SAVED_FRAME),
+                        (const uintptr_t *)self->user_sp + SAVED_PC};
+    calls[self->id] = scratch_copy(&call, sizeof call);
+}
+
 void trace_reset(void)
 {
+    memset(calls, 0, thread_room * sizeof(struct call *));
     first = unfinished_write = NULL;
     last_link = &first;
 }
@@ -53,7 +76,16 @@ struct line *trace_at(uintptr_t pc, uintptr_t frame)
     struct line *line = scratch(sizeof *line);
     line->thread = self->id;
     line->op_kind = -1;
+    const struct call *call = calls[self->id];
     while (program_contains(pc) && line->caller_count < MAX_CALLERS) {
+        if (code_kind(pc) == LIBRARY_CODE) {
+            if (!call)
+                break;
+            pc = *call->return_slot;
+            frame = call->frame;
+        }
+        while (call && call->frame <= frame)
+            call = call->caller;
         line->callers[line->caller_count++] = pc;
         if (stack_owner(frame) != self || frame % 8 || frame + 16 > stack_top(self))
             break;
@@ -74,7 +106,7 @@ struct line *trace_action(const char *what, uintptr_t object)
     if (line && *what) {
         line->what = what;
         line->object = object;
-        line->causes = self->causes;
+        line->causes = clock_copy(self->causes);
         *last_link = line;
         last_link = &line->next;
     }
@@ -122,6 +154,7 @@ void trace_access(struct event *event, const struct op *op)
     const struct location *location = event->location;
     const char *what = !event->wrote && op->what_failed ? op->what_failed : op->what;
     trace_event(event, what ? what : "accesses", location->address);
+    event->line->racing = op->racing;
     if (!what)
         event->line->op_kind = (int)op->kind;
 }
@@ -134,8 +167,8 @@ static bool is_access(const struct line *line)
 /* Whether `line` had better wait for `other`. It must if that is one of its causes. */
 static bool comes_after(const struct line *line, const struct line *other)
 {
-    uint32_t index = other->causes.at[other->thread] + !other->event;
-    if (line->causes.at[other->thread] >= index)
+    uint32_t index = other->causes->at[other->thread] + !other->event;
+    if (line->causes->at[other->thread] >= index)
         return true;
     return is_access(line) && is_access(other) && line->event->location == other->event->location &&
            event_place(other->event) < event_place(line->event);
@@ -145,12 +178,12 @@ static bool comes_after(const struct line *line, const struct line *other)
  */
 static struct line **next_to_tell(struct line **untold)
 {
-    uint32_t tried = 0;
+    bool tried[MAX_THREADS] = {false};
     for (struct line **link = untold; *link; link = &(*link)->next) {
         const struct line *line = *link;
-        if (tried >> line->thread & 1)
+        if (tried[line->thread])
             continue;
-        tried |= 1U << line->thread;
+        tried[line->thread] = true;
         const struct line *other = *untold;
         while (other && (other->thread == line->thread || !comes_after(line, other)))
             other = other->next;

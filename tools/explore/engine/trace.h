@@ -17,10 +17,11 @@ struct line {
     const char *what;
     uintptr_t object;
     const struct event *event;
-    struct clock causes;       /* of its thread, then */
-    const struct store *newer; /* the latest store, where an older one was read or followed */
-    int op_kind;               /* -1 if `what` says it all */
-    size_t plain_size;         /* for a plain access */
+    const struct clock *causes; /* of its thread, then */
+    const struct store *newer;  /* the latest store, where an older one was read or followed */
+    bool racing;                /* a plain access that has been made a step */
+    int op_kind;                /* -1 if `what` says it all */
+    size_t plain_size;          /* for a plain access */
     bool plain_write;
     bool has_value; /* a write that faults has none */
     uint64_t plain_value;
@@ -34,6 +35,10 @@ void trace_reset(void);
 
 struct line *trace_at(uintptr_t pc, uintptr_t frame);
 struct line *trace_here(void);
+
+/* The calls are followed, to find the way back from library code that has no frame pointers. */
+void trace_function_entry(void);
+void trace_function_exit(void);
 
 /* These also add to the story. An empty `what` adds nothing. */
 struct line *trace_action(const char *what, uintptr_t object);
@@ -57,6 +62,11 @@ void trace_untangle(void);
 
 /* What to call the memory at this address. Valid for the next few calls. */
 const char *trace_name(uintptr_t address);
+
+/* These also work while not tracing. */
+const char *trace_global(uintptr_t address);
+const char *trace_function(uintptr_t address);
+const char *trace_source_line(uintptr_t return_address);
 
 /* Reports the fault of an execution in which nobody can run. */
 _Noreturn void trace_report_stuck(bool spinning);

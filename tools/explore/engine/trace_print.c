@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { SHOWN_LINES = 60, CONSIDERED_LINES = 6000, MOST_FRAMES = 64, NAME_SIZE = 160 };
+enum { SHOWN_LINES = 60, CONSIDERED_LINES = 6000, MOST_FRAMES = 128, NAME_SIZE = 160 };
 
 static const char *const order_names[] = {"relaxed", "consume", "acquire",
                                           "release", "acq_rel", "seq_cst"};
@@ -27,7 +27,7 @@ static struct symbols *program_symbols(void)
 {
     static struct symbols *symbols;
     if (!symbols)
-        symbols = symbols_of_this_process();
+        symbols = symbols_of_loaded(&program.file, 1);
     return symbols;
 }
 
@@ -40,23 +40,42 @@ static size_t frames_of(const struct line *line, struct frame *frames)
     return count;
 }
 
+/* Whether it is code of the C++ library's, or of ours that stands between the program and Latchkey.
+ */
+static bool is_not_the_users(struct frame frame)
+{
+    return !frame.file || strstr(frame.file, "/include/c++/") ||
+           strstr(frame.file, "-linux-gnu/c++/") ||
+           ends_with(frame.file, "explore/runtime/cxx.c") ||
+           (ends_with(frame.file, ".hpp") && (starts_with(base_name(frame.file), "latchkey") ||
+                                              strstr(frame.file, "include/latchkey/")));
+}
+
 static struct place place_of(const struct line *line)
 {
     struct frame frames[MOST_FRAMES];
     size_t count = frames_of(line, frames);
-    struct place place = {.frame = count ? frames[0] : (struct frame){0}};
+    struct place place = {0};
+    size_t first = 0;
     for (size_t i = 0; !trace_in_full && i + 1 < count; i++) {
-        if (frames[i].function && strncmp(frames[i].function, "lk_", 3) == 0)
-            place = (struct place){frames[i + 1], frames[i].function};
+        if (frames[i].function && starts_with(frames[i].function, "lk_")) {
+            place.library_call = frames[i].function;
+            first = i + 1;
+        }
     }
+    size_t own = first;
+    while (!trace_in_full && own < count && is_not_the_users(frames[own]))
+        own++;
+    if (own < count)
+        place.frame = frames[own];
     return place;
 }
 
 static char *name_buffer(void)
 {
-    static char buffers[8][NAME_SIZE];
+    static char buffers[16][NAME_SIZE];
     static size_t next;
-    return buffers[next++ % 8];
+    return buffers[next++ % 16];
 }
 
 static const char *file_and_line(struct frame frame)
@@ -65,6 +84,35 @@ static const char *file_and_line(struct frame frame)
     if (!frame.file)
         return "";
     (void)snprintf(text, NAME_SIZE, "%s:%d", base_name(frame.file), frame.line);
+    return text;
+}
+
+const char *trace_source_line(uintptr_t return_address)
+{
+    const struct line line = {.caller_count = 1, .callers = {return_address}};
+    struct frame frame = place_of(&line).frame;
+    if (!frame.file)
+        symbols_frames(program_symbols(), return_address - 1, &frame, 1);
+    return file_and_line(frame);
+}
+
+const char *trace_function(uintptr_t address)
+{
+    struct frame frame = {0};
+    symbols_frames(program_symbols(), address, &frame, 1);
+    return frame.function ? symbols_demangle(frame.function) : "a function";
+}
+
+const char *trace_global(uintptr_t address)
+{
+    uintptr_t offset = 0;
+    const char *global =
+        program_contains(address) ? symbols_object(program_symbols(), address, &offset) : NULL;
+    if (!global)
+        return stack_owner(address) ? "a stack" : "the heap";
+    char *text = name_buffer();
+    global = symbols_demangle(global);
+    (void)snprintf(text, NAME_SIZE, "%.*s", (int)strcspn(global, "."), global);
     return text;
 }
 
@@ -80,14 +128,14 @@ const char *trace_name(uintptr_t address)
         program_contains(address) ? symbols_object(program_symbols(), address, &offset) : NULL;
     int length;
     if (global) {
-        length = snprintf(text, NAME_SIZE, "%.*s", (int)strcspn(global, "."), global);
+        length = snprintf(text, NAME_SIZE, "%s", trace_global(address));
     } else if (owner) {
         length = snprintf(text, NAME_SIZE, "T%u's stack-%" PRIuPTR, owner->id,
                           stack_top(owner) - address);
     } else if (block && block->role == tls_role) {
         offset = address - block->start;
         const char *name = symbols_thread_local(program_symbols(), program.main, &offset);
-        name = name ? name : tls_role;
+        name = name ? symbols_demangle(name) : tls_role;
         length =
             snprintf(text, NAME_SIZE, "T%u's %.*s", block->made_by, (int)strcspn(name, "."), name);
     } else if (block) {
@@ -103,7 +151,7 @@ const char *trace_name(uintptr_t address)
     return text;
 }
 
-static const char *value_text(uint64_t value, size_t size)
+static const char *word_text(uint64_t value, size_t size)
 {
     char *text = name_buffer();
     if (size == 8 && (program_contains(value) || heap_find(value) || stack_owner(value))) {
@@ -113,6 +161,16 @@ static const char *value_text(uint64_t value, size_t size)
     int64_t number = size == 4 ? (int32_t)value : (int64_t)value;
     (void)snprintf(text, NAME_SIZE, "%" PRId64, number);
     return text;
+}
+
+static const char *value_text(wide value, size_t size)
+{
+    if (size <= sizeof(uint64_t))
+        return word_text((uint64_t)value, size);
+    char pair[NAME_SIZE];
+    (void)snprintf(pair, sizeof pair, "{%.70s, %.70s}", word_text((uint64_t)value, 8),
+                   word_text((uint64_t)(value >> 64), 8));
+    return memcpy(name_buffer(), pair, sizeof pair);
 }
 
 static void print_source(const struct store *store)
@@ -141,7 +199,7 @@ static void print_access(const struct line *line)
     else
         printf("fails%s to compare and swap %s: %s", event->by_chance ? " spuriously" : "", name,
                value_text(event->read->value, size));
-    printf(" (%s)", order_names[event->order]);
+    printf(" (%s)", line->racing ? "racing" : order_names[event->order]);
 }
 
 static void print_action(const struct line *line)
@@ -181,6 +239,15 @@ static bool is_private(const struct line *line, const struct line *first)
     return true;
 }
 
+static bool is_the_librarys_own(const struct line *line, struct place place)
+{
+    const char *name = program_contains(line->object) ? trace_global(line->object) : "";
+    return (line->plain_size &&
+            (!place.frame.file ||
+             starts_with(trace_global((uintptr_t)line->plain_value), "vtable for "))) ||
+           starts_with(name, "std::locale::");
+}
+
 static bool same_call(const struct line *a, struct place at_a, const struct line *b,
                       struct place at_b)
 {
@@ -206,6 +273,8 @@ static uint32_t number_lines(void)
         if (is_private(line, first))
             continue;
         struct place place = place_of(line);
+        if (!trace_in_full && is_the_librarys_own(line, place))
+            continue;
         if (!same_call(previous, previous_place, line, place))
             line->number = ++count;
         previous = line;
@@ -227,7 +296,8 @@ static void print_story(void)
         if (line->number <= skipped)
             continue;
         struct place place = place_of(line);
-        printf("%4u  T%-2u %-24s ", line->number, line->thread, file_and_line(place.frame));
+        printf("%4u  T%-2u %-24s ", line->number, line->thread,
+               place.frame.file ? file_and_line(place.frame) : "(library)");
         if (place.library_call)
             printf("in %s", place.library_call);
         else
@@ -240,13 +310,18 @@ void trace_print_place(const struct line *line)
 {
     struct frame frames[MOST_FRAMES];
     size_t count = frames_of(line, frames);
-    for (size_t i = 0; i < count; i++) {
-        if (i == 0)
+    bool has_own = false;
+    for (size_t i = 0; i < count; i++)
+        has_own = has_own || !is_not_the_users(frames[i]);
+    for (size_t i = 0, shown = 0; i < count; i++) {
+        if (has_own && !trace_in_full && is_not_the_users(frames[i]))
+            continue;
+        if (shown++ == 0)
             printf("  T%-2u at ", line->thread);
         else
             printf("    from ");
         printf("%s in %s\n", file_and_line(frames[i]),
-               frames[i].function ? frames[i].function : "?");
+               frames[i].function ? symbols_demangle(frames[i].function) : "?");
     }
 }
 
@@ -265,7 +340,8 @@ void trace_report_stuck(bool spinning)
     size_t length = 0;
     bool sleeper = false;
     for (const struct thread *thread = threads; thread < threads + thread_count; thread++) {
-        if (thread->status == FINISHED || length >= sizeof text)
+        if (thread->status == FINISHED || (main_has_exited && !thread->op && !thread->joins) ||
+            length >= sizeof text)
             continue;
         struct place place = tracing ? place_of(thread->wait_line) : (struct place){0};
         sleeper = sleeper || (thread->status == SLEEPING && thread->waits_at) ||
@@ -285,5 +361,7 @@ void trace_report_stuck(bool spinning)
     }
     if (spinning)
         fault("endless spin", "nothing that could end the loop can still happen%s", text);
+    if (main_has_exited)
+        fault("deadlock", "threads that were never joined wait for each other%s", text);
     fault(sleeper ? "deadlock or lost wake-up" : "deadlock", "no thread can run%s", text);
 }

@@ -29,7 +29,7 @@ static bool can_forget(const struct event *event, const struct thread *thread)
         first--;
     while (last + 1 < location->store_count && in_turn(location->stores[last + 1]->event, thread))
         last++;
-    uint64_t found = location->stores[first - 1]->value;
+    wide found = location->stores[first - 1]->value;
     return location->stores[last]->value == found &&
            (event->wrote->value == found || !is_read_by_another(event));
 }
@@ -76,4 +76,24 @@ bool turn_changes_memory(const struct thread *thread)
             return true;
     }
     return false;
+}
+
+const struct event *turn_last_read(const struct thread *thread)
+{
+    const struct event *event = thread->last;
+    while (in_turn(event, thread) && !event->read)
+        event = event->previous;
+    return in_turn(event, thread) ? event : NULL;
+}
+
+bool turn_is_one_step(const struct thread *thread)
+{
+    uint32_t steps = 0;
+    for (const struct event *event = thread->last; in_turn(event, thread);
+         event = event->previous) {
+        if (event->by_chance)
+            return false;
+        steps += event->kind != FENCE;
+    }
+    return steps == 1;
 }

@@ -13,4 +13,10 @@ bool turn_is_stuck(const struct thread *thread);
 /* Whether it changed a value, if only for a moment. */
 bool turn_changes_memory(const struct thread *thread);
 
+/* Or NULL. */
+const struct event *turn_last_read(const struct thread *thread);
+
+/* Whether it is one access, apart from fences, and no chance had a part in it. */
+bool turn_is_one_step(const struct thread *thread);
+
 #endif

@@ -22,7 +22,7 @@ static bool one_has_stopped;
 
 void stops_reset(void)
 {
-    for (size_t id = 0; id < MAX_THREADS; id++)
+    for (size_t id = 0; id < thread_room; id++)
         stoppables[id].plan.handler = NULL;
     one_has_stopped = false;
 }

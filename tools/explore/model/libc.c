@@ -1,5 +1,4 @@
-/* Memory and strings, and which other functions of libc the program may call as they are. */
-#include "common/text.h"
+/* Allocating and copying memory, and random numbers. */
 #include "engine/heap.h"
 #include "engine/shadow.h"
 #include "engine/spin.h"
@@ -8,6 +7,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 static void *allocate_aligned(size_t alignment, size_t size)
 {
@@ -64,37 +64,59 @@ static void *fill(void *to, int byte, size_t size)
     return memset(to, byte, size);
 }
 
-static int compare(const void *a, const void *b, size_t size)
-{
-    shadow_read(a, size);
-    shadow_read(b, size);
-    return memcmp(a, b, size);
-}
-
-static size_t length_of(const char *text)
-{
-    size_t length = strlen(text);
-    shadow_read(text, length + 1);
-    return length;
-}
-
-static int compare_text(const char *a, const char *b)
-{
-    size_t same = 0;
-    while (a[same] && a[same] == b[same])
-        same++;
-    return compare(a, b, same + 1);
-}
-
-static char *copy_text(char *to, const char *from)
-{
-    return move(to, from, strlen(from) + 1);
-}
-
 static char *duplicate(const char *text)
 {
     char *copy = allocate(strlen(text) + 1);
-    return copy ? copy_text(copy, text) : NULL;
+    return copy ? move(copy, text, strlen(text) + 1) : NULL;
+}
+
+static void *reallocate_array(void *old, size_t count, size_t size)
+{
+    size_t total;
+    return reallocate(old, __builtin_mul_overflow(count, size, &total) ? SIZE_MAX : total);
+}
+
+static size_t usable_size(const void *memory)
+{
+    const struct block *block = heap_find((uintptr_t)memory);
+    return block ? block->size : 0;
+}
+
+/* Anonymous mappings are blocks of the heap, of whole pages. */
+
+enum { PAGE = 4096 };
+
+static size_t in_pages(size_t size)
+{
+    return size > SIZE_MAX - PAGE ? SIZE_MAX : (size + PAGE - 1) / PAGE * PAGE;
+}
+
+static void *map(const void *hint, size_t size, int protection, int flags)
+{
+    (void)hint;
+    if (!(flags & MAP_ANONYMOUS) || (flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) ||
+        protection != (PROT_READ | PROT_WRITE))
+        cannot_model("mmap of a file, at a fixed address, or not for reading and writing");
+    void *memory = size ? heap_allocate_zeroed(in_pages(size), PAGE) : NULL;
+    if (!memory)
+        errno = size ? ENOMEM : EINVAL;
+    return memory ? memory : MAP_FAILED;
+}
+
+static int unmap(void *memory, size_t size)
+{
+    const struct block *block = heap_find((uintptr_t)memory);
+    if (!block || block->start != (uintptr_t)memory || block->size != in_pages(size))
+        cannot_model("munmap of anything but one whole mapping");
+    heap_free(memory);
+    return 0;
+}
+
+static int advise(void *memory, size_t size, int advice)
+{
+    if (advice == MADV_DONTNEED)
+        fill(memory, 0, in_pages(size));
+    return 0;
 }
 
 /* A function of the thread and its progress, so that every execution is repeatable. */
@@ -114,103 +136,21 @@ const struct binding libc_bindings[] = {RETURNS_LONG("malloc", allocate),
                                         RETURNS_LONG("memalign", allocate_aligned),
                                         RETURNS_INT("posix_memalign", allocate_into),
                                         RETURNS_VOID("free", heap_free),
+                                        RETURNS_LONG("reallocarray", reallocate_array),
+                                        RETURNS_LONG("malloc_usable_size", usable_size),
+                                        RETURNS_LONG("mmap", map),
+                                        RETURNS_LONG("mmap64", map),
+                                        RETURNS_INT("munmap", unmap),
+                                        RETURNS_INT("madvise", advise),
                                         RETURNS_LONG("memcpy", move),
                                         RETURNS_LONG("memmove", move),
                                         RETURNS_LONG("memset", fill),
                                         RETURNS_LONG("__tsan_memcpy", move),
                                         RETURNS_LONG("__tsan_memmove", move),
                                         RETURNS_LONG("__tsan_memset", fill),
-                                        RETURNS_INT("memcmp", compare),
-                                        RETURNS_LONG("strlen", length_of),
-                                        RETURNS_INT("strcmp", compare_text),
-                                        RETURNS_LONG("strcpy", copy_text),
                                         RETURNS_LONG("strdup", duplicate),
                                         RETURNS_INT("rand", random_number),
                                         RETURNS_INT("random", random_number),
                                         RETURNS_VOID("srand", ignore_seed),
                                         RETURNS_VOID("srandom", ignore_seed),
                                         {0}};
-
-/* They keep no state and cannot block. A name that ends in * is a prefix. */
-static const char *const harmless[] = {"__errno_location",
-                                       "__ctype_*",
-                                       "__isoc99_sscanf",
-                                       "__isoc23_s*",
-                                       "__sched_cpucount",
-                                       "_setjmp",
-                                       "longjmp",
-                                       "abs",
-                                       "labs",
-                                       "llabs",
-                                       "div",
-                                       "ldiv",
-                                       "atoi",
-                                       "atol",
-                                       "atoll",
-                                       "atof",
-                                       "strtol",
-                                       "strtoll",
-                                       "strtoul",
-                                       "strtoull",
-                                       "strtod",
-                                       "strtof",
-                                       "rand_r",
-                                       "qsort",
-                                       "bsearch",
-                                       "getenv",
-                                       "getpid",
-                                       "getpagesize",
-                                       "sysconf",
-                                       "get_nprocs",
-                                       "ffs*",
-                                       "memchr",
-                                       "memrchr",
-                                       "memmem",
-                                       "strcat",
-                                       "strncat",
-                                       "strncpy",
-                                       "strncmp",
-                                       "strnlen",
-                                       "strchr",
-                                       "strrchr",
-                                       "strstr",
-                                       "strspn",
-                                       "strcspn",
-                                       "strpbrk",
-                                       "strtok_r",
-                                       "strcasecmp",
-                                       "strncasecmp",
-                                       "strerror",
-                                       "snprintf",
-                                       "sprintf",
-                                       "vsnprintf",
-                                       "vsprintf",
-                                       "tolower",
-                                       "toupper",
-                                       "isalnum",
-                                       "isalpha",
-                                       "isdigit",
-                                       "islower",
-                                       "isprint",
-                                       "ispunct",
-                                       "isspace",
-                                       "isupper",
-                                       "isxdigit",
-                                       "pthread_equal",
-                                       "thrd_equal",
-                                       "pthread_attr_*",
-                                       "pthread_mutexattr_*",
-                                       "pthread_condattr_*",
-                                       "pthread_rwlockattr_*",
-                                       "pthread_barrierattr_*",
-                                       NULL};
-
-bool libc_is_harmless(const char *name, const char *library)
-{
-    for (const char *const *entry = harmless; *entry; entry++) {
-        size_t length = strcspn(*entry, "*");
-        if ((*entry)[length] ? strncmp(name, *entry, length) == 0 : strcmp(name, *entry) == 0)
-            return true;
-    }
-    return strncmp(base_name(library), "libm.so", strlen("libm.so")) == 0;
-}

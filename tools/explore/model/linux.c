@@ -12,7 +12,8 @@ int futex_wait(const uint32_t *word, uint32_t value, int64_t deadline)
 {
     struct location *queue = memory_side_location((uintptr_t)word);
     word_lock(queue, true, "");
-    struct op load = {.location = memory_location(word, sizeof *word, false), .kind = OP_LOAD};
+    struct op load = {.kind = OP_LOAD};
+    memory_aim(&load, word, sizeof *word);
     bool sleeps = memory_do(&load).found == value;
     if (sleeps)
         queue_join(queue);
@@ -25,7 +26,7 @@ int futex_wait(const uint32_t *word, uint32_t value, int64_t deadline)
 uint32_t futex_wake(const uint32_t *word, uint32_t most)
 {
     struct location *queue = memory_side_location((uintptr_t)word);
-    spin_check();
+    spin_check(NULL);
     memory_take_turn(queue, ACQ_REL, "wakes the futex");
     return queue_wake(queue, most);
 }
@@ -82,6 +83,10 @@ static long system_call(long number, uintptr_t a, uintptr_t b, uintptr_t c, uint
         value = membarrier((int)a);
     else if (number == SYS_gettid)
         value = (long)model_self();
+    else if (number == SYS_getcpu)
+        value = model_get_cpu((unsigned *)a, (unsigned *)b);
+    else if (number == SYS_sched_yield)
+        value = (time_yield(), 0);
     else
         cannot_model("system call %ld", number);
     if (value >= 0)

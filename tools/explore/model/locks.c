@@ -30,6 +30,7 @@ bool word_lock(struct location *word, bool blocks, const char *what)
                     .order = ACQUIRE,
                     .value = me(),
                     .blocks = blocks,
+                    .locks = true,
                     .what = what,
                     .what_failed = "fails to lock"};
     return memory_do(&op).wrote;
@@ -40,9 +41,24 @@ void word_unlock(struct location *word, const char *what)
     memory_do(&(struct op){.location = word, .kind = OP_STORE, .order = RELEASE, .what = what});
 }
 
-static struct location *word_of(const volatile void *object)
+/* No count or owner is as high. */
+#define DESTROYED UINT32_C(0xdead0bee)
+
+struct location *word_of(const volatile void *object)
 {
-    return memory_location(object, sizeof(uint32_t), true);
+    struct location *word = memory_location(object, sizeof(uint32_t), true);
+    if (*(const volatile uint32_t *)object == DESTROYED)
+        fault("misuse", "T%u uses %s, which has been destroyed", self->id,
+              trace_name((uintptr_t)object));
+    return word;
+}
+
+void word_destroy(void *object, size_t size)
+{
+    word_of(object);
+    shadow_write(object, size);
+    trace_action("destroys", (uintptr_t)object);
+    *(uint32_t *)object = DESTROYED;
 }
 
 static int time_out(int error, const struct timespec *deadline)
@@ -64,8 +80,9 @@ static void wipe(void *object, size_t size)
 
 static int destroy(void *object, size_t size)
 {
-    shadow_write(object, size);
-    if (*(const uint32_t *)object)
+    uint32_t word = *(const uint32_t *)object;
+    word_destroy(object, size);
+    if (word)
         fault("misuse", "T%u destroys %s, which is locked", self->id,
               trace_name((uintptr_t)object));
     return 0;
@@ -190,7 +207,7 @@ static int spin_unlock(uint32_t *lock)
 /* Read-write locks. The word counts readers, or holds the writer above them. As in glibc by
  * default, a waiting writer does not keep readers out. */
 
-enum { WRITER_SHIFT = 24 };
+enum { WRITER_SHIFT = 20 };
 
 static int rwlock_init(void *lock, const pthread_rwlockattr_t *attr)
 {
@@ -216,6 +233,8 @@ static int rwlock_acquire(uint32_t *lock, bool writes, bool blocks, bool may_wai
                     .value = writes ? me() << WRITER_SHIFT : 1,
                     .most = writes ? 0 : (1U << WRITER_SHIFT) - 2,
                     .blocks = blocks,
+                    .locks = true,
+                    .owner_shift = WRITER_SHIFT,
                     .what = writes ? "write-locks" : "read-locks",
                     .what_failed = "fails to lock"};
     if (may_wait && *lock >> WRITER_SHIFT == me())
@@ -278,36 +297,6 @@ static int rwlock_unlock(uint32_t *lock)
     return 0;
 }
 
-/* Once. Later callers only read the word, so they are not ordered with each other. */
-
-enum { ONCE_RUNNING = 1, ONCE_DONE = 2 };
-
-int model_once(uint32_t *once, uintptr_t function)
-{
-    struct op op = {.location = word_of(once),
-                    .kind = OP_CAS,
-                    .order = ACQUIRE,
-                    .failure_order = ACQUIRE,
-                    .value = ONCE_RUNNING,
-                    .what = "starts the one call of",
-                    .what_failed = ""};
-    struct outcome outcome = memory_do(&op);
-    if (outcome.wrote) {
-        call_program(function, 0, 0, 0);
-        memory_do(&(struct op){.location = op.location,
-                               .kind = OP_STORE,
-                               .order = RELEASE,
-                               .value = ONCE_DONE,
-                               .what = "ends the one call of"});
-    } else if (outcome.found != ONCE_DONE) {
-        op.expected = op.value = ONCE_DONE;
-        op.blocks = true;
-        op.what = "has waited for";
-        memory_do(&op);
-    }
-    return 0;
-}
-
 const struct binding lock_bindings[] = {
     RETURNS_INT("pthread_mutex_init", mutex_init),
     RETURNS_INT("pthread_mutex_destroy", model_mutex_destroy),
@@ -332,5 +321,4 @@ const struct binding lock_bindings[] = {
     RETURNS_INT("pthread_rwlock_clockrdlock", clockrdlock),
     RETURNS_INT("pthread_rwlock_clockwrlock", clockwrlock),
     RETURNS_INT("pthread_rwlock_unlock", rwlock_unlock),
-    RETURNS_INT("pthread_once", model_once),
     {0}};

@@ -6,23 +6,6 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { MOST_HANDLERS = 64 };
-
-static struct {
-    uintptr_t function;
-    uintptr_t arg;
-} handlers[MOST_HANDLERS];
-static size_t handler_count;
-
-static int at_exit(uintptr_t function, uintptr_t arg)
-{
-    if (handler_count == MOST_HANDLERS)
-        cannot_model("more than %d atexit handlers", MOST_HANDLERS);
-    handlers[handler_count].function = function;
-    handlers[handler_count++].arg = arg;
-    return 0;
-}
-
 /* The other threads go on, since they could have done all that they do before this moment. */
 static void exit_now(int status)
 {
@@ -35,10 +18,8 @@ static void exit_now(int status)
 
 static void exit_normally(int status)
 {
-    while (handler_count) {
-        handler_count--;
-        call_program(handlers[handler_count].function, handlers[handler_count].arg, 0, 0);
-    }
+    endings_run_for_thread();
+    endings_run_for_process();
     exit_now(status);
 }
 
@@ -54,7 +35,8 @@ static void assertion_fails(const char *condition)
 
 void model_main(void)
 {
-    handler_count = 0;
+    endings_reset();
+    harmless_reset();
     model_threads_reset();
     queues_reset();
     stops_reset();
@@ -69,8 +51,7 @@ void model_main(void)
     exit_normally((int)call_program(program.main, 1, (uintptr_t)argv, (uintptr_t)environ));
 }
 
-static const struct binding process_bindings[] = {RETURNS_INT("__cxa_atexit", at_exit),
-                                                  RETURNS_VOID("exit", exit_normally),
+static const struct binding process_bindings[] = {RETURNS_VOID("exit", exit_normally),
                                                   RETURNS_VOID("_exit", exit_now),
                                                   RETURNS_VOID("_Exit", exit_now),
                                                   RETURNS_VOID("abort", aborts),
@@ -79,10 +60,23 @@ static const struct binding process_bindings[] = {RETURNS_INT("__cxa_atexit", at
 
 static const struct binding *find(const char *name)
 {
-    static const struct binding *const tables[] = {
-        process_bindings, atomic_bindings, c11_bindings,  latchkey_bindings,
-        libc_bindings,    linux_bindings,  lock_bindings, output_bindings,
-        thread_bindings,  time_bindings,   wait_bindings, NULL};
+    static const struct binding *const tables[] = {process_bindings,
+                                                   assembly_bindings,
+                                                   ending_bindings,
+                                                   harmless_bindings,
+                                                   once_bindings,
+                                                   string_bindings,
+                                                   atomic_bindings,
+                                                   c11_bindings,
+                                                   latchkey_bindings,
+                                                   libc_bindings,
+                                                   linux_bindings,
+                                                   lock_bindings,
+                                                   output_bindings,
+                                                   thread_bindings,
+                                                   time_bindings,
+                                                   wait_bindings,
+                                                   NULL};
     for (const struct binding *const *table = tables; *table; table++) {
         for (const struct binding *binding = *table; binding->name; binding++) {
             if (strcmp(binding->name, name) == 0)

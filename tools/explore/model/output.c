@@ -1,5 +1,6 @@
 /* Standard output and error, which go into one buffer for each execution. Printing is not a step:
  * the order in which threads print is not explored. */
+#include "engine/shadow.h"
 #include "model/model.h"
 
 #include <errno.h>
@@ -32,6 +33,7 @@ static size_t advance(size_t size)
 
 static size_t put_items(const void *items, size_t size, size_t count)
 {
+    shadow_read(items, size * count);
     char *start = buffer + length;
     memcpy(start, items, advance(size * count));
     return count;
@@ -44,9 +46,9 @@ static int put_text(const char *text)
 
 static int put_char(int c)
 {
-    unsigned char byte = (unsigned char)c;
-    put_items(&byte, 1, 1);
-    return byte;
+    buffer[length] = (char)c;
+    advance(1);
+    return (unsigned char)c;
 }
 
 static int put_line(const char *text)
@@ -57,6 +59,7 @@ static int put_line(const char *text)
 
 __attribute__((format(printf, 1, 0))) static int print_list(const char *format, va_list arguments)
 {
+    model_read_format(format, arguments);
     int size = vsnprintf(buffer + length, sizeof buffer - length, format, arguments);
     advance(size < 0 ? 0 : (size_t)size);
     return size;

@@ -9,7 +9,7 @@ static struct sleeper {
 
 void queues_reset(void)
 {
-    for (size_t id = 0; id < MAX_THREADS; id++)
+    for (size_t id = 0; id < thread_room; id++)
         sleepers[id] = (struct sleeper){0};
 }
 

@@ -39,9 +39,10 @@ static void run_destructors(struct life *life)
     }
 }
 
-void model_thread_exit(uintptr_t value)
+void model_thread_return(uintptr_t value)
 {
     struct life *life = &lives[self->id];
+    endings_run_for_thread();
     run_destructors(life);
     shadow_return(stack_top(self));
     life->value = value;
@@ -54,7 +55,7 @@ void model_thread_exit(uintptr_t value)
 static void run(void)
 {
     const struct life *life = &lives[self->id];
-    model_thread_exit(call_program(life->function, life->arg, 0, 0));
+    model_thread_return(call_program(life->function, life->arg, 0, 0));
 }
 
 static const char *about(const char *verb, uint32_t id)
@@ -62,8 +63,10 @@ static const char *about(const char *verb, uint32_t id)
     enum { SIZE = 24 };
     char *text = scratch(SIZE);
     char *end = stpcpy(stpcpy(text, verb), " T");
+    if (id >= 100)
+        *end++ = (char)('0' + id / 100);
     if (id >= 10)
-        *end++ = (char)('0' + id / 10);
+        *end++ = (char)('0' + id / 10 % 10);
     *end = (char)('0' + id % 10);
     return text;
 }
@@ -74,8 +77,10 @@ int model_create(uintptr_t *handle, uintptr_t function, uintptr_t arg, bool deta
     shadow_write(handle, sizeof *handle); /* glibc too stores it before the thread starts */
     *handle = thread_count + 1;
     note(about("starts", thread_count), 0);
-    lives[thread_new(run)->id] =
-        (struct life){.function = function, .arg = arg, .claimed = detached};
+    const struct thread *thread = thread_new(run);
+    harmless_inherit(thread);
+    thread_lend(arg);
+    lives[thread->id] = (struct life){.function = function, .arg = arg, .claimed = detached};
     spin_effect(self);
     return 0;
 }
@@ -101,8 +106,10 @@ int model_join(uintptr_t handle, uintptr_t *value)
     const struct thread *other = &threads[handle - 1];
     life->joiner = self;
     const char *what = about("joins", other->id);
+    self->joins = other;
     if (other->status != FINISHED)
         thread_sleep(what, 0);
+    self->joins = NULL;
     thread_follow(self, other->last);
     note(what, 0);
     *value = life->value;
@@ -143,6 +150,7 @@ int model_key_set(unsigned key, uintptr_t value)
     if (key >= key_count)
         return EINVAL;
     lives[self->id].keys[key] = value;
+    thread_lend(value);
     spin_effect(self);
     return 0;
 }
@@ -180,25 +188,14 @@ static void *tls_address(const uintptr_t index[2])
     return life->tls + index[1];
 }
 
-static int succeeds(void)
-{
-    return 0;
-}
-
 const struct binding thread_bindings[] = {RETURNS_INT("pthread_create", create),
                                           RETURNS_INT("pthread_join", join),
                                           RETURNS_INT("pthread_detach", model_detach),
                                           RETURNS_LONG("pthread_self", model_self),
-                                          RETURNS_VOID("pthread_exit", model_thread_exit),
                                           RETURNS_INT("pthread_key_create", model_key_create),
                                           RETURNS_INT("pthread_key_delete", model_key_delete),
                                           RETURNS_INT("pthread_setspecific", model_key_set),
                                           RETURNS_LONG("pthread_getspecific", model_key_get),
-                                          RETURNS_INT("pthread_setname_np", succeeds),
-                                          RETURNS_INT("pthread_setaffinity_np", succeeds),
-                                          RETURNS_INT("sched_setaffinity", succeeds),
-                                          RETURNS_INT("pthread_atfork", succeeds),
-                                          RETURNS_INT("__register_atfork", succeeds),
                                           RETURNS_INT("gettid", model_self),
                                           RETURNS_LONG("__tls_get_addr", tls_address),
                                           {0}};

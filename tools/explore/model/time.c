@@ -48,7 +48,7 @@ bool time_from(const struct timespec *spec, int64_t *nanoseconds)
 
 void time_yield(void)
 {
-    spin_check();
+    spin_check(NULL);
     thread_yield();
 }
 
@@ -92,6 +92,15 @@ static int sleep_nanoseconds(const struct timespec *spec)
     return error ? -1 : 0;
 }
 
+/* As a way to sleep. */
+static int poll_nothing(const void *files, unsigned long count, int milliseconds)
+{
+    if (count || milliseconds < 0)
+        cannot_model("a call to poll that waits for files");
+    (void)files;
+    return sleep_for(milliseconds * INT64_C(1000000));
+}
+
 static int get_time(clockid_t clock, struct timespec *spec)
 {
     (void)clock;
@@ -132,6 +141,7 @@ static clock_t get_ticks(void)
 
 const struct binding time_bindings[] = {RETURNS_INT("sched_yield", yield),
                                         RETURNS_VOID("thrd_yield", yield),
+                                        RETURNS_INT("poll", poll_nothing),
                                         RETURNS_INT("sleep", sleep_seconds),
                                         RETURNS_INT("usleep", sleep_microseconds),
                                         RETURNS_INT("nanosleep", sleep_nanoseconds),

@@ -12,21 +12,21 @@
 
 static struct location *take_turn(void *object, enum order order, const char *what)
 {
-    struct location *location = memory_location(object, sizeof(uint32_t), true);
+    struct location *location = word_of(object);
     if (*(const uint32_t *)object)
         fault("misuse", "T%u uses %s, which is not initialised", self->id,
               trace_name((uintptr_t)object));
-    spin_check();
+    spin_check(NULL);
     memory_take_turn(location, order, what);
     return location;
 }
 
 static int destroy(void *object, size_t size)
 {
-    if (queue_length(memory_location(object, sizeof(uint32_t), true)))
+    if (queue_length(word_of(object)))
         fault("misuse", "T%u destroys %s, which has waiters", self->id,
               trace_name((uintptr_t)object));
-    shadow_write(object, size);
+    word_destroy(object, size);
     return 0;
 }
 
@@ -58,6 +58,7 @@ int model_cond_broadcast(void *cond)
 
 static int cond_wait(void *cond, void *mutex, int64_t deadline)
 {
+    word_of(mutex);
     if (*(const uint32_t *)mutex != model_self())
         fault("misuse", "T%u waits with %s, which it does not hold", self->id,
               trace_name((uintptr_t)mutex));
@@ -105,13 +106,13 @@ static int semaphore_init(uint32_t *sem, int shared, unsigned count)
 
 static int semaphore_destroy(uint32_t *sem)
 {
-    shadow_write(sem, sizeof(sem_t));
+    word_destroy(sem, sizeof(sem_t));
     return 0;
 }
 
 static bool take_unit(uint32_t *sem, bool blocks)
 {
-    struct op op = {.location = memory_location(sem, sizeof *sem, true),
+    struct op op = {.location = word_of(sem),
                     .kind = OP_ADD_IF,
                     .order = ACQUIRE,
                     .value = UINT64_MAX,
@@ -154,7 +155,7 @@ static int semaphore_clockwait(uint32_t *sem, clockid_t clock, const struct time
 
 static int semaphore_post(uint32_t *sem)
 {
-    struct op op = {.location = memory_location(sem, sizeof *sem, true),
+    struct op op = {.location = word_of(sem),
                     .kind = OP_ADD_IF,
                     .order = RELEASE,
                     .value = 1,
@@ -165,7 +166,7 @@ static int semaphore_post(uint32_t *sem)
 
 static int semaphore_value(uint32_t *sem, int *value)
 {
-    struct op op = {.location = memory_location(sem, sizeof *sem, false), .kind = OP_LOAD};
+    struct op op = {.location = word_of(sem), .kind = OP_LOAD};
     int found = (int)memory_do(&op).found;
     shadow_write(value, sizeof *value);
     *value = found;
