@@ -63,7 +63,7 @@ deb:
 	@cpack --config "$(BUILD)/deb/CPackConfig.cmake" -B "$(BUILD)/deb"
 
 lint:
-	@$(need) scripts/packages/build.txt scripts/packages/lint.txt scripts/packages/tools.txt bench/packages.txt
+	@$(need) scripts/packages/build.txt scripts/packages/lint.txt scripts/packages/lock-free.txt scripts/packages/tools.txt bench/packages.txt
 	@scripts/lint.sh "$(BUILD)/lint"
 
 clean:
