@@ -18,4 +18,6 @@ set_property(TEST explore.libraries APPEND PROPERTY LABELS applications)
 file(GLOB programs CONFIGURE_DEPENDS programs/*.c programs/*.cpp)
 add_library(explore_programs OBJECT ${programs})
 target_include_directories(explore_programs PRIVATE ${PROJECT_SOURCE_DIR}/include)
+# Some of their atomic objects are large on purpose.
+target_compile_options(explore_programs PRIVATE $<$<C_COMPILER_ID:Clang>:-Wno-atomic-alignment>)
 set_target_properties(explore_programs PROPERTIES CXX_STANDARD 20)

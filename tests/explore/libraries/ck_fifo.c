@@ -1,6 +1,8 @@
 /* Concurrency Kit's queue for many producers, which swaps 16 bytes at a time. */
 #include "pair.h"
 
+/* Or else, under clang-tidy, it would do without its assembly and so without this queue. */
+#define CK_USE_CC_BUILTINS 0
 #include <ck_fifo.h>
 #include <stdlib.h>
 

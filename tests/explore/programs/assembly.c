@@ -131,6 +131,7 @@ static _Alignas(16) struct pair {
 /* The halves are read one by one, as they are in most code that has cmpxchg16b. */
 static void step_pair(void)
 {
+    /* NOLINTNEXTLINE(bugprone-infinite-loop): the assembly sets it */
     for (bool same = false; !same;) {
         uint64_t low = *(volatile uint64_t *)&pair.halves[0];
         uint64_t high = *(volatile uint64_t *)&pair.halves[1];

@@ -20,7 +20,7 @@ const struct instruction *instruction_at(uintptr_t address)
     static uint32_t count;
     static uint32_t room;
     uint32_t number = memo_find(&numbers, address);
-    if (number)
+    if (known && number)
         return known[number - 1];
     if (!program_contains(address))
         return NULL;
