@@ -80,6 +80,32 @@ class Command(Case):
             self.expect(result, 2, "CANNOT MODEL: a call to bump", ".c:2 in main")
         self.expect(explore(main, "--", "-DCALLS=0", str(built)), 0)
 
+    def test_weak_reference_to_a_shared_library_is_refused_when_it_is_called(self) -> None:
+        library = self.source("int count; void bump(void) { count++; }", "library.c")
+        built = self.directory / "libold.so"
+        subprocess.run(["cc", "-fPIC", "-shared", library, "-o", built], check=True)
+        main = self.source("__attribute__((weak)) void bump(); int main() { if (bump) bump(); }")
+        self.expect(explore(main, "--", "-Wl,--no-as-needed", str(built)), 2, "a call to bump")
+        self.expect(explore(main), 0)
+
+    def test_atomic_operation_that_is_not_instrumented_is_refused(self) -> None:
+        main = self.source("int x; int main(void) { __atomic_fetch_max(&x, 1, __ATOMIC_RELAXED); }")
+        self.expect(explore(main, CC="clang"), 2, "CANNOT MODEL: the instruction cmpxchg", ".c:1")
+
+    def test_thread_may_end_with_an_instruction_of_assembly(self) -> None:
+        main = self.source(
+            """#include <pthread.h>
+            int x;
+            void *add(void *unused) { __asm__ volatile("lock incl (%0)" : : "r"(&x)); return 0; }
+            int main(void) {
+                pthread_t threads[2];
+                for (int i = 0; i < 2; i++) pthread_create(&threads[i], 0, add, 0);
+                for (int i = 0; i < 2; i++) pthread_join(threads[i], 0);
+                return x != 2;
+            }"""
+        )
+        self.expect(explore(main), 0)
+
     def test_leaves_no_temporary_files(self) -> None:
         self.expect(explore(TRANSFER, TMPDIR=str(self.directory)), 1)
         self.assertEqual(list(self.directory.iterdir()), [])

@@ -54,6 +54,11 @@ class Limits(Case):
                 self.expect(result, 2, "CANNOT MODEL", case, "at assembly.c:")
         self.expect(explore(build("cases assembly"), CASE="as data"), 2, "as data", "assembly.c:")
 
+    def test_compiled_instruction_beyond_the_model_is_named(self) -> None:
+        for compiler in "gcc", "clang":
+            result = explore(build("cases unannounced", compiler), CASE="movnti")
+            self.expect(result, 2, "CANNOT MODEL: the instruction movnti", "unannounced.c:")
+
     def test_bound_that_leaves_nothing_out_is_complete(self) -> None:
         self.expect(run("recursive_mutex", "--preemptions", "50"), 0)
 

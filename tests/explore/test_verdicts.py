@@ -7,6 +7,7 @@ class Verdicts(Case):
     def check(self, compiler: str, level: str) -> None:
         self.check_program(build_cases(compiler, level), 75)
         self.check_program(build("cases assembly", compiler, level), 10)
+        self.check_program(build("cases unannounced", compiler, level), 10)
 
     def check_program(self, program: str, least: int, *options: str) -> None:
         (listing,) = explore("--outcomes", program).outcomes
@@ -41,6 +42,7 @@ class Verdicts(Case):
 
     def test_cxx(self) -> None:
         self.check_program(build("standard"), 25)
+        self.expect(explore(build("standard"), CASE="refused"), 2, "CANNOT MODEL: a future")
 
     def test_cxx_optimised_by_clang(self) -> None:
         self.check_program(build("standard", "clang", "-O2"), 25)

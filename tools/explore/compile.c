@@ -69,10 +69,12 @@ static const char *const linking[] = {"-shared",
  * calls reach the model. See runtime/cxx.c and model/once.c for what is wrapped. */
 static const char *const cxx_linking[] = {
     "-static-libstdc++",
-    "-Wl,--wrap=pthread_once,--wrap=__cxa_end_catch,--wrap=_ZNSt15__exception_ptr13exception_ptr10_"
-    "M_releaseEv",
+    "-Wl,--wrap=pthread_once,--wrap=__cxa_end_catch",
+    "-Wl,--wrap=_ZNSt15__exception_ptr13exception_ptr10_M_releaseEv",
     "-Wl,--wrap=__cxa_guard_acquire,--wrap=__cxa_guard_release,--wrap=__cxa_guard_abort",
-    "-Wl,--undefined=__wrap_pthread_once,--exclude-libs=libstdc++.a,--gc-sections", NULL};
+    "-Wl,--wrap=_ZNSt13__future_base13_State_baseV211_Make_ready6_M_setEv",
+    "-Wl,--undefined=__wrap_pthread_once,--exclude-libs=libstdc++.a,--gc-sections",
+    NULL};
 
 static char *directory;
 
@@ -139,6 +141,16 @@ static struct words compiler_with(const struct words *flags, bool is_cxx)
     return command;
 }
 
+static bool optimises(const struct words *flags)
+{
+    bool found = false;
+    for (size_t i = 0; i < flags->count; i++) {
+        if (starts_with(flags->items[i], "-O"))
+            found = strcmp(flags->items[i], "-O0") != 0;
+    }
+    return found;
+}
+
 static void run_step(struct words *command, const char *input, const char *output, const char *file)
 {
     words_add_all(command, (const char *[]){input, "-o", output, NULL});
@@ -170,7 +182,7 @@ static const char *compile_file(const char *file, const struct words *flags, siz
     words_add_all(&command, instrumenting);
     words_add_all(&command, is_clang ? clang_instrumenting : gcc_instrumenting);
     run_step(&command, expanded, assembly, file);
-    rewrite_assembly(assembly);
+    rewrite_assembly(assembly, optimises(flags));
 
     const char *object = must_format("%s/%zu.lkey.o", directory, number); /* see program.ld */
     command = compiler(is_cxx);

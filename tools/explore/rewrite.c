@@ -32,13 +32,22 @@ static void finish(const char *path, FILE *file, char *text)
 /* The C++ library is taken to keep the standard's promises, and only the program is checked. A
  * version of libstdc++ that has other words runs as it is, which costs more executions. */
 static const char *const library_edits[][2] = {
-    /* Strings are compiled with the program, so that their accesses are seen. */
+    /* Strings and their streams are compiled with the program, so that their accesses are seen.
+     * The rest of output is not, since threads may share std::cout. */
     {"extern template class basic_string<char>;", ""},
+    {"extern template class basic_streambuf<char>;", ""},
+    {"extern template class basic_stringbuf<char>;", ""},
+    {"extern template class basic_istream<char>;", ""},
+    {"extern template class basic_istringstream<char>;", ""},
+    {"extern template class basic_ostringstream<char>;", ""},
+    {"extern template class basic_stringstream<char>;", ""},
     /* An atomic wait looks once before it sleeps, and a notify always wakes. Its count of waiters
      * is in a race with a store that is not seq_cst. */
     {"__atomic_spin_count = 16", "__atomic_spin_count = 1"},
     {"_EntersWait::value", "false"},
-    {"!(__bare || _M_waiting())", "false"}};
+    {"!(__bare || _M_waiting())", "false"},
+    /* The load of an atomic shared_ptr does not order itself before the next store. */
+    {"_M_refcount.unlock(memory_order_relaxed)", "_M_refcount.unlock(memory_order_release)"}};
 
 bool rewrite_source(const char *path, bool is_cxx)
 {
@@ -49,8 +58,10 @@ bool rewrite_source(const char *path, bool is_cxx)
         const char *old = library_edits[i][0];
         const char *new = library_edits[i][1];
         for (char *at = text; (at = strstr(at, old)); at += strlen(old)) {
+            size_t length = strlen(new);
             memset(at, ' ', strlen(old));
-            memmove(at, new, strlen(new));
+            for (size_t k = 0; k < length; k++)
+                at[k] = new[k];
         }
     }
     (void)fputs(text, file);
@@ -64,6 +75,10 @@ struct rewriting {
     bool after_prefix; /* such as `lock`, as a statement of its own */
     bool touches_memory;
     int sections; /* that the statement has pushed */
+    /* For the compiler's own instructions: */
+    bool is_announced;  /* the next access */
+    bool in_range;      /* and all until the next call */
+    bool names_a_local; /* since the last call, so the next may announce an access to the stack */
 };
 
 static bool is_among(const char *word, size_t length, const char *const *words)
@@ -145,11 +160,52 @@ static void write_statements(struct rewriting *state, char *line)
     }
 }
 
-void rewrite_assembly(const char *path)
+/* Compilers do not announce every access: not a structure that is passed or returned by value, nor
+ * some intrinsics and atomic operations. This errs towards yes, and unannounced_access() decides.
+ */
+static bool may_be_unannounced(struct rewriting *state, const char *text)
+{
+    static const char *const special[] = {"lock", "mfence", "lfence", "sfence", "xbegin", NULL};
+    size_t length = strcspn(text, " \t;");
+    bool after_prefix = state->after_prefix;
+    state->after_prefix = strcmp(text, "lock") == 0;
+    if (starts_with(text, "call")) {
+        bool announces = strstr(text, "__tsan_") && !strstr(text, "__tsan_atomic") &&
+                         (strstr(text, "read") || strstr(text, "write"));
+        state->is_announced = announces && !state->names_a_local;
+        state->in_range = announces && strstr(text, "_range");
+        state->names_a_local = false;
+    }
+    if (is_among(text, length, special) || strstr(text, "movnt"))
+        return true;
+    const char *memory = strchr(text, '(');
+    const char *comment = strchr(text, '#');
+    if (!memory || (comment && comment < memory) || after_prefix || starts_with(text, "nop") ||
+        starts_with(text, "prefetch") || starts_with(text, "lea") || strstr(text, "@tls") ||
+        strchr(text, '*') || strchr(text, ':') || strstr(text, "@GOT") || strstr(text, ".L")) {
+        state->names_a_local =
+            state->names_a_local || (starts_with(text, "lea") && strstr(text, "(%rbp"));
+        return false;
+    }
+    if (starts_with(memory, "(%rbp") || starts_with(memory, "(%rsp"))
+        return false;
+    bool is_announced = state->is_announced || state->in_range;
+    state->is_announced = false;
+    return !is_announced;
+}
+
+static void write_mark(FILE *file, const char *name)
+{
+    (void)fprintf(file, ".section .rodata.lkey,\"a\"\n.weak %s\n%s: .byte 1\n", name, name);
+}
+
+void rewrite_assembly(const char *path, bool is_optimised)
 {
     struct rewriting state = {0};
     char *text = take_text(path, &state.file);
     bool is_inline = false;
+    /* The call keeps only the lowest 16 bytes of each vector register. */
+    bool can_check = !strstr(text, "%ymm") && !strstr(text, "%zmm");
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
         const char *start = line + strspn(line, " \t");
         if (starts_with(start, "#APP") || strstr(start, "Start of file scope inline assembly")) {
@@ -161,14 +217,18 @@ void rewrite_assembly(const char *path)
         } else if (starts_with(start, ".cfi_startproc") || starts_with(start, ".cfi_endproc")) {
             state.in_function = starts_with(start, ".cfi_startproc");
         }
+        bool is_instruction = start != line && *start >= 'a' && *start <= 'z';
+        if (can_check && !is_inline && state.in_function && is_instruction &&
+            may_be_unannounced(&state, start))
+            (void)fputs("call lkey_unannounced@PLT\n", state.file);
         if (is_inline && *start != '#')
             write_statements(&state, line);
         else
             (void)fprintf(state.file, "%s\n", line);
     }
     if (state.touches_memory)
-        (void)fputs(
-            ".section .rodata.lkey,\"a\"\n.weak lkey_has_assembly\nlkey_has_assembly: .byte 1\n",
-            state.file);
+        write_mark(state.file, "lkey_has_assembly");
+    if (is_optimised)
+        write_mark(state.file, "lkey_is_optimised");
     finish(path, state.file, text);
 }

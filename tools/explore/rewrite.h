@@ -7,7 +7,8 @@
 /* After the preprocessor. Returns whether that was clang's. */
 bool rewrite_source(const char *path, bool is_cxx);
 
-/* Before the assembler: puts a call before each instruction of inline assembly. */
-void rewrite_assembly(const char *path);
+/* Before the assembler: puts a call before each instruction of inline assembly, and before each of
+ * the compiler's own that may touch shared memory unannounced. */
+void rewrite_assembly(const char *path, bool is_optimised);
 
 #endif

@@ -20,4 +20,11 @@ void assembly_step(const uint64_t *registers)
     cannot_model("inline assembly, since lkey was built without Zydis");
 }
 
-const struct binding assembly_bindings[] = {DIRECT("lkey_assembly_step", enter_from_assembly), {0}};
+void unannounced_access(const uint64_t *registers)
+{
+    (void)registers;
+}
+
+const struct binding assembly_bindings[] = {DIRECT("lkey_assembly_step", enter_from_assembly),
+                                            DIRECT("lkey_unannounced", enter_unannounced),
+                                            {0}};

@@ -17,6 +17,7 @@
 #include <mutex>
 #include <semaphore>
 #include <shared_mutex>
+#include <sstream>
 #include <stdexcept>
 #include <string>
 #include <thread>
@@ -271,6 +272,36 @@ void keep_turn_for_handler()
 
 constexpr auto release = std::memory_order_release;
 
+void replace_atomic_pointer()
+{
+    std::atomic<std::shared_ptr<int>> pointer = std::make_shared<int>(1);
+    together([&] { assert(*pointer.load() > 0); }, [&] { pointer = std::make_shared<int>(2); });
+}
+
+void write_to_one_stream()
+{
+    std::ostringstream log;
+    twice([&] { log << 1; });
+}
+
+void write_to_own_streams()
+{
+    twice([] {
+        std::ostringstream own;
+        own << 1.5;
+        std::cout << own.str() << 1 << '\n';
+    });
+}
+
+// Only the stream changes from one turn to the next.
+void read_equal_letters()
+{
+    std::atomic<int> word = 0;
+    auto stream = std::make_unique<std::istringstream>("aaaa");
+    while (stream->get() == 'a')
+        assert(!word);
+}
+
 const struct {
     const char *name;
     const char *fault;
@@ -298,11 +329,15 @@ const struct {
     {"exceptions", "", throw_in_both},
     {"uncaught_exception", "abort", let_exception_out},
     {"shared_ptr", "", share_ownership},
+    {"atomic_shared_ptr", "", replace_atomic_pointer},
     {"one_shared_ptr", "data race", assign_one_pointer},
     {"unordered_map", "", insert_into<true, std::unordered_map<int, int>>},
     {"deque", "", insert_into<true, std::deque<int>>},
     {"unlocked_map", "data race", insert_into<false, std::map<int, int>>},
     {"unlocked_string", "data race", insert_into<false, std::string>},
+    {"own_streams", "", write_to_own_streams},
+    {"one_stream", "data race", write_to_one_stream},
+    {"loop_over_a_stream", "", read_equal_letters},
     {"local_static", "", use_local_static},
     {"call_once", "", call_once_after_a_throw},
     {"thread_locals", "", end_thread_locals},
@@ -314,6 +349,8 @@ const struct {
 int main()
 {
     const char *name = std::getenv("CASE");
+    if (name && std::strcmp(name, "refused") == 0)
+        std::promise<void>().set_value_at_thread_exit();
     for (const auto &each : cases) {
         if (!name)
             std::cout << each.name << '=' << each.fault << '|';

@@ -242,8 +242,10 @@ static inline uintptr_t saved_word(const struct thread *thread, size_t index)
 /* Calls a function of the program, on the thread's own stack. In entry.S. */
 uintptr_t call_program(uintptr_t function, uintptr_t a, uintptr_t b, uintptr_t c);
 
-/* What the program calls before each instruction of inline assembly. */
+/* What the program calls before each instruction of inline assembly, and before one that may
+ * touch memory unannounced. */
 void enter_from_assembly(void);
+void enter_unannounced(void);
 
 /* Turns the program's current call into one of `function`, which must not return. */
 _Noreturn void unwind_program(void *exception, uintptr_t stop, uintptr_t function);

@@ -84,10 +84,11 @@ enter_explorer:
     .cfi_endproc
     .size enter_explorer, . - enter_explorer
 
-/* Called before each instruction of inline assembly, so it keeps every register. */
-    .globl enter_from_assembly
-    .type enter_from_assembly, @function
-enter_from_assembly:
+/* Called before an instruction, so it keeps every register. */
+.macro before_instruction entry, function
+    .globl \entry
+    .type \entry, @function
+\entry:
     .cfi_startproc
     push_saved
     mov self(%rip), %rbx
@@ -105,7 +106,7 @@ enter_from_assembly:
     .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
     movups %xmm\n, 16 * \n(%rsp)
     .endr
-    call assembly_step
+    call \function
     .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
     movups 16 * \n(%rsp), %xmm\n
     .endr
@@ -119,7 +120,11 @@ enter_from_assembly:
     pop_saved
     ret
     .cfi_endproc
-    .size enter_from_assembly, . - enter_from_assembly
+    .size \entry, . - \entry
+.endm
+
+    before_instruction enter_from_assembly, assembly_step
+    before_instruction enter_unannounced, unannounced_access
 
     .globl call_program
     .type call_program, @function
@@ -143,6 +148,10 @@ call_program:
     call *%r11
     mov self(%rip), %r10
     mov RUNTIME_SP(%r10), %rsp
+    mov %rax, %rbx
+    call memory_settle          /* the function may have made no call since its last step */
+    mov %rbx, %rax
+    mov self(%rip), %r10
     pop %r11
     pop USER_SP(%r10)
     pop RUNTIME_SP(%r10)

@@ -14,7 +14,7 @@ enum fate { UNDECIDED, DEAD, OUTLIVES_IT, LIVE };
 struct value {
     ZydisRegister in;   /* or none, for a byte of stack */
     int64_t offset;     /* from the frame pointer */
-    bool is_announced;  /* the compiler thinks that other functions could be given its address */
+    bool may_be_passed; /* other functions could be given its address */
     bool is_pointed_to; /* something on the stack or in a register may hold that now */
 };
 
@@ -55,13 +55,20 @@ static enum callee callee_of(const struct instruction *call)
     uintptr_t target = instruction_callee(call);
     const struct binding *binding = program_binding(target);
     const char *name = binding ? binding->name : "";
-    if (target == (uintptr_t)enter_from_assembly)
+    if (target == (uintptr_t)enter_from_assembly || target == (uintptr_t)enter_unannounced)
         return ASSEMBLY_STEP;
     if (strcmp(name, "__assert_fail") == 0 || strcmp(name, "abort") == 0)
         return NO_RETURN;
     if (starts_with(name, "__tsan_atomic"))
         return strstr(name, "compare") ? COMPARISON : ATOMIC_STEP;
     return starts_with(name, "__tsan_") && !strstr(name, "mem") ? ANNOUNCEMENT : ANY_FUNCTION;
+}
+
+/* Even unoptimised, clang copies a structure by this call without announcing its members. */
+static bool is_memory_copy(const struct instruction *call)
+{
+    const struct binding *binding = program_binding(instruction_callee(call));
+    return binding && (strstr(binding->name, "memcpy") || strstr(binding->name, "memmove"));
 }
 
 static bool is_volatile(ZydisRegister name)
@@ -79,7 +86,7 @@ static enum fate fate_in_call(const struct instruction *call, const struct value
     if (callee == NO_RETURN && !is_volatile(value->in))
         return DEAD;
     if (!value->in)
-        return (callee == ANY_FUNCTION || callee == COMPARISON) && value->is_announced &&
+        return (callee == ANY_FUNCTION || callee == COMPARISON) && value->may_be_passed &&
                        value->is_pointed_to
                    ? LIVE
                    : UNDECIDED;
@@ -176,9 +183,9 @@ static bool may_read_through(const struct instruction *at, const struct value *v
         return true;
     if (callee_of(call) == COMPARISON) {
         uint32_t size = program_binding(instruction_callee(call))->size;
-        return distance < (size ? size : (int64_t)sizeof(wide));
+        return distance >= 0 && distance < (size ? size : (int64_t)sizeof(wide));
     }
-    return callee_of(call) != ANNOUNCEMENT && value->is_announced;
+    return callee_of(call) != ANNOUNCEMENT && (value->may_be_passed || is_memory_copy(call));
 }
 
 /* A function's last pops read the words that lie just below its frame pointer. */
@@ -215,8 +222,9 @@ static enum fate fate_in_operand(const struct instruction *at, const ZydisDecode
     int64_t within = value->offset - operand->mem.disp.value;
     if (!is_access(operand)) {
         bool is_same_side = (value->offset < 0) == (operand->mem.disp.value < 0);
-        return within >= 0 && is_same_side && may_read_through(at, value, within) ? LIVE
-                                                                                  : UNDECIDED;
+        /* An optimiser may make the address of an array's end in one go. */
+        bool may_reach = is_same_side && (within >= 0 || program.is_optimised);
+        return may_reach && may_read_through(at, value, within) ? LIVE : UNDECIDED;
     }
     if (within < 0 || within >= operand->size / 8)
         return UNDECIDED;
@@ -299,7 +307,7 @@ static enum fate fate_from(uintptr_t pc, const struct value *value)
     static struct memo known;
     static struct walk walk;
     uint64_t where = value->in ? value->in : (uint64_t)value->offset << 10;
-    uint64_t key = where << 30 ^ (pc & UINT32_MAX) << 2 ^ (unsigned)value->is_announced << 1 ^
+    uint64_t key = where << 30 ^ (pc & UINT32_MAX) << 2 ^ (unsigned)value->may_be_passed << 1 ^
                    value->is_pointed_to;
     enum fate worst = (enum fate)memo_find(&known, key);
     if (worst)
@@ -347,7 +355,8 @@ static bool is_private_and_dead(uint32_t index)
     uintptr_t address = self->user_sp + index * sizeof(uint64_t);
     if (index < SAVED_ARGUMENTS)
         return index < SAVED_FRAME && is_dead((struct value){.in = saved_registers[index]}, 0);
-    return !shadow_knows(address) && is_dead((struct value){0}, address);
+    return !shadow_knows(address) &&
+           is_dead((struct value){.may_be_passed = program.is_optimised}, address);
 }
 
 /* Frames are full of old pointers that nothing will use. */
@@ -394,8 +403,9 @@ bool liveness_word_is_dead(uint32_t index, uint64_t changed)
     struct value value = {.is_pointed_to = is_pointed_to(frame)};
     bool is_any_announced = false;
     for (; changed; changed >>= 8, address++) {
-        value.is_announced = (changed & 0xff) && shadow_knows(address);
-        is_any_announced = is_any_announced || value.is_announced;
+        bool is_announced = (changed & 0xff) && shadow_knows(address);
+        value.may_be_passed = is_announced || program.is_optimised;
+        is_any_announced = is_any_announced || is_announced;
         if ((changed & 0xff) && !is_dead(value, address))
             return false;
     }

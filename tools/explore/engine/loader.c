@@ -73,7 +73,8 @@ static uintptr_t resolve(void *handle, const ElfW(Sym) * symbol, const char *nam
     if (binding)
         return program_thunk(binding);
     void *real = dlsym(handle, name);
-    if (ELF64_ST_BIND(symbol->st_info) == STB_WEAK || ELF64_ST_TYPE(symbol->st_info) == STT_OBJECT)
+    if ((ELF64_ST_BIND(symbol->st_info) == STB_WEAK && !real) ||
+        ELF64_ST_TYPE(symbol->st_info) == STT_OBJECT)
         return 0;
     if (!real && strncmp(name, "lk_", 3) != 0 && strncmp(name, "__tsan_", 7) != 0 &&
         strncmp(name, "__atomic_", 9) != 0)
@@ -155,6 +156,7 @@ void program_load(const char *path, const struct binding *(*find)(const char *na
         fail("the program has no main function");
     find_code(handle, path);
     program.has_assembly = dlsym(handle, "lkey_has_assembly");
+    program.is_optimised = dlsym(handle, "lkey_is_optimised");
     program.constructor_count = (size_t)(end - program.constructors);
     dl_iterate_phdr(note_segments, NULL);
     const char *name = realpath(path, NULL);
@@ -170,6 +172,15 @@ void program_reset(void)
 bool program_contains(uintptr_t address)
 {
     return address >= lowest && address < highest;
+}
+
+bool program_is_constant(uintptr_t address)
+{
+    for (size_t i = 0; i < writable_count; i++) {
+        if (address - (uintptr_t)writable[i].start < writable[i].size)
+            return false;
+    }
+    return program_contains(address);
 }
 
 enum code_kind code_kind(uintptr_t address)

@@ -34,6 +34,7 @@ struct program {
     const uintptr_t *constructors;
     size_t constructor_count;
     bool has_assembly; /* that touches memory or orders it */
+    bool is_optimised; /* so a variable that only its own thread can reach is not announced */
     bool has_long_jumps;
     bool has_cleanups; /* that run as its stack is unwound */
 };
@@ -52,6 +53,7 @@ uintptr_t program_thunk(const struct binding *binding);
 void program_reset(void);
 
 bool program_contains(uintptr_t address);
+bool program_is_constant(uintptr_t address);
 
 enum code_kind {
     NO_CODE,      /* of the program's */

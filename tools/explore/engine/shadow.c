@@ -206,6 +206,8 @@ static bool touch_range(uintptr_t address, size_t size, unsigned kind, struct li
     if (owner && owner != self && (owner->status == FINISHED || address < owner->user_sp))
         fault("use after return", "T%u %s %s, whose function has returned", self->id, verb(kind),
               trace_name(address));
+    if (owner && owner != self && (kind & (WRITE | ATOMIC)) == WRITE)
+        spin_stack_written(owner);
     if (!owner && kind != FREE)
         heap_check(address, size, verb(kind));
 
@@ -263,6 +265,26 @@ void shadow_scalar(const volatile void *address, size_t size, bool writes)
     access_plainly(address, size, (writes ? WRITE : READ) | (fits ? SCALAR : 0));
     if (!writes)
         spin_plain_read();
+}
+
+/* Since the thread's last event. */
+static bool has_just_touched(uintptr_t address, bool writes)
+{
+    for (const struct access *access = cell_for(address & ~(uintptr_t)7)->accesses; access;
+         access = access->next) {
+        if (access->thread == self->id && access->index > self->happens->at[self->id] &&
+            (access->bytes >> address % 8 & 1) && (access->kind & WRITE) >= writes &&
+            access->kind != FREE)
+            return true;
+    }
+    return false;
+}
+
+void shadow_unannounced(uintptr_t address, size_t size, bool writes)
+{
+    bool is_private = stack_owner(address) == self && !shadow_knows(address);
+    if (!is_private && !has_just_touched(address, writes))
+        access_plainly((const void *)address, size, writes ? WRITE : READ);
 }
 
 struct location **shadow_step(uintptr_t address, size_t size, bool writes, bool racing)

@@ -13,6 +13,9 @@ void shadow_write(const volatile void *address, size_t size);
 /* The same, for a single instruction, which could be made a step if it races. */
 void shadow_scalar(const volatile void *address, size_t size, bool writes);
 
+/* For an instruction that may or may not have had one of those calls. */
+void shadow_unannounced(uintptr_t address, size_t size, bool writes);
+
 /* For a step, which is atomic unless `racing`. Returns the list of locations in the same 16 bytes.
  */
 struct location **shadow_step(uintptr_t address, size_t size, bool writes, bool racing);
@@ -21,7 +24,7 @@ struct location **shadow_step(uintptr_t address, size_t size, bool writes, bool 
 void shadow_share_list(uintptr_t address, size_t size);
 
 /* Whether the compiler has announced an access to this byte of a stack since its function began. It
- * does so for all that a pointer may reach from elsewhere. */
+ * does so for all that another thread may reach. */
 bool shadow_knows(uintptr_t address);
 
 struct span {

@@ -128,6 +128,12 @@ void spin_step_taken(void)
     records[self->id].checked = NULL;
 }
 
+void spin_stack_written(const struct thread *thread)
+{
+    records[thread->id].checked = NULL;
+    records[thread->id].input_count++;
+}
+
 bool spin_wants_latest(void)
 {
     return records[self->id].wants_latest && !search_is_scripted();

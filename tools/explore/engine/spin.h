@@ -43,6 +43,9 @@ void spin_check(const struct op *op);
 bool spin_would_waste_turn(wide value);
 void spin_step_taken(void);
 
+/* Another thread writes to this one's stack, so its latest state may no longer hold. */
+void spin_stack_written(const struct thread *thread);
+
 /* What the thread does next depends on more than its state and its steps. */
 void spin_hidden_input(void);
 

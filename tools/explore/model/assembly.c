@@ -7,6 +7,8 @@
 #include "engine/spin.h"
 #include "model/model.h"
 
+#include <string.h>
+
 static uint64_t value_of(ZydisRegister name)
 {
     name = whole_register(name);
@@ -177,6 +179,62 @@ void assembly_step(const uint64_t *registers)
     self->volatile_registers = NULL;
 }
 
+static bool is_in(const struct location *location, uintptr_t address)
+{
+    return location && address - location->address < location->size;
+}
+
+/* The instruction carries out a step, or is an atomic load that clang has left behind its call. */
+static bool belongs_to_last_step(uintptr_t address, bool is_plain_write)
+{
+    const struct event *last = self->last;
+    return is_in(unsettled, address) ||
+           (!is_plain_write && last && !last->wrote && is_in(last->location, address));
+}
+
+static _Noreturn void refuse_compiled(const struct instruction *at)
+{
+    cannot_model("the instruction %s, which the compiler does not instrument",
+                 ZydisMnemonicGetString(at->is.mnemonic));
+}
+
+static void check_operand(const struct instruction *at, const ZydisDecodedOperand *operand)
+{
+    uintptr_t address = address_of(at, operand);
+    ZydisMnemonic mnemonic = at->is.mnemonic;
+    bool writes = operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE;
+    if (belongs_to_last_step(address, writes && mnemonic != ZYDIS_MNEMONIC_CMPXCHG16B))
+        return;
+    if ((at->is.attributes & ZYDIS_ATTRIB_HAS_LOCK) || mnemonic == ZYDIS_MNEMONIC_XCHG ||
+        strstr(ZydisMnemonicGetString(mnemonic), "movnt"))
+        refuse_compiled(at);
+    if (!program_is_constant(address))
+        shadow_unannounced(address, operand->size / 8, writes);
+}
+
+/* Before an instruction of the compiler's own that it may not have announced; see rewrite.c. */
+void unannounced_access(const uint64_t *registers)
+{
+    static const struct binding binding = DIRECT("", enter_unannounced);
+    const struct instruction *at = instruction_at(saved_word(self, SAVED_PC));
+    if (!at || settings.exact_states) /* an lk1- token was made without these checks */
+        return;
+    current_binding = &binding;
+    ZydisMnemonic mnemonic = at->is.mnemonic;
+    if (mnemonic == ZYDIS_MNEMONIC_XBEGIN)
+        refuse_compiled(at);
+    if (mnemonic == ZYDIS_MNEMONIC_MFENCE || mnemonic == ZYDIS_MNEMONIC_LFENCE ||
+        mnemonic == ZYDIS_MNEMONIC_SFENCE)
+        assembly_step(registers);
+    self->volatile_registers = registers;
+    for (const ZydisDecodedOperand *each = at->operands;
+         each < at->operands + at->is.operand_count_visible; each++) {
+        if (each->type == ZYDIS_OPERAND_TYPE_MEMORY && each->mem.type == ZYDIS_MEMOP_TYPE_MEM)
+            check_operand(at, each);
+    }
+    self->volatile_registers = NULL;
+}
+
 /* Called before bytes that are given as data, where no instruction has its own call. */
 static void refuse_bytes(void)
 {
@@ -184,5 +242,6 @@ static void refuse_bytes(void)
 }
 
 const struct binding assembly_bindings[] = {DIRECT("lkey_assembly_step", enter_from_assembly),
+                                            DIRECT("lkey_unannounced", enter_unannounced),
                                             RETURNS_VOID("lkey_assembly_bytes", refuse_bytes),
                                             {0}};

@@ -339,6 +339,8 @@ const struct binding atomic_bindings[] = {
     RETURNS_VOID("__tsan_func_entry", function_entry),
     RETURNS_VOID("__tsan_func_exit", function_exit),
     RETURNS_VOID("__tsan_init", nothing),
+    /* After an operator on an atomic float. */
+    RETURNS_VOID("__atomic_feraiseexcept", nothing),
     /* Hints to the real sanitizer. */
     RETURNS_VOID("__tsan_ignore_thread_begin", nothing),
     RETURNS_VOID("__tsan_ignore_thread_end", nothing),

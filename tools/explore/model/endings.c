@@ -120,6 +120,12 @@ static void release_exception(uintptr_t exception)
     memory_take_turn(memory_side_location(exception), ACQ_REL, "");
 }
 
+/* libstdc++ would make it ready where we cannot see. */
+static void refuse_late_future(void)
+{
+    cannot_model("a future that is made ready at the exit of a thread");
+}
+
 const struct binding ending_bindings[] = {
     RETURNS_INT("__cxa_atexit", at_exit),
     RETURNS_INT("__cxa_thread_atexit_impl", at_thread_exit),
@@ -128,4 +134,6 @@ const struct binding ending_bindings[] = {
     RETURNS_VOID("__pthread_unregister_cancel", unregister_cleanup),
     RETURNS_VOID("__pthread_unwind_next", unwind),
     RETURNS_VOID("lkey_release_exception", release_exception),
+    RETURNS_VOID("__wrap__ZNSt13__future_base13_State_baseV211_Make_ready6_M_setEv",
+                 refuse_late_future),
     {0}};

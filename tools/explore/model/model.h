@@ -24,6 +24,7 @@ struct outcome model_step(struct op *op, const volatile void *address, uint32_t 
 
 /* assembly.c, for entry.S. */
 void assembly_step(const uint64_t *registers);
+void unannounced_access(const uint64_t *registers);
 
 /* strings.c: checks the strings that a format of printf would read. */
 void model_read_format(const char *format, va_list arguments);
