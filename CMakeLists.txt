@@ -19,7 +19,7 @@ endif()
 
 include(cmake/flags.cmake)
 if(CMAKE_SYSTEM_NAME STREQUAL Generic)
-  add_subdirectory(src/runtime/riscv_virt)
+  add_subdirectory(src/runtime/bare)
   if(LATCHKEY_TESTS)
     add_subdirectory(tests/kernel)
   endif()

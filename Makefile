@@ -3,12 +3,13 @@
 BUILD ?= build
 PREFIX ?= /usr/local
 SECONDS ?= 60
-HARTS ?= 4
+CPU ?= riscv64
+HARTS ?= $(if $(filter riscv64,$(CPU)),4,1)
 CMAKE_FLAGS ?=
 
 # These reach the recipes through the environment, so that the shell never runs any part of them.
 override FILES := $(value FILES)
-export FILES PREFIX SEED HARTS
+export FILES PREFIX SEED HARTS CPU
 
 build = scripts/build.sh $(CMAKE_FLAGS)
 need = scripts/need-packages.sh
@@ -48,10 +49,10 @@ kernel = $(need) scripts/packages/build.txt scripts/packages/kernel.txt && \
 	CMAKE_FLAGS="$(CMAKE_FLAGS)" scripts/kernel.sh
 
 kernel:
-	@$(kernel) boot "$(BUILD)/kernel" "$$HARTS"
+	@$(kernel) boot "$(BUILD)/kernel" "$$HARTS" "$$CPU"
 
 kernel-test kernel-check kernel-sabotage:
-	@$(kernel) $(@:kernel-%=%) "$(BUILD)/kernel" "$$HARTS"
+	@$(kernel) $(@:kernel-%=%) "$(BUILD)/kernel" "$$HARTS" "$$CPU"
 
 install: library
 	@cmake --install "$(BUILD)/release" --prefix "$$PREFIX"

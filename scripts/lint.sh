@@ -27,13 +27,13 @@ check shellcheck '*.sh' .ci/run -- shellcheck --external-sources --source-path=S
 # gofmt succeeds even when it prints a difference.
 check gofmt '*.go' -- bash -o pipefail -c 'gofmt -d "$@" | diff /dev/null -' gofmt
 # One run for each directory, since each is a program with module names of its own.
-for directory in bench tools verify; do
+for directory in bench scripts tools verify; do
     check "mypy $directory" "$directory/*.py" -- mypy --strict --cache-dir "$build/mypy/$directory"
 done
 
 # Configuring is enough to tell clang-tidy each file's flags. For those that a test compiles, it guesses.
 cmake -S . -B "$build" --log-level=WARNING -DLATCHKEY_BENCH=ON >/dev/null
-bare_metal=(src/{port,runtime}/riscv_virt examples/kernel tests/kernel)
+bare_metal=(src/{port,runtime}/bare src/sched/alone.c boards examples/kernel tests/kernel)
 posix=(src/{port,runtime}/posix/'*.c' src/lock/pi_mutex_plain.c tests/ports/posix_port.c)
 check clang-tidy '*.c' '*.cpp' "${bare_metal[@]/#/:!}" "${posix[@]/#/:!}" -- -n 1 -P "$(nproc)" \
     clang-tidy --quiet -p "$build" --extra-arg="-I$PWD/include"
@@ -42,11 +42,20 @@ cmake -S . -B "$build/posix" --log-level=WARNING -DLATCHKEY_PORT=posix >/dev/nul
 check "clang-tidy, POSIX port" "${posix[@]}" -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build/posix"
 
 # This is also clang's check of the bare-metal source, which only gcc builds.
-riscv=(--target=riscv64-unknown-elf -march=rv64imac -ffreestanding -std=c11 -DLK_PORTABLE_SELF
-    -DLK_MEASURE_MASKING -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Wstrict-prototypes
-    -Iinclude -Isrc -Isrc/arch/riscv64 -Isrc/port/riscv_virt -Isrc/port/riscv_virt/include -Itests/support)
-check "clang-tidy, bare metal" "${bare_metal[@]/%//*.c}" -- \
-    -P "$(nproc)" -I FILE clang-tidy --quiet FILE -- "${riscv[@]}"
+bare=(-std=c11 -DLK_PORTABLE_SELF -DLK_MEASURE_MASKING -DLK_TABLE_BITS=4 -DLK_DEFAULT_STACK=16384
+    -DLK_REPORTS=1 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Wstrict-prototypes
+    -Iinclude -Isrc -Isrc/port/bare -Isrc/port/bare/include -Itests/support)
+riscv=(-ffreestanding -Isrc/arch/riscv -Isrc/arch/riscv/include -Iboards/riscv_virt/include)
+arm_only=(src/runtime/bare/cortex_m/'*.c' boards/mps2/'*.c' tests/kernel/vendor.c)
+alone_only=(src/sched/alone.c tests/kernel/exact.c)
+tidy=(-P "$(nproc)" -I FILE clang-tidy --quiet FILE -- "${bare[@]}")
+check "clang-tidy, 64-bit harts" {src/{port,runtime}/bare,boards,examples/kernel,tests/kernel}/'*.c' \
+    "${arm_only[@]/#/:!}" "${alone_only[@]/#/:!}" -- \
+    "${tidy[@]}" --target=riscv64-unknown-elf -march=rv64imac "${riscv[@]}"
+check "clang-tidy, one 32-bit hart" "${alone_only[@]}" src/runtime/bare/{host,stacks,riscv/trap}.c -- \
+    "${tidy[@]}" --target=riscv32-unknown-elf -march=rv32imc -DLK_UNIPROCESSOR "${riscv[@]}"
+check "clang-tidy, Cortex-M" "${arm_only[@]}" -- "${tidy[@]}" --target=thumbv7em-none-eabihf \
+    -DLK_UNIPROCESSOR -Isrc/arch/cortex_m -Iboards/mps2/include -isystem /usr/include/newlib
 
 if ((${#failed[@]})); then
     printf 'lint failed: %s\n' "${failed[@]}" >&2

@@ -52,10 +52,11 @@ set(lock_sources
   chan/select.c
   chan/waiter_count.c)
 
+# On one processor of bare metal, sched/alone.c stands in for these.
+set(several_worker_sources sched/children_first.c sched/idle.c sched/ready.c)
+
 set(fiber_sources
-  sched/children_first.c
-  sched/idle.c
-  sched/ready.c
+  ${several_worker_sources}
   sched/state.c
   sched/switch.c
   sched/timers.c

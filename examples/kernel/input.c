@@ -10,28 +10,20 @@ enum { UART_LEVEL = 5, CAPACITY = 256 };
 lk_pipe *input;
 static lk_sem room;
 
-/* The fences order the device's register with the count of room. */
-static void allow_interrupts(uint8_t which)
-{
-    __asm__ __volatile__("fence" : : : "memory");
-    UART_INTERRUPTS = which;
-    __asm__ __volatile__("fence" : : : "memory");
-}
-
 /* Only try forms are allowed here. It silences the UART before it looks for room, so a reader on
  * another hart that makes room too late to be seen has the last word. */
 static void on_uart(int source, void *unused)
 {
     (void)source, (void)unused;
-    allow_interrupts(0);
-    while (UART_STATUS & UART_RECEIVED) {
+    lk_uart_listen(false);
+    while (lk_uart_has_input()) {
         if (!lk_sem_trywait(&room))
             return;
-        uint8_t byte = UART_DATA;
+        char byte = lk_uart_read();
         if (lk_pipe_trywrite(input, &byte, 1, NULL) != 0)
             lk_power_off(1);
     }
-    allow_interrupts(UART_RECEIVED);
+    lk_uart_listen(true);
 }
 
 void start_input(void)
@@ -40,7 +32,7 @@ void start_input(void)
     input = lk_pipe_init(memory, sizeof memory, CAPACITY);
     lk_sem_init(&room, CAPACITY);
     lk_spl_attach(LK_IRQ_UART, UART_LEVEL, on_uart, NULL);
-    allow_interrupts(UART_RECEIVED);
+    lk_uart_listen(true);
 }
 
 char read_key(void)
@@ -48,6 +40,6 @@ char read_key(void)
     char key = '\0';
     lk_pipe_read(input, &key, 1);
     lk_sem_post(&room);
-    allow_interrupts(UART_RECEIVED);
+    lk_uart_listen(true);
     return key;
 }

@@ -1,13 +1,7 @@
 #ifndef KERNEL_H
 #define KERNEL_H
 
-#include <latchkey/riscv_virt.h>
-
-/* The UART's receiving side. */
-#define UART_DATA (*(volatile uint8_t *)0x10000000)
-#define UART_INTERRUPTS (*(volatile uint8_t *)0x10000001)
-#define UART_STATUS (*(volatile uint8_t *)0x10000005)
-enum { UART_RECEIVED = 1 };
+#include <latchkey/uart.h>
 
 /* console.c */
 void list_threads(void);

@@ -35,6 +35,9 @@
 #define LK_INLINE LK_API LK_PRIVATE_INLINE
 #endif
 
+/* For a function that is smaller than a call of it, or hot, even when optimising for size. */
+#define LK_TINY __attribute__((always_inline)) static inline
+
 #define LK_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define LK_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
@@ -48,7 +51,9 @@
 #define lk_compiler_fence() __atomic_signal_fence(LK_SEQ_CST)
 #ifdef LK_UNIPROCESSOR
 #include <latchkey/uniprocessor.h>
+#define LK_RING_OVERHEAD 104
 #else
+#define LK_RING_OVERHEAD 640
 #define lk_load(word, order) __atomic_load_n(word, order)
 #define lk_store(word, value, order) __atomic_store_n(word, value, order)
 #define lk_swap(word, value, order) __atomic_exchange_n(word, value, order)

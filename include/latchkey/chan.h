@@ -19,7 +19,8 @@ LK_API lk_chan *lk_chan_new(size_t item_size, size_t capacity);
 /* Makes a channel inside the caller's memory, which needs no particular alignment. NULL, with errno
  * set to EINVAL, if that is smaller than LK_CHAN_SIZE(), or to ENOMEM if the size overflows. */
 LK_API lk_chan *lk_chan_init(void *memory, size_t size, size_t item_size, size_t capacity);
-#define LK_CHAN_SIZE(item_size, capacity) (640 + (((size_t)(item_size) + 15) / 8 * 8) * (capacity))
+#define LK_CHAN_SIZE(item_size, capacity)                                                          \
+    (LK_RING_OVERHEAD + (((size_t)(item_size) + 15) / 8 * 8) * (capacity))
 
 /* Ends a channel made either way; NULL is allowed. Nobody may be waiting on it or call it again,
  * but those who have already passed an item, or closed it, need not have returned. */

@@ -10,8 +10,13 @@
 
 LK_BEGIN_DECLS
 
+#ifdef LK_PRIORITY_COUNT /* a bare-metal build may have fewer */
+#define LK_PRIORITY_MIN 0
+#define LK_PRIORITY_MAX (LK_PRIORITY_COUNT - 1)
+#else
 #define LK_PRIORITY_MIN (-32)
 #define LK_PRIORITY_MAX 31
+#endif
 #define LK_MAX_WORKERS 256
 
 /* Zero means the default. Leave `reserved` zero. */
@@ -21,7 +26,8 @@ typedef struct lk_sched_options {
     bool no_preemption;     /* fibers keep their worker until they wait or yield */
     unsigned spare_threads; /* the most kernel threads beyond the workers'; default: no limit */
     bool own_locals;        /* for every fiber, as LATCHKEY_OWN_LOCALS=1 gives too */
-    uint64_t reserved[7];
+    uint64_t first_stack_size; /* for the fiber that lk_run() starts; default: as for any other */
+    uint64_t reserved[6];
 } lk_sched_options;
 
 typedef struct lk_fiber_options {

@@ -18,7 +18,7 @@ LK_API lk_pipe *lk_pipe_new(size_t capacity);
 /* Makes a pipe inside the caller's memory, which needs no particular alignment. NULL, with errno
  * set to EINVAL, if that is smaller than LK_PIPE_SIZE(). */
 LK_API lk_pipe *lk_pipe_init(void *memory, size_t size, size_t capacity);
-#define LK_PIPE_SIZE(capacity) (640 + (size_t)(capacity))
+#define LK_PIPE_SIZE(capacity) (LK_RING_OVERHEAD + (size_t)(capacity))
 
 /* Ends a pipe made either way; NULL is allowed. Nobody may be waiting on it or call it again, but
  * whoever wrote the last byte, or closed it, need not have returned. */

@@ -15,7 +15,14 @@ struct lk_self {
 };
 #define LK_SELF_SHUT UINT32_MAX
 
-LK_API extern __thread struct lk_self lk_self;
+/* A vendor's linker script for Cortex-M has no place for thread-locals, so a switch rewrites it. */
+#if defined(LK_UNIPROCESSOR) && defined(__arm__)
+#define LK_SELF_STORAGE
+#else
+#define LK_SELF_STORAGE __thread
+#endif
+
+LK_API extern LK_SELF_STORAGE struct lk_self lk_self;
 
 /* How far lk_self is from the thread pointer, or 0 unless that is the same in every thread. */
 LK_API extern uintptr_t lk_self_offset;

@@ -3,6 +3,8 @@
 
 struct lk_backoff lk_backoff_start(const struct lk_spin_plan *plan, lk_time deadline)
 {
+    if (LK_ALONE)
+        return (struct lk_backoff){0};
     lk_time now = lk_port_now();
     const struct lk_thread *thread = lk_this_thread();
     bool alone = lk_port_parallelism() == 1 || (thread->fiber && thread->has_only_worker);
@@ -13,7 +15,7 @@ struct lk_backoff lk_backoff_start(const struct lk_spin_plan *plan, lk_time dead
 
 bool lk_backoff_pause(struct lk_backoff *backoff)
 {
-    if (backoff->now >= backoff->end)
+    if (LK_ALONE || backoff->now >= backoff->end)
         return false;
     lk_time next = backoff->now + backoff->gap;
     do {
@@ -27,7 +29,7 @@ bool lk_backoff_pause(struct lk_backoff *backoff)
 void lk_backoff_yield(void)
 {
     struct lk_thread *thread = lk_this_thread();
-    if (thread->fiber && !thread->level && !thread->busy)
+    if (thread->fiber && !thread->level && !thread->busy && !lk_port_in_handler())
         LK_HOOK(lk_sched_stand_aside)(thread);
     lk_port_yield();
 }

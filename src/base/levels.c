@@ -12,8 +12,11 @@ static bool is_level(int level, const char *action)
 __attribute__((noinline)) static void serve_pending(struct lk_thread *thread)
 {
     const uint8_t floor = thread->level;
-    thread->pins++;
-    for (uint32_t pending; (pending = lk_load(&thread->pending_levels, LK_RELAXED)) >> floor > 1;) {
+    lk_pin();
+    if (!LK_TIME_SHARED && lk_load(&thread->pending_levels, LK_RELAXED) >> floor > 1)
+        lk_port_serve_pending();
+    for (uint32_t pending;
+         LK_TIME_SHARED && (pending = lk_load(&thread->pending_levels, LK_RELAXED)) >> floor > 1;) {
         int level = 31 - __builtin_clz(pending);
         thread->level = (uint8_t)level;
         thread->handlers++;
@@ -24,7 +27,7 @@ __attribute__((noinline)) static void serve_pending(struct lk_thread *thread)
     }
     if (thread->outranked | thread->trapped)
         LK_HOOK(lk_sched_attend)();
-    thread->pins--;
+    lk_unpin();
 }
 
 void lk_spl_interrupt(int level)
@@ -52,16 +55,20 @@ int lk_spl_raise_slow(int level)
     return old;
 }
 
-void lk_splx_slow(int old_level)
+void lk_level_set(uint8_t level)
 {
     struct lk_thread *thread = lk_this_thread();
-    if (!is_level(old_level, "restores an interrupt level"))
-        return;
     __asm__ __volatile__("" ::: "memory");
-    thread->level = (uint8_t)old_level;
+    thread->level = level;
     if (LK_UNLIKELY(thread->outranked | thread->trapped |
                     lk_load(&thread->pending_levels, LK_RELAXED)))
         serve_pending(thread);
+}
+
+void lk_splx_slow(int old_level)
+{
+    if (is_level(old_level, "restores an interrupt level"))
+        lk_level_set((uint8_t)old_level);
 }
 
 int lk_spl_level(void)

@@ -8,4 +8,7 @@
 /* Before preempting, which may have come between the dropping of a level and its handlers. */
 void lk_spl_serve_unmasked(void);
 
+/* lk_splx(), for a level that is known to be one. */
+void lk_level_set(uint8_t level);
+
 #endif

@@ -31,6 +31,8 @@ static void copy_text(char *to, const char *from, size_t size)
 
 bool lk_find_name(const void *lock, char *name, size_t size)
 {
+    if (!LK_TIME_SHARED) /* there is no memory for names */
+        return false;
     lk_guard_lock(&lk_names.guard);
     const struct lk_name *entry = *lk_name_link(lock);
     if (entry)

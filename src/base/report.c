@@ -2,7 +2,8 @@
 #include "base/names.h"
 #include "base/task.h"
 
-enum { LABEL_SIZE = 96, LINE_SIZE = 3 * LABEL_SIZE + 64 };
+/* On bare metal a lock has no name, and a stack little room. */
+enum { LABEL_SIZE = LK_TIME_SHARED ? 96 : 32, LINE_SIZE = 3 * LABEL_SIZE + 64 };
 
 /* A message being put together. What does not fit is dropped. */
 struct text {
@@ -87,6 +88,10 @@ static void deliver(lk_misuse_kind kind, const void *lock, const char *message)
 static void report(lk_misuse_kind kind, const void *lock, const char *action, const char *before,
                    uint32_t owner, const char *after)
 {
+    if (!LK_REPORTS) {
+        deliver(kind, lock, "latchkey: misuse; a build with LATCHKEY_REPORTS says what\n");
+        return;
+    }
     char message[LINE_SIZE];
     struct text text = text_in(message, sizeof message);
     put(&text, "latchkey: ");
@@ -131,10 +136,9 @@ void lk_report_action(lk_misuse_kind kind, const char *action, const char *circu
     report(kind, NULL, action, circumstance, 0, "");
 }
 
-void lk_report_deadlock(const struct lk_cycle *cycle)
+static void report_deadlock(const struct lk_cycle *cycle, char *message, size_t size)
 {
-    char message[LK_CYCLE_SHOWN * LINE_SIZE];
-    struct text text = text_in(message, sizeof message);
+    struct text text = text_in(message, size);
     put(&text, "latchkey: deadlock between ");
     put_number(&text, cycle->length, 10);
     put(&text, " threads\n");
@@ -155,11 +159,29 @@ void lk_report_deadlock(const struct lk_cycle *cycle)
     deliver(LK_MISUSE_DEADLOCK, cycle->members[0].lock, message);
 }
 
+void lk_report_deadlock(const struct lk_cycle *cycle)
+{
+#if LK_TIME_SHARED
+    char message[LK_CYCLE_SHOWN * LINE_SIZE];
+    report_deadlock(cycle, message, sizeof message);
+#else /* or else every stack would need room for it */
+    static char message[LK_CYCLE_SHOWN * (3 * LABEL_SIZE + 16)];
+    static uint32_t is_in_use;
+    if (lk_swap(&is_in_use, true, LK_ACQUIRE)) {
+        deliver(LK_MISUSE_DEADLOCK, cycle->members[0].lock, "latchkey: another deadlock\n");
+        return;
+    }
+    report_deadlock(cycle, message, sizeof message);
+    lk_store(&is_in_use, false, LK_RELEASE);
+#endif
+}
+
 bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action)
 {
-    if (thread->handlers)
+    bool in_handler = thread->handlers || lk_port_in_handler();
+    if (in_handler)
         lk_report_action(LK_MISUSE_BLOCKING, action, "inside a signal or interrupt handler");
     else if (thread->spin_locks)
         lk_report_action(LK_MISUSE_BLOCKING, action, "while it holds a spin lock");
-    return !thread->handlers && !thread->spin_locks;
+    return !in_handler && !thread->spin_locks;
 }

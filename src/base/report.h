@@ -3,6 +3,7 @@
 #define LK_BASE_REPORT_H
 
 #include "latchkey/debug.h"
+#include "port/port.h"
 
 LK_API extern lk_misuse_handler lk_current_handler;
 
@@ -26,7 +27,7 @@ struct lk_thread;
 /* Reports misuse, and returns false, if the thread is in a handler or holds an lk_spl_spin. */
 bool lk_spl_check_may_block(const struct lk_thread *thread, const char *action);
 
-enum { LK_CYCLE_SHOWN = 12 };
+enum { LK_CYCLE_SHOWN = LK_TIME_SHARED ? 12 : 4 };
 
 /* Each member waits for a lock that the next one holds. */
 struct lk_cycle {

@@ -4,17 +4,21 @@
 #include "base/report.h"
 #include "base/task.h"
 
-LK_PROCESS_WIDE(lk_self);
-LK_THREAD_LOCAL struct lk_self lk_self = {.id = LK_SELF_SHUT};
-
 LK_PROCESS_WIDE(lk_self_offset);
 uintptr_t lk_self_offset;
 
+LK_PROCESS_WIDE(lk_self);
 LK_PROCESS_WIDE(lk_thread);
-LK_THREAD_LOCAL struct lk_thread lk_thread;
-
 LK_PROCESS_WIDE(lk_task);
+#if LK_ALONE /* its one thread is ready from the start */
+struct lk_thread lk_thread = {.task = &lk_task};
+struct lk_task lk_task = {.id = 1 << LK_ID_SHIFT, .tag = 1 << LK_ID_SHIFT, .slot_rows = 1};
+LK_SELF_STORAGE struct lk_self lk_self = {1 << LK_ID_SHIFT, 1 << LK_ID_SHIFT};
+#else
+LK_THREAD_LOCAL struct lk_thread lk_thread;
 LK_THREAD_LOCAL struct lk_task lk_task;
+LK_THREAD_LOCAL struct lk_self lk_self = {.id = LK_SELF_SHUT};
+#endif
 
 LK_PROCESS_WIDE(lk_fence_epoch);
 struct lk_fence_epoch lk_fence_epoch;

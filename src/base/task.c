@@ -13,7 +13,7 @@ void lk_task_end_atomic_releases(struct lk_task *task)
     lk_task_set_hint(task, LK_ATOMIC_RELEASE, task->slot_hint);
 }
 
-void lk_task_begin_atomic_releases(struct lk_task *task)
+void lk_task_renew_atomic_releases(struct lk_task *task)
 {
     enum { ATOMIC_RELEASES = 128 };
     task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
@@ -34,7 +34,8 @@ __attribute__((noinline)) struct lk_task *lk_task_start_thread(void)
 {
     struct lk_task *task = LK_FRESH_ADDRESS(lk_task);
     if (!task->id) {
-        task->slot_rows = lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS;
+        task->slot_rows =
+            (uint16_t)(lk_port_cpu_count() < LK_MAX_CPUS ? lk_port_cpu_count() : LK_MAX_CPUS);
         task->observed = lk_port_observed();
         task->slot_hint = lk_port_has_heavy_fence() ? 0 : LK_ATOMIC_RELEASE;
         uint32_t id = lk_port_new_id() << LK_ID_SHIFT;

@@ -38,8 +38,6 @@ struct lk_spin_record {
     struct lk_streak yields;
 };
 
-enum { LK_READ_HOLDS = 8 };
-
 struct lk_read_hold {
     const void *lock;
     uint32_t again; /* how many more times it has been taken */
@@ -48,49 +46,52 @@ struct lk_read_hold {
 
 struct lk_task {
     uint32_t id;
-    uint32_t tag;                  /* id and hints */
-    uint32_t atomic_releases_left; /* until LK_ATOMIC_RELEASE goes; 0 if it is absent or stays */
-    bool observed;                 /* lk_port_observed() */
+    uint32_t tag; /* id and hints */
 
-    void *tool_data;
+    uint32_t selects; /* so far, to pick cases by */
 
     /* Others write these; see wait/donation.h. */
     int priority;                 /* atomic */
     struct lk_donation *donation; /* the one that it has made */
 
-    const struct lk_cancel *cancel; /* the bound token */
-    lk_cancel_watcher
-        *watch_cancel; /* comes with it, so that only programs with tokens link that */
-    const void
-        *requeued_under;  /* the last mutex whose line it has sent a waiter to, as its owner */
+    const struct lk_cancel *cancel;  /* the bound token */
+    lk_cancel_watcher *watch_cancel; /* comes with it, so only programs with tokens link that */
     lk_time cancelled_at; /* in a watch: the first of its tokens' deadlines. Otherwise 0. */
-    uint32_t selects;     /* so far, to pick cases by */
 
-    /* Now and then a task times its way back to a contended mutex; see lock/adaptive_spin.h. */
-    const void *timed_mutex;
-    lk_time released_at; /* 0 until it has released that */
-    uint16_t move_ns;    /* a running average; 0 until it is known */
-    uint8_t contentions;
+    LK_UNLESS_ALONE
+    {
+        uint32_t atomic_releases_left; /* until LK_ATOMIC_RELEASE goes; 0 if absent or staying */
+        bool observed;                 /* lk_port_observed() */
+        void *tool_data;
 
-    /* What it has learnt of waiting; see wait/spinwait.h and wait/line.h. */
-    uint8_t prompt_wakes; /* in a row */
+        /* The last mutex whose line it has sent a waiter to, as its owner. */
+        const void *requeued_under;
 
-    uint8_t missed_turns;             /* likewise */
-    struct lk_spin_record spins[2];   /* for locks, and for signals */
-    struct lk_spin_record *last_spin; /* NULL once it has slept since */
-    lk_time last_spin_worth_until;
+        /* Now and then a task times its way back to a contended mutex; see lock/adaptive_spin.h. */
+        const void *timed_mutex;
+        lk_time released_at; /* 0 until it has released that */
+        uint16_t move_ns;    /* a running average; 0 until it is known */
+        uint8_t contentions;
+
+        /* What it has learnt of waiting; see wait/spinwait.h and wait/line.h. */
+        uint8_t prompt_wakes;             /* in a row */
+        uint8_t missed_turns;             /* likewise */
+        struct lk_spin_record spins[2];   /* for locks, and for signals */
+        struct lk_spin_record *last_spin; /* NULL once it has slept since */
+        lk_time last_spin_worth_until;
+
+        const void *contended_rwlock; /* the last that it spun for, and when it got that */
+        lk_time rwlock_won_at;
+        struct lk_more_holds *more_holds; /* NULL unless some did not fit in `holds` */
+    };
 
     /* Read-write locks. */
-    uint32_t slot_hint; /* LK_ATOMIC_RELEASE or 0, for read slots */
-    uint32_t slot_rows; /* in use; the same in every task */
+    uint8_t slot_hint; /* LK_ATOMIC_RELEASE or 0, for read slots */
+    uint8_t hold_count;
+    uint16_t slot_rows; /* in use; the same in every task */
     uint32_t slot_row;  /* the first slot of its own */
     uint32_t reads_since_write;
-
-    const void *contended_rwlock; /* the last that it spun for, and when it got that */
-    lk_time rwlock_won_at;
-    uint32_t unlisted_holds;          /* read locks that there was no memory to list */
-    struct lk_more_holds *more_holds; /* NULL unless there are some that did not fit in `holds` */
-    uint32_t hold_count;
+    uint32_t unlisted_holds; /* read locks that there was no memory to list */
     struct lk_read_hold holds[LK_READ_HOLDS];
 };
 
@@ -102,10 +103,15 @@ struct lk_task *lk_task_start_thread(void);
 /* True only if that is sure. */
 bool lk_task_has_ended(uint32_t id);
 
-static inline struct lk_task *lk_current(void)
+LK_TINY bool lk_is_observed(const struct lk_task *task)
+{
+    return LK_CAN_OBSERVE && task->observed;
+}
+
+LK_TINY struct lk_task *lk_current(void)
 {
     struct lk_task *task = lk_this_thread()->task;
-    return LK_LIKELY(task) ? task : lk_task_start_thread();
+    return LK_ALONE || LK_LIKELY(task) ? task : lk_task_start_thread();
 }
 
 /* Whether a lock's word has the caller's id. */
@@ -119,7 +125,7 @@ static inline struct lk_task *lk_current_if_quick(void)
 {
     const struct lk_thread *thread = LK_QUICK_ADDRESS(lk_thread);
     struct lk_task *task = thread ? thread->task : NULL;
-    return task && !(LK_CAN_OBSERVE && task->observed) ? task : NULL;
+    return task && !lk_is_observed(task) ? task : NULL;
 }
 
 /* Keeps the id, and takes from `model` what is the same in every task. */
@@ -141,16 +147,17 @@ static inline void lk_task_start_fiber(struct lk_task *task, const struct lk_tas
     task->unlisted_holds = task->hold_count = 0;
 }
 
-static inline void lk_task_open_fast_paths(const struct lk_task *task)
+LK_TINY void lk_task_open_fast_paths(const struct lk_task *task)
 {
-    if (LK_LIKELY(!task->observed))
+    if (LK_LIKELY(!lk_is_observed(task)))
         *lk_this_self() = (struct lk_self){task->tag, task->tag & ~LK_ATOMIC_RELEASE};
 }
 
 /* Makes this the thread's task. With NULL it goes back to its own, if it needs one. */
-static inline void lk_task_become(struct lk_thread *thread, struct lk_task *task)
+LK_TINY void lk_task_become(struct lk_thread *thread, struct lk_task *task)
 {
-    if (task) {
+    task = LK_ALONE && !task ? &lk_task : task;
+    if (LK_ALONE || task) {
         thread->task = task;
         lk_task_open_fast_paths(task);
     } else {
@@ -170,12 +177,18 @@ static inline void lk_task_divert_lock(void)
 
 /* Makes the task's next few releases atomic. Called where threads are being put to sleep, which
  * tends to recur: those releases together cost less than the one timer that they may save. */
-void lk_task_begin_atomic_releases(struct lk_task *task);
+void lk_task_renew_atomic_releases(struct lk_task *task);
 void lk_task_end_atomic_releases(struct lk_task *task);
+
+LK_TINY void lk_task_begin_atomic_releases(struct lk_task *task)
+{
+    if (!LK_ALONE) /* where a mark costs nothing */
+        lk_task_renew_atomic_releases(task);
+}
 
 static inline void lk_task_count_atomic_release(struct lk_task *task)
 {
-    if (task->atomic_releases_left && --task->atomic_releases_left == 0)
+    if (!LK_ALONE && task->atomic_releases_left && --task->atomic_releases_left == 0)
         lk_task_end_atomic_releases(task);
 }
 

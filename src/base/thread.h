@@ -47,25 +47,26 @@ _Static_assert(offsetof(struct lk_thread, level) == 0 &&
 LK_API extern LK_THREAD_LOCAL struct lk_thread lk_thread;
 
 /* Both must be asked for again after anything that may have switched fibers. */
-static inline struct lk_thread *lk_this_thread(void)
+LK_TINY struct lk_thread *lk_this_thread(void)
 {
     return LK_FRESH_ADDRESS(lk_thread);
 }
 
-static inline struct lk_self *lk_this_self(void)
+LK_TINY struct lk_self *lk_this_self(void)
 {
     return LK_FRESH_ADDRESS(lk_self);
 }
 
-/* Atomic: not 0 once some fiber of this run has had a priority other than 0. */
+/* Atomic: not 0 once some fiber of this run has had a priority other than 0. Bare metal takes that
+ * for granted. */
 LK_API extern uint32_t lk_priorities;
 
-static inline bool lk_has_priorities(void)
+LK_TINY bool lk_has_priorities(void)
 {
-    return lk_load(&lk_priorities, LK_RELAXED);
+    return !LK_TIME_SHARED || lk_load(&lk_priorities, LK_RELAXED);
 }
 
-static inline void lk_busy_begin(void)
+LK_TINY void lk_busy_begin(void)
 {
     lk_this_thread()->busy++;
 }
@@ -75,20 +76,27 @@ LK_INLINE_OR_ONCE void lk_busy_end(void);
 LK_INLINE_OR_ONCE void lk_busy_end(void)
 {
     struct lk_thread *thread = lk_this_thread();
-    thread->busy--;
-    if (LK_UNLIKELY(thread->outranked | thread->trapped))
+    uint32_t busy = --thread->busy;
+    if (LK_UNLIKELY(thread->outranked | thread->trapped) && !busy)
         LK_HOOK(lk_sched_attend)();
 }
 
 /* Brackets a call that a signal handler may make, where a fiber cannot be switched out. */
-static inline void lk_pin(void)
+LK_TINY void lk_pin(void)
 {
-    lk_this_thread()->pins++;
+    if (LK_TIME_SHARED)
+        lk_this_thread()->pins++;
 }
 
-static inline void lk_unpin(void)
+LK_TINY void lk_unpin(void)
 {
-    lk_this_thread()->pins--;
+    if (LK_TIME_SHARED)
+        lk_this_thread()->pins--;
+}
+
+LK_TINY bool lk_is_pinned(const struct lk_thread *thread)
+{
+    return LK_TIME_SHARED && thread->pins;
 }
 
 /* A guard's holder is never preempted. */

@@ -127,7 +127,7 @@ void lk_buffered_publish(const struct lk_claim *claim, void *items)
     for (size_t done = 1, count; done < claim->count; done += count) {
         uint64_t position = lk_ring_advance(ring, claim->position, done);
         char *next = size ? (char *)items + done * size : NULL;
-        bool observed = lk_current()->observed;
+        bool observed = lk_is_observed(lk_current());
         count = observed ? 1 : before_end(ring, position, claim->count - done);
         if (observed)
             lk_cell_publish(ring, position, claim->side, next);

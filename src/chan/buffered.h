@@ -15,14 +15,14 @@
 
 extern const struct lk_ring_rules lk_buffered_rules;
 
-static inline uint64_t *lk_cell_at(struct lk_ring *ring, uint64_t position)
+LK_TINY uint64_t *lk_cell_at(struct lk_ring *ring, uint64_t position)
 {
     return (void *)(ring->data + lk_ring_index(ring, position) * ring->stride);
 }
 
 /* Negative until it is this side's turn at this position, zero during it, and positive after. */
-static inline int64_t lk_cell_progress(const struct lk_ring *ring, uint64_t stored,
-                                       uint64_t position, enum lk_side side)
+LK_TINY int64_t lk_cell_progress(const struct lk_ring *ring, uint64_t stored, uint64_t position,
+                                 enum lk_side side)
 {
     uint64_t stamp = (stored ^ lk_ring_start(ring)) & ~LK_CELL_MARKS;
     return (int64_t)(stamp - (lk_ring_lap(ring, position) | (side == LK_RECV ? LK_CELL_FULL : 0)));

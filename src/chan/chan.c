@@ -76,10 +76,11 @@ static int move_some(lk_chan *chan, enum lk_side side, void *items, size_t count
 __attribute__((noinline)) static int move_one_slowly(struct lk_ring *ring, enum lk_side side,
                                                      void *item, int result, lk_time deadline)
 {
-    struct lk_claim claim = {.ring = ring, .side = side, .least = 1, .most = 1};
+    struct lk_claim claim;
+    lk_claim_init(&claim, ring, side, 1, 1);
     result = lk_ring_wait(&claim, &lk_buffered_rules, result, deadline);
     if (result == 0)
-        lk_buffered_publish(&claim, item);
+        lk_cell_publish(ring, claim.position, side, item);
     return result;
 }
 
@@ -89,7 +90,8 @@ __attribute__((always_inline)) static inline int move_one(lk_chan *chan, enum lk
     if (lk_is_rendezvous(chan))
         return lk_rendezvous(chan, side, (void *)item, deadline);
     struct lk_ring *ring = (struct lk_ring *)chan;
-    struct lk_claim claim = {.ring = ring, .side = side, .least = 1, .most = 1};
+    struct lk_claim claim;
+    lk_claim_init(&claim, ring, side, 1, 1);
     int result = lk_buffered_claim(&claim, false);
     if (LK_UNLIKELY(result != 0))
         return move_one_slowly(ring, side, (void *)item, result, deadline);

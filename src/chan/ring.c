@@ -163,7 +163,7 @@ static int give_way(struct lk_claim *claim, const struct lk_ring_rules *rules, l
 
 static int spin(struct lk_claim *claim, const struct lk_ring_rules *rules, lk_time deadline)
 {
-    if (lk_this_thread()->fiber)
+    if (LK_ALONE || lk_this_thread()->fiber)
         return EAGAIN;
     int32_t gap = stream_gap(claim);
     struct lk_spinwait wait;
@@ -182,16 +182,21 @@ int lk_ring_wait(struct lk_claim *claim, const struct lk_ring_rules *rules, int 
     if (deadline == LK_NO_WAIT)
         return result == EPIPE ? result : lk_ring_try_once(claim, rules);
     if (result == EBUSY)
-        result = give_way(claim, rules, deadline);
+        result = LK_ALONE ? lk_ring_try(claim, rules, false) : give_way(claim, rules, deadline);
     if (result == EAGAIN)
         result = spin(claim, rules, deadline);
     if (result != EAGAIN)
         return result;
 
-    struct lk_ring_waiter waiter = {.claim = *claim, .rules = rules};
+    struct lk_ring_waiter waiter;
+    lk_claim_init(&waiter.claim, claim->ring, claim->side, claim->least, claim->most);
+    waiter.rules = rules;
+    waiter.result = 0;
+    waiter.must_unreserve = false;
     lk_line_waiter_init(&waiter.line, claim->ring, lk_ring_queue(claim->side));
     int error = lk_line_wait(&waiter.line, &lk_ring_line_rules, deadline);
     lk_ring_unreserve(&waiter);
-    *claim = waiter.claim;
+    claim->position = waiter.claim.position;
+    claim->count = waiter.claim.count;
     return error ? error : waiter.result;
 }

@@ -20,7 +20,7 @@ enum lk_side { LK_SEND, LK_RECV };
 #define LK_NO_WAIT INT64_MIN
 
 struct lk_ring_end {
-    _Alignas(128) uint64_t cursor;
+    LK_APART(128) uint64_t cursor;
     uint64_t waited_at; /* the cursor when someone last had to wait; only advice */
     uint64_t other_end; /* a pipe's: a value that the other cursor has had */
 };
@@ -33,7 +33,7 @@ struct lk_ring {
     void *allocation; /* NULL if the memory is the caller's */
     uint32_t closing; /* set before LK_RING_CLOSED, so that receivers need not poll that cursor */
     struct lk_ring_end ends[2];
-    _Alignas(128) unsigned char data[];
+    LK_APART(128) _Alignas(8) unsigned char data[];
 };
 
 struct lk_claim {
@@ -46,6 +46,17 @@ struct lk_claim {
     uint64_t position;
     size_t count;
 };
+
+/* Field by field, since clearing or copying the whole is a call when optimising for size. */
+LK_TINY void lk_claim_init(struct lk_claim *claim, struct lk_ring *ring, enum lk_side side,
+                           size_t least, size_t most)
+{
+    claim->ring = ring;
+    claim->side = side;
+    claim->least = least;
+    claim->most = most;
+    claim->position = claim->count = 0;
+}
 
 struct lk_ring_rules {
     /* Returns 0, EPIPE, EAGAIN, or EBUSY if another at this end got in first. A leader may claim
@@ -93,7 +104,7 @@ static inline uint64_t lk_ring_lap(const struct lk_ring *ring, uint64_t cursor)
 }
 
 /* The position that far on, at most a lap. */
-static inline uint64_t lk_ring_advance(const struct lk_ring *ring, uint64_t cursor, size_t count)
+LK_TINY uint64_t lk_ring_advance(const struct lk_ring *ring, uint64_t cursor, size_t count)
 {
     size_t index = lk_ring_index(ring, cursor) + count;
     uint64_t lap = lk_ring_lap(ring, cursor);

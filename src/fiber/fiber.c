@@ -15,7 +15,7 @@ enum { RUNNING, JOINED, DETACHED, ENDED };
 /* `worker` is NULL outside the scheduler. */
 static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    if (!worker || fiber->stack_size != LK_DEFAULT_STACK ||
+    if (!LK_SPARE_FIBERS || !worker || fiber->stack_size != LK_DEFAULT_STACK ||
         worker->spare_count == LK_SPARE_FIBERS) {
         lk_host_fiber_free(fiber);
         return;
@@ -25,10 +25,17 @@ static void recycle(struct lk_worker *worker, struct lk_fiber_state *fiber)
     worker->spare_count++;
 }
 
+/* Whether it is allocated by itself. Then its fiber's record may be gone. */
+static bool is_apart(const struct lk_fiber *handle)
+{
+    return !LK_ALONE &&
+           (uintptr_t)handle != (uintptr_t)handle->fiber + offsetof(struct lk_fiber_state, handle);
+}
+
 static void dispose(struct lk_fiber *handle)
 {
     struct lk_thread *thread = lk_this_thread();
-    if (handle->is_apart) {
+    if (is_apart(handle)) {
         lk_port_free(handle);
     } else if (thread->fiber) {
         recycle(lk_sched_enter(thread), handle->fiber);
@@ -66,9 +73,9 @@ static inline void live(struct lk_fiber_state *fiber)
         fiber->task.watch_cancel = lk_cancel_watch;
     }
     fiber->fn(fiber->arg);
-    if (fiber->locals)
+    if (!LK_ALONE && fiber->locals)
         lk_fls_finish(fiber);
-    if (LK_UNLIKELY(!lk_this_thread()->fiber))
+    if (LK_CAN_FORK && LK_UNLIKELY(!lk_this_thread()->fiber))
         lk_port_panic("latchkey: a fiber has returned in a forked child, which has no scheduler\n");
     if (LK_UNLIKELY(lk_this_thread()->pins | lk_this_thread()->spin_locks))
         lk_port_panic(
@@ -80,7 +87,8 @@ static inline void live(struct lk_fiber_state *fiber)
     lk_observe(&fiber->task, LK_EVENT_SENDING, &lk_sched);
     if (fiber->nursery)
         lk_wait_group_done(&fiber->nursery->group);
-    if (fiber->apart) { /* here, since freeing may take a lock that a preempted fiber holds */
+    if (!LK_ALONE &&
+        fiber->apart) { /* here, since freeing may take a lock that a preempted fiber holds */
         struct lk_wakeup wakeup = {0};
         if (end_handle(fiber->apart, &wakeup))
             lk_port_free(fiber->apart);
@@ -90,7 +98,7 @@ static inline void live(struct lk_fiber_state *fiber)
 
 void lk_fiber_main(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
-    for (;; worker = lk_this_thread()->worker) {
+    for (;; worker = lk_worker_of(lk_this_thread())) {
         lk_sched_arrive(worker, fiber);
         live(fiber);
         fiber = lk_sched_exit();
@@ -133,11 +141,12 @@ static inline void prepare(struct lk_fiber_state *fiber, const struct request *r
     fiber->fn = request->fn;
     fiber->arg = request->arg;
     fiber->nursery = request->nursery;
-    fiber->handle = (struct lk_fiber){DETACHED, fiber, false};
+    fiber->handle = (struct lk_fiber){DETACHED, fiber};
     fiber->apart = request->apart;
     if (request->joinable) {
-        struct lk_fiber *handle = *request->joinable = fiber->apart ? fiber->apart : &fiber->handle;
-        *handle = (struct lk_fiber){RUNNING, fiber, fiber->apart != NULL};
+        struct lk_fiber *handle = *request->joinable =
+            request->apart ? request->apart : &fiber->handle;
+        *handle = (struct lk_fiber){RUNNING, fiber};
     }
     fiber->spawner = fiber->tree = NULL;
     if (LK_ON_OS)
@@ -158,7 +167,7 @@ static inline int spawn_from_fiber(struct lk_thread *thread, const struct reques
 {
     size_t stack_size = stack_size_of(request->options);
     struct lk_worker *worker = lk_sched_enter(thread);
-    struct lk_fiber_state *fiber = worker->spare_fibers;
+    struct lk_fiber_state *fiber = LK_SPARE_FIBERS ? worker->spare_fibers : NULL;
     if (LK_LIKELY(fiber && stack_size == LK_DEFAULT_STACK)) {
         worker->spare_fibers = fiber->next;
         worker->spare_count--;
@@ -232,10 +241,10 @@ int lk_spawn(lk_fiber **joinable, const lk_fiber_options *options, void (*fn)(vo
     return lk_spawn_into(NULL, joinable, options, fn, arg);
 }
 
-int lk_spawn_first(void (*fn)(void *), void *arg)
+int lk_spawn_first(size_t stack_size, void (*fn)(void *), void *arg)
 {
-    return spawn_admitted(
-        &(struct request){.options = &(lk_fiber_options){.name = "main"}, .fn = fn, .arg = arg});
+    const lk_fiber_options options = {.stack_size = stack_size, .name = "main"};
+    return spawn_admitted(&(struct request){.options = &options, .fn = fn, .arg = arg});
 }
 
 /* Returns what lk_join() does, or EALREADY if the fiber has ended and the handle is ours. */
@@ -244,8 +253,8 @@ static int wait_for_end(struct lk_fiber *handle, lk_time deadline)
     if (handle->fiber == lk_this_thread()->fiber && lk_load(&handle->state, LK_RELAXED) != ENDED)
         return EDEADLK;
     /* A lone worker keeps the strict order. The record lasts only if the handle is inside it. */
-    if (lk_this_thread()->fiber && lk_sched.worker_count > 1 && deadline == LK_FOREVER &&
-        (handle->is_apart || lk_load(&handle->fiber->listed_in, LK_RELAXED))) {
+    if (lk_this_thread()->fiber && lk_worker_count() > 1 && deadline == LK_FOREVER &&
+        (is_apart(handle) || lk_ready_has(handle->fiber))) {
         lk_sched_run_children(lk_this_thread());
         if (lk_load(&handle->state, LK_ACQUIRE) == ENDED)
             return EALREADY;
@@ -295,15 +304,23 @@ void lk_detach(lk_fiber *fiber)
         dispose(fiber);
 }
 
-void lk_yield(void)
+__attribute__((noinline)) static void yield_unusually(struct lk_thread *thread)
 {
-    struct lk_thread *thread = lk_this_thread();
-    if (LK_UNLIKELY(thread->level) && !lk_spl_check_may_block(thread, "yields"))
+    if ((thread->level || lk_port_in_handler()) && !lk_spl_check_may_block(thread, "yields"))
         return;
     if (thread->fiber)
         lk_sched_yield(thread);
     else
         lk_port_yield();
+}
+
+void lk_yield(void)
+{
+    struct lk_thread *thread = lk_this_thread();
+    if (LK_UNLIKELY(thread->level || lk_port_in_handler() || !thread->fiber))
+        yield_unusually(thread);
+    else
+        lk_sched_yield(thread);
 }
 
 bool lk_in_fiber(void)

@@ -5,7 +5,7 @@
 #include "sched/sched.h"
 
 /* Spawns the fiber that lk_sched_open() will count. */
-int lk_spawn_first(void (*fn)(void *), void *arg);
+int lk_spawn_first(size_t stack_size, void (*fn)(void *), void *arg);
 
 /* Runs the destructors of the calling fiber's local values, and frees their table. */
 void lk_fls_finish(struct lk_fiber_state *self);

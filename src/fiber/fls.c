@@ -20,7 +20,7 @@ struct lk_fls {
 /* The key's entry, or the empty one where it would go. */
 static struct entry *find(struct lk_fls *table, const lk_fls_key *key)
 {
-    size_t at = lk_hash((uintptr_t)key) >> 32;
+    size_t at = (size_t)(lk_hash((uintptr_t)key) >> 32);
     while (table->entries[at % table->size].key && table->entries[at % table->size].key != key)
         at++;
     return &table->entries[at % table->size];
@@ -51,6 +51,8 @@ int lk_fls_set(const lk_fls_key *key, void *value)
     struct lk_fiber_state *self = lk_this_thread()->fiber;
     if (!self)
         return EPERM;
+    if (LK_ALONE) /* there is no heap */
+        return ENOMEM;
     if (!self->locals || !find(self->locals, key)->key) {
         if (!make_room(self))
             return ENOMEM;
@@ -63,7 +65,7 @@ int lk_fls_set(const lk_fls_key *key, void *value)
 void *lk_fls_get(const lk_fls_key *key)
 {
     struct lk_fiber_state *self = lk_this_thread()->fiber;
-    return self && self->locals ? find(self->locals, key)->value : NULL;
+    return !LK_ALONE && self && self->locals ? find(self->locals, key)->value : NULL;
 }
 
 void lk_fls_finish(struct lk_fiber_state *self)

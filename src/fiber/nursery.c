@@ -77,7 +77,7 @@ static int join(lk_nursery *nursery, lk_time deadline)
     struct lk_thread *thread = lk_this_thread();
     if (thread->fiber && thread->fiber->nursery == nursery)
         return EDEADLK;
-    if (thread->fiber && deadline == LK_FOREVER &&
+    if (!LK_ALONE && thread->fiber && deadline == LK_FOREVER &&
         lk_load(&nursery->group.word, LK_RELAXED) >= LK_GROUP_ONE)
         lk_sched_run_children(thread);
     int error = lk_group_wait(&nursery->group, !lk_this_thread()->fiber, deadline);

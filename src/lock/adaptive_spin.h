@@ -26,20 +26,27 @@ void lk_adaptive_end_timing(struct lk_task *task, const void *mutex);
 /* The task is about to wait for another, so it will leave the mutex alone and want it promptly. */
 static inline void lk_adaptive_waiting(struct lk_task *task)
 {
+    if (LK_ALONE)
+        return;
     task->contentions = 1; /* and the lock that follows a wait says little */
     lk_adaptive_end_timing(task, NULL);
+}
+
+static inline bool lk_adaptive_is_timing(const struct lk_task *task, const void *mutex)
+{
+    return !LK_ALONE && task->timed_mutex == mutex;
 }
 
 /* After an unlock out of line, and before such a lock. */
 static inline void lk_adaptive_released(struct lk_task *task, const void *mutex)
 {
-    if (LK_UNLIKELY(task->timed_mutex == mutex))
+    if (LK_UNLIKELY(lk_adaptive_is_timing(task, mutex)))
         lk_adaptive_start_timing(task);
 }
 
 static inline void lk_adaptive_locking(struct lk_task *task, const void *mutex)
 {
-    if (LK_UNLIKELY(task->released_at))
+    if (!LK_ALONE && LK_UNLIKELY(task->released_at))
         lk_adaptive_end_timing(task, mutex);
 }
 

@@ -85,7 +85,7 @@ static unsigned pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next
 static void before_sleep(struct lk_line_waiter *line, lk_time deadline)
 {
     struct lk_stall *stall = &waiter_of(line)->stall;
-    if (lk_load(&stall->blocked, LK_RELAXED))
+    if (LK_REPORTS && lk_load(&stall->blocked, LK_RELAXED))
         lk_stall_begin(stall);
     if (line->has_competed && lk_has_priorities())
         LK_HOOK(lk_donate)
@@ -96,7 +96,7 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
 {
     const struct lk_task *task = lk_current();
     (void)line;
-    return lk_adaptive_plan(task, task->tag);
+    return LK_ALONE ? NULL : lk_adaptive_plan(task, task->tag);
 }
 
 static uint32_t owner(const struct lk_line_waiter *line)
@@ -112,7 +112,8 @@ void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
                           const struct lk_task *task)
 {
     lk_line_waiter_init(&waiter->line, mutex, LK_QUEUE_MUTEX);
-    lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
+    if (LK_REPORTS)
+        lk_stall_init(&waiter->stall, task->id, mutex, &mutex->word);
     waiter->tag = task->tag;
     waiter->began = 0;
     waiter->donation.offered = waiter->is_loose = false;
@@ -122,7 +123,8 @@ void lk_mutex_finish_waiting(struct lk_mutex_waiter *waiter)
 {
     if (waiter->donation.offered)
         LK_HOOK(lk_donation_withdraw)(&waiter->donation);
-    lk_stall_end(&waiter->stall);
+    if (LK_REPORTS)
+        lk_stall_end(&waiter->stall);
 }
 
 /* Locking */
@@ -152,7 +154,7 @@ static int acquire(lk_mutex *mutex, struct lk_task *task, lk_time deadline)
         return EDEADLK;
     }
     lk_observe(task, LK_EVENT_CONTENDED, mutex);
-    if (spin(mutex, task, word, deadline))
+    if (!LK_ALONE && spin(mutex, task, word, deadline))
         return 0;
 
     struct lk_mutex_waiter waiter;
@@ -205,7 +207,7 @@ bool lk_mutex_trylock_slow(lk_mutex *mutex)
 static bool hand_off(lk_mutex *mutex, uint32_t kept, struct lk_queue *queue)
 {
     struct lk_mutex_waiter *first = waiter_of(lk_queue_first(queue));
-    if (queue->bucket->watcher == &first->line)
+    if (LK_TIME_SHARED && queue->bucket->watcher == &first->line)
         queue->bucket->watcher = NULL;
     lk_queue_remove(queue, &first->line.entry);
     struct lk_line_waiter *next = lk_line_waiter_of(lk_queue_first(queue));
@@ -314,7 +316,7 @@ __attribute__((noinline)) static void unlock_any(lk_mutex *mutex)
 void lk_mutex_unlock_slow(lk_mutex *mutex)
 {
     struct lk_task *task = lk_this_thread()->task;
-    if (LK_LIKELY(task && !task->observed && task->timed_mutex != mutex)) {
+    if (LK_LIKELY(task && !lk_is_observed(task) && !lk_adaptive_is_timing(task, mutex))) {
         uint32_t word = task->tag;
         if (!(word & LK_ATOMIC_RELEASE)) {
             if (lk_mutex_unlock_as(mutex, word))

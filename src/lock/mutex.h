@@ -7,17 +7,19 @@
 #include "wait/donation.h"
 #include "wait/line.h"
 
-/* The word is the owner's id, 0 if there is none, and these hints. All but LK_RELOCKS send
- * the owner's unlock out of line.
+/* The word is the owner's id, 0 if there is none, and these hints. All but LK_RELOCKS send the
+ * owner's unlock out of line.
  *
- *   LK_MUTEX_QUEUED    The next release must wake the line. Only beside an owner. It may outlast
- * the waiters. It is missing only while a leader is awake or about to be woken; see wait/line.h and
- * wait/release.h. LK_MUTEX_STALLED   Beside LK_MUTEX_QUEUED: a waiter has spun on this owner in
- * vain, so newcomers need not. Only advice. LK_ATOMIC_RELEASE  Only beside an owner; see
- * base/task.h. LK_RELOCKS         Likewise. LK_MUTEX_RESERVED  Only with no owner: the first waiter
- * is overdue, so newcomers join the line. May be stale, since a leader ignores it. LK_MUTEX_AWAITED
- * Releases must test predicates. Stays while the mutex is free, and only an owner changes it. Never
- * missing, and stale only after a fork. */
+ * - LK_MUTEX_QUEUED: the next release must wake the line. Only beside an owner. It may outlast the
+ *   waiters. It is missing only while a leader is awake or about to be woken; see wait/line.h and
+ *   wait/release.h.
+ * - LK_MUTEX_STALLED: beside LK_MUTEX_QUEUED, a waiter has spun on this owner in vain, so newcomers
+ *   need not. Only advice.
+ * - LK_ATOMIC_RELEASE and LK_RELOCKS: only beside an owner; see base/task.h.
+ * - LK_MUTEX_RESERVED: only with no owner. The first waiter is overdue, so newcomers join the line.
+ *   May be stale, since a leader ignores it.
+ * - LK_MUTEX_AWAITED: releases must test predicates. Stays while the mutex is free, and only an
+ *   owner changes it. Never missing, and stale only after a fork. */
 #define LK_MUTEX_RESERVED 2U
 #define LK_MUTEX_QUEUED 1U
 #define LK_MUTEX_AWAITED 4U

@@ -46,7 +46,7 @@ void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task
     lk_queue_unlock_waking_some(&queue, must_donate || (!ours && must_look));
 
     /* It sleeps on, and the owner may already be blocked on a mutex that it holds. */
-    if (!first && !ours)
+    if (LK_REPORTS && !first && !ours)
         lk_check_for_deadlock(id);
 }
 
@@ -74,8 +74,7 @@ bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_ta
                               struct lk_relay relay)
 {
     uint32_t word;
-
-    if (waiter->line.is_fiber ||
+    if (!LK_TIME_SHARED || waiter->line.is_fiber ||
         (lk_line_is_asleep(&waiter->line) && holds(waiter->line.object, task, &word))) {
         waiter->line.is_signalled = !waiter->line.is_fiber;
         lk_mutex_requeue_for_release(waiter, task, relay);
@@ -90,7 +89,7 @@ bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)
 {
     lk_adaptive_waiting(lk_current());
     bool notified = lk_parker_spin(&waiter->line.parker, &lk_signal_plan, deadline);
-    if (!notified)
+    if (LK_REPORTS && !notified)
         lk_stall_begin(&waiter->stall);
     if (LK_TIME_SHARED && !notified && !waiter->line.is_fiber) {
         waiter->deadline = deadline;
@@ -104,7 +103,7 @@ void lk_mutex_reacquire(struct lk_mutex_waiter *waiter, uint32_t events)
     lk_line_resume(&waiter->line, &lk_mutex_rules, events);
     lk_priority_follow(NULL);
     lk_mutex_finish_waiting(waiter);
-    if (waiter->is_loose)
+    if (LK_TIME_SHARED && waiter->is_loose)
         lk_mutex_acquire(waiter->line.object, LK_FOREVER);
     else
         lk_observe(lk_current(), LK_EVENT_LOCKED, waiter->line.object);

@@ -45,6 +45,8 @@ static void insert(struct lk_more_holds *set, const lk_rwlock *lock)
 
 static bool make_room(struct lk_task *task)
 {
+    if (LK_ALONE) /* there is no heap */
+        return false;
     struct lk_more_holds *old = task->more_holds;
     if (old && 2 * old->used < old->size)
         return true;
@@ -74,7 +76,7 @@ void lk_more_holds_add(struct lk_task *task, const lk_rwlock *lock)
 
 bool lk_more_holds_have(const struct lk_task *task, const lk_rwlock *lock)
 {
-    const struct lk_more_holds *set = task->more_holds;
+    const struct lk_more_holds *set = LK_ALONE ? NULL : task->more_holds;
     return LK_ON_OS && set && set->locks[probe(set, lock, lock)];
 }
 

@@ -17,7 +17,7 @@
 enum { LK_SLOTS_IN_ROW = 8, LK_ROW_STRIDE = 16 };
 
 struct lk_read_slots {
-    _Alignas(128) uintptr_t slots[LK_MAX_CPUS * LK_ROW_STRIDE];
+    LK_APART(128) uintptr_t slots[LK_MAX_CPUS * LK_ROW_STRIDE];
 };
 
 LK_API extern struct lk_read_slots lk_read_slots;

@@ -16,14 +16,14 @@ void lk_rw_spin_start(struct lk_spinwait *wait, const lk_rwlock *lock, uint64_t 
                       lk_time deadline)
 {
     const struct lk_task *task = lk_current();
-    bool is_hot = task->contended_rwlock == lock && !(word & LK_RW_SLOTS) &&
+    bool is_hot = !LK_ALONE && task->contended_rwlock == lock && !(word & LK_RW_SLOTS) &&
                   lk_port_now() - task->rwlock_won_at < BACK_TO_BACK_NS;
     lk_spinwait_start(wait, is_hot ? &patient_plan : &eager_plan, lock, deadline);
 }
 
 bool lk_rw_spin_end(struct lk_spinwait *wait, const lk_rwlock *lock, bool taken)
 {
-    if (taken) {
+    if (!LK_ALONE && taken) {
         struct lk_task *task = lk_current();
         task->contended_rwlock = lock;
         task->rwlock_won_at = lk_port_now();

@@ -78,7 +78,7 @@ static bool spin(lk_sem *sem, lk_time deadline)
 
 static int wait_for_unit(lk_sem *sem, lk_time deadline)
 {
-    if (take(sem, false) || spin(sem, deadline))
+    if (take(sem, false) || (!LK_ALONE && spin(sem, deadline)))
         return 0;
     struct lk_line_waiter waiter;
     lk_line_waiter_init(&waiter, sem, LK_QUEUE_SEM);
@@ -116,8 +116,28 @@ bool lk_sem_trywait(lk_sem *sem)
     return true;
 }
 
+/* On one processor, a lone sleeper that outranks the caller would take the unit before anyone else
+ * could. Giving it the unit saves it a second visit to the queue. */
+static bool hand_over(lk_sem *sem)
+{
+    struct lk_queue queue = lk_queue_lock((uintptr_t)sem, LK_QUEUE_SEM);
+    struct lk_waiter *first = lk_queue_first(&queue);
+    bool hands_over = first && !first->next && first->priority > lk_current()->priority &&
+                      first->parker->word == LK_FIBER_ASLEEP && sem->word < UNIT;
+    if (hands_over) {
+        sem->word = 0;
+        lk_queue_remove(&queue, first);
+        lk_wake(lk_notify(first->parker, LK_GRANTED));
+    }
+    lk_queue_unlock(&queue);
+    return hands_over;
+}
+
 __attribute__((noinline)) static int post(lk_sem *sem)
 {
+
+    if (LK_ALONE && hand_over(sem))
+        return 0;
     lk_observe_in_handler(LK_EVENT_SENDING, sem);
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
     do {

@@ -115,7 +115,7 @@ void lk_queue_spin_lock_slow(lk_queue_spin *lock, uint32_t ticket)
         undo_relock(lock, ticket);
         return;
     }
-    if (task->observed && lk_load(&lock->serving, LK_RELAXED) != ticket)
+    if (lk_is_observed(task) && lk_load(&lock->serving, LK_RELAXED) != ticket)
         lk_observe(task, LK_EVENT_CONTENDED, lock);
     /* The usual wait is shorter than reading the clock is worth. */
     for (int polls = 0; polls < QUICK_POLLS && lk_load(&lock->serving, LK_RELAXED) + 1 == ticket;

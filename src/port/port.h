@@ -19,6 +19,26 @@
 #include "latchkey/clock.h"
 #include "port_types.h"
 
+/* One processor that nothing else shares. Nothing spins, and a guard is all the exclusion there is.
+ */
+#define LK_ALONE (!LK_TIME_SHARED && LK_MAX_CPUS == 1)
+
+#if LK_ALONE
+#define LK_APART(line)
+#define LK_UNLESS_ALONE union /* for fields that are then never read, and so can share a place */
+#else
+#define LK_APART(line)                                                                             \
+    _Alignas(line) /* keeps what follows off the cache lines of what is before                     \
+                    */
+#define LK_UNLESS_ALONE struct
+#define LK_READ_HOLDS 8
+#endif
+
+#if LK_TIME_SHARED
+#define LK_REPORTS 1
+#define lk_port_in_handler() false
+#endif
+
 /* Identity */
 
 /* Fibers' ids have this bit, and threads' do not. */
@@ -82,6 +102,14 @@ bool lk_port_is_due(lk_time time);
 
 /* Runs the handlers that are pending at this interrupt level; see base/levels.h. */
 void lk_port_serve_level(int level);
+
+/* Without LK_TIME_SHARED, in place of that and of lk_spl_interrupt(): runs all handlers that are
+ * pending above the caller's level. */
+void lk_port_serve_pending(void);
+
+/* For a port whose lk_port_in_handler() can be true, in a handler that the library has not called:
+ * sees that fibers are switched once it has returned. */
+void lk_port_attend_later(void);
 
 /* The port calls this when something is to be served at a level. The call above follows, now or
  * when the level drops. */

@@ -23,7 +23,8 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
 {
     static const lk_sched_options defaults;
     options = options ? options : &defaults;
-    if (!fn || options->workers > lk_host_most_workers() || options->quantum_ns < 0)
+    if (!fn || options->workers > lk_host_most_workers() || options->quantum_ns < 0 ||
+        (size_t)options->first_stack_size != options->first_stack_size)
         return EINVAL;
     if (lk_swap(&lk_sched.in_use, true, LK_ACQUIRE))
         return EBUSY;
@@ -33,7 +34,7 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
 
     int error = lk_host_start(options);
     if (!error)
-        error = lk_spawn_first(fn, arg);
+        error = lk_spawn_first((size_t)options->first_stack_size, fn, arg);
     if (!error) {
         lk_sched_open();
         lk_host_run();
@@ -41,7 +42,7 @@ int lk_run(const lk_sched_options *options, void (*fn)(void *), void *arg)
     lk_host_stop();
 
     /* Nothing announces it, and a yield would not let one of lower priority run. */
-    for (uint32_t seen; (seen = lk_load(&lk_sched.outsiders, LK_ACQUIRE));) {
+    for (uint32_t seen; !LK_ALONE && (seen = lk_load(&lk_sched.outsiders, LK_ACQUIRE));) {
         if (LK_ON_OS)
             lk_port_block(&lk_sched.outsiders, seen, lk_after(MOMENT_NS));
         else

@@ -35,7 +35,7 @@ void lk_sched_open(void)
 
 bool lk_sched_admit(void)
 {
-    uint64_t seen = lk_load(&lk_sched.outside_spawns, LK_RELAXED);
+    uintptr_t seen = lk_load(&lk_sched.outside_spawns, LK_RELAXED);
     while ((seen & IN_RUN) &&
            !lk_cas(&lk_sched.outside_spawns, &seen, seen + ONE_SPAWN, LK_ACQUIRE)) {
     }
@@ -86,12 +86,12 @@ static bool is_over(void)
  * all the starts, there was a moment with no fiber left. */
 static void end_run_if_done(void)
 {
-    uint64_t balance = 0;
+    uintptr_t balance = 0;
     for (uint32_t i = 0; i < lk_sched.worker_count; i++)
         balance += lk_load(&lk_sched.workers[i].ended, LK_ACQUIRE);
     for (uint32_t i = 0; i < lk_sched.worker_count; i++)
         balance -= lk_load(&lk_sched.workers[i].spawned, LK_RELAXED);
-    uint64_t done = balance * ONE_SPAWN + IN_RUN;
+    uintptr_t done = balance * ONE_SPAWN + IN_RUN;
     if (!lk_cas(&lk_sched.outside_spawns, &done, 0, LK_SEQ_CST))
         return;
     for (uint32_t i = 0; i < lk_sched.worker_count; i++) {

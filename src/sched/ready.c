@@ -229,3 +229,13 @@ int lk_ready_top_anywhere(void)
     }
     return best;
 }
+
+bool lk_ready_has_lower(int priority)
+{
+    uint64_t lower = (UINT64_C(1) << (priority - LK_PRIORITY_MIN)) - 1;
+    LK_EACH_WORKER (any, offering, LK_MEMBERS) {
+        if (lk_load(&any->levels, LK_RELAXED) & lower)
+            return true;
+    }
+    return false;
+}

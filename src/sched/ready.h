@@ -5,6 +5,10 @@
 
 #include "sched/worker_set.h"
 
+#if LK_ALONE
+#include "sched/alone.h"
+#else
+
 void lk_ready_wait_for_lock(struct lk_worker *worker);
 
 static inline void lk_ready_lock(struct lk_worker *any)
@@ -22,8 +26,17 @@ static inline void lk_ready_unlock(struct lk_worker *any)
 static inline int lk_ready_top(const struct lk_worker *any)
 {
     uint64_t levels = lk_load(&any->levels, LK_RELAXED);
-    return levels ? LK_PRIORITY_MAX - __builtin_clzll(levels) : LK_NO_PRIORITY;
+    return levels ? LK_PRIORITY_MIN + 63 - __builtin_clzll(levels) : LK_NO_PRIORITY;
 }
+
+/* As a hint. */
+static inline bool lk_ready_has(const struct lk_fiber_state *fiber)
+{
+    return lk_load(&fiber->listed_in, LK_RELAXED);
+}
+
+/* Whether any of a lower priority is ready, likewise. */
+bool lk_ready_has_lower(int priority);
 
 /* These need the lock. */
 
@@ -127,5 +140,7 @@ int lk_ready_top_anywhere(void);
 
 /* Asks the port to preempt, if some worker is running a fiber below this priority. */
 void lk_ready_outrank(int priority);
+
+#endif
 
 #endif

@@ -42,7 +42,6 @@ struct lk_worker_set {
 struct lk_fiber {
     uintptr_t state; /* atomic; see fiber/fiber.c */
     struct lk_fiber_state *fiber;
-    bool is_apart; /* it is allocated by itself, and not inside the fiber's record */
 };
 
 /* A fiber's record. */
@@ -53,40 +52,48 @@ struct lk_fiber_state {
      * lists of free records. */
     struct lk_fiber_state *next;
     struct lk_fiber_state *prev;
-    struct lk_worker *listed_in; /* atomic */
     int listed_at;
-    bool goes_first; /* among its equals, when it next leaves the inbox */
-    void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
-
-    /* See children_first.c. Only for the worker that has it, or under that one's lock. */
-    const struct lk_fiber_state *spawner; /* NULL once it has waited or yielded */
-    const struct lk_fiber_state *tree;    /* NULL unless it has gone before its turn */
-
-    int64_t slice_used;       /* atomic, and only advice; see lk_slice_charge() */
-    struct lk_parker *parked; /* atomic: where it waits; see wait/donation.h */
-    struct lk_timer timer;    /* for its sleeps */
-    struct lk_task task;
-
-    void (*fn)(void *);
-    void *arg;
-    struct lk_fiber handle;
-    struct lk_fiber *apart; /* the program's handle, if that is not `handle` */
-    struct lk_nursery *nursery;
-    struct lk_fls *locals;
-    char name[24];
-    uint32_t has_ended; /* atomic */
 
     /* Under the donation guard. */
     int base_priority;
     struct lk_donation *donations;
 
-    /* Atomic: its priority has changed, and it waits here to be moved to the right list. */
-    uint32_t is_changed;
-    struct lk_fiber_state *next_changed;
+    int64_t slice_used;       /* atomic, and only advice; see lk_slice_charge() */
+    struct lk_parker *parked; /* atomic: where it waits; see wait/donation.h */
 
-    /* The port's. */
-    size_t stack_size;
-    void *pool;
+    LK_UNLESS_ALONE
+    {
+        struct lk_worker *listed_in; /* atomic, and written under that one's lock */
+        void *pinned_to; /* the port's thread, if it is suspended on one; only that can resume it */
+
+        /* See children_first.c. Only for the worker that has it, or under that one's lock. */
+        const struct lk_fiber_state *spawner; /* NULL once it has waited or yielded */
+        const struct lk_fiber_state *tree;    /* NULL unless it has gone before its turn */
+        bool goes_first;                      /* among its equals, when it next leaves the inbox */
+
+        /* Atomic: its priority has changed, and it waits here to be moved to the right list. */
+        uint32_t is_changed;
+        struct lk_fiber_state *next_changed;
+
+        struct lk_fiber *apart; /* the program's handle, if that is not `handle` */
+        struct lk_fls *locals;
+        uint32_t has_ended; /* atomic */
+
+        /* The port's. */
+        size_t stack_size;
+        void *pool;
+    };
+
+#if LK_TIME_SHARED
+    struct lk_timer timer; /* for its sleeps, so that firing it touches no cold stack */
+#endif
+    struct lk_task task;
+
+    void (*fn)(void *);
+    void *arg;
+    struct lk_fiber handle;
+    struct lk_nursery *nursery;
+    char name[24];
 };
 
 /* What to do with the fiber that has just been switched from. */
@@ -102,45 +109,50 @@ enum lk_sequel {
 
 struct lk_worker {
     /* Only for the thread that has the worker. */
-    _Alignas(128) struct lk_context *home; /* in lk_worker_run() */
+    LK_APART(128) struct lk_context *home; /* in lk_worker_run() */
     struct lk_fiber_state *previous;
     enum lk_sequel sequel;
     uint32_t *sleep_word;
-    struct lk_fiber_state *chosen; /* a pinned fiber, which is resumed from home */
-    struct lk_fiber_state *spare_fibers;
-    uint32_t spare_count;
-    uint32_t steal_from;
-    int32_t search_ns; /* see idle.c for these three */
-    int32_t steal_ns;
-    lk_time stole_at;
 
-    /* Likewise; see children_first.c. */
-    struct lk_fiber_state *children; /* linked by `next`, youngest first */
-    lk_time turn_ends_at;
-    uint32_t turns;
+    LK_UNLESS_ALONE
+    {
+        struct lk_fiber_state *chosen; /* a pinned fiber, which is resumed from home */
+        struct lk_fiber_state *spare_fibers;
+        uint32_t spare_count;
+        uint32_t steal_from;
+        int32_t search_ns; /* see idle.c for these three */
+        int32_t steal_ns;
+        lk_time stole_at;
 
-    /* Written by that thread, and read by anyone. */
-    struct lk_fiber_state *running;
-    uint64_t switches;
-    uint64_t spawned;
-    uint64_t ended;
-    bool runs_alone; /* no two fibers of this run have ever run at once */
+        /* See children_first.c. */
+        struct lk_fiber_state *children; /* linked by `next`, youngest first */
+        lk_time turn_ends_at;
+        uint32_t turns;
+
+        /* From here to `ended`, written by that thread and read by anyone. */
+        bool runs_alone; /* no two fibers of this run have ever run at once */
+        struct lk_fiber_state *running;
+        uint64_t switches;
+    };
+    uintptr_t spawned;
+    uintptr_t ended;
 
     /* Under `lock`, which a lone worker never takes. The first three may be read without it. */
-    _Alignas(128) uint64_t levels; /* a bit for each list that is not empty */
+    LK_APART(128) uint64_t levels; /* a bit for each list that is not empty */
     uint32_t ready_count;
     uint32_t taken_count; /* in turn, ever */
     uint32_t lock;
-    bool is_offering;                            /* it is in lk_sched.offering */
+    bool is_offering; /* it is in lk_sched.offering */
+    int top;          /* with LK_ALONE, in place of `levels`: the highest list, or -1 */
     struct lk_fiber_state *lists[LK_PRIORITIES]; /* circular */
 
-    _Alignas(128) struct lk_guard timer_guard;
+    LK_APART(128) struct lk_guard timer_guard;
     bool is_timing; /* it is in lk_sched.timing */
     struct lk_timer *timers;
     struct lk_timer *recent_timers[LK_ON_OS ? 4 : 1]; /* some that are still in the heap */
-    uint64_t melds;
+    uintptr_t melds;
 
-    _Alignas(128) uint32_t asleep; /* atomic; see idle.c */
+    LK_APART(128) uint32_t asleep; /* atomic; see idle.c */
     void *carrier;                 /* the port's */
 };
 
@@ -154,33 +166,33 @@ struct lk_sched {
     uint32_t in_use; /* atomic */
 
     /* Atomic. Both stacks are only ever emptied whole. */
-    _Alignas(128) struct lk_fiber_state *inbox;
+    LK_APART(128) struct lk_fiber_state *inbox;
     struct lk_fiber_state *changed;
     int inbox_priority; /* no lower than any there */
 
     /* Atomic; see idle.c. */
-    _Alignas(128) int32_t searching;
+    LK_APART(128) int32_t searching;
     uint32_t sleeping;
     struct lk_worker_set awake;
 
     /* Each of these may have too much, until someone looks and finds that; see ready.c. */
-    _Alignas(128) struct lk_worker_set offering; /* have ready fibers */
+    LK_APART(128) struct lk_worker_set offering; /* have ready fibers */
     uint64_t offered_levels;                     /* atomic: a bit for each priority of those */
     struct lk_worker_set timing;                 /* have timers */
 
-    _Alignas(128) uint64_t outside_spawns; /* atomic: twice their number, plus 1 during a run */
+    LK_APART(128) uintptr_t outside_spawns; /* atomic: twice their number, plus 1 during a run */
     uint32_t outsiders; /* atomic: threads that have readied a fiber and may still use the port */
 
-    _Alignas(128) uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
+    LK_APART(128) uint32_t standing_aside; /* atomic: fibers in lk_sched_stand_aside() */
 
-    _Alignas(128) struct lk_guard donation_guard;
+    LK_APART(128) struct lk_guard donation_guard;
 
     struct lk_worker workers[LK_WORKER_ROOM];
 };
 
 LK_API extern struct lk_sched lk_sched;
 
-static inline int lk_fiber_priority(const struct lk_fiber_state *fiber)
+LK_TINY int lk_fiber_priority(const struct lk_fiber_state *fiber)
 {
     return lk_load(&fiber->task.priority, LK_RELAXED);
 }
@@ -201,7 +213,7 @@ static inline bool lk_slice_is_over(const struct lk_fiber_state *fiber)
     return lk_sched.quantum && lk_load(&fiber->slice_used, LK_RELAXED) >= lk_sched.quantum;
 }
 
-static inline void lk_slice_begin(struct lk_fiber_state *fiber)
+LK_TINY void lk_slice_begin(struct lk_fiber_state *fiber)
 {
     lk_store(&fiber->slice_used, 0, LK_RELAXED);
 }
@@ -209,21 +221,31 @@ static inline void lk_slice_begin(struct lk_fiber_state *fiber)
 /* Whether the caller is a fiber that may be switched out here. */
 static inline bool lk_can_switch(const struct lk_thread *thread)
 {
-    return thread->fiber && !thread->pins;
+    return thread->fiber && !lk_is_pinned(thread);
+}
+
+LK_TINY struct lk_worker *lk_worker_of(const struct lk_thread *thread)
+{
+    return LK_ALONE ? lk_sched.workers : thread->worker;
+}
+
+LK_TINY uint32_t lk_worker_count(void)
+{
+    return LK_ALONE ? 1 : lk_sched.worker_count;
 }
 
 /* For a thread that runs fibers. May wait for a worker, so no guard may be held. */
-static inline struct lk_worker *lk_sched_enter(struct lk_thread *thread)
+LK_TINY struct lk_worker *lk_sched_enter(struct lk_thread *thread)
 {
     thread->busy += LK_IN_SCHEDULER;
     __asm__ __volatile__("" ::: "memory");
-    if (LK_UNLIKELY(lk_load(&thread->worker_in_doubt, LK_RELAXED)))
+    if (LK_TIME_SHARED && LK_UNLIKELY(lk_load(&thread->worker_in_doubt, LK_RELAXED)))
         lk_host_regain_worker();
-    return thread->worker;
+    return lk_worker_of(thread);
 }
 
 /* Leaves without giving way. */
-static inline void lk_sched_step_out(struct lk_thread *thread)
+LK_TINY void lk_sched_step_out(struct lk_thread *thread)
 {
 #ifdef LK_INSTRUMENTED /* if the port takes the worker, the kernel orders that, unseen by a        \
                           sanitizer */
@@ -233,12 +255,11 @@ static inline void lk_sched_step_out(struct lk_thread *thread)
     thread->busy -= LK_IN_SCHEDULER;
 }
 
-/* May switch fibers.
- * NOLINTNEXTLINE(misc-no-recursion): see switch.c */
-static inline void lk_sched_leave(struct lk_thread *thread)
+/* May switch fibers. */
+LK_TINY void lk_sched_leave(struct lk_thread *thread)
 {
     lk_sched_step_out(thread);
-    if (LK_UNLIKELY(thread->outranked | thread->trapped))
+    if (LK_UNLIKELY(thread->outranked | thread->trapped) && !thread->busy)
         lk_sched_attend();
 }
 
@@ -262,14 +283,18 @@ void lk_sched_yield(struct lk_thread *thread);
  * stays on the thread where it resumes, and with -1 that ends. Its level must be 0. */
 void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins);
 
-/* For a port that can switch inside lk_host_preempt_self(): does all that that must. */
+/* For a port that can switch fibers in an interrupt: preempts the running one if another should
+ * run. Called inside the scheduler, and returns there. */
 void lk_sched_give_way(struct lk_thread *thread, bool slice_is_over);
 
 /* Ends the running fiber. Returns only if a new one is to begin on this stack, inside the
  * scheduler. */
 struct lk_fiber_state *lk_sched_exit(void);
 
-/* A new fiber's first steps, inside the scheduler. */
+/* Inside the scheduler, just after a switch to this fiber: does the sequel of the one before. */
+void lk_sched_resume(struct lk_worker *worker, struct lk_fiber_state *fiber);
+
+/* The same for a new fiber, which then leaves the scheduler. */
 void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber);
 
 /* Runs fibers on thread->worker, which may change, from inside the scheduler. Returns a pinned

@@ -20,115 +20,134 @@ static inline void ready_here(struct lk_thread *thread, struct lk_worker *worker
         return;
     if (thread->fiber && priority > lk_fiber_priority(thread->fiber))
         thread->outranked = true;
-    else if (lk_sched.worker_count > 1)
+    else if (lk_worker_count() > 1)
         lk_ready_outrank(priority);
 }
 
 static inline struct lk_thread *arrive(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     struct lk_thread *thread = lk_this_thread();
-    thread->worker = worker;
     thread->fiber = fiber;
     lk_task_become(thread, fiber ? &fiber->task : NULL);
-    lk_worker_set_running(worker, fiber);
+    if (!LK_ALONE) {
+        thread->worker = worker;
+        lk_worker_set_running(worker, fiber);
+    }
 
     struct lk_fiber_state *previous = worker->previous;
     enum lk_sequel sequel = worker->sequel;
     uint32_t awake = 0;
     /* Pairs with whoever changes the word next, and will resume what we have saved. */
-    if (sequel == LK_THEN_SLEEP && lk_cas(worker->sleep_word, &awake, LK_FIBER_ASLEEP, LK_RELEASE))
+    if (!LK_ALONE && sequel == LK_THEN_SLEEP &&
+        lk_cas(worker->sleep_word, &awake, LK_FIBER_ASLEEP, LK_RELEASE))
         return thread;
     if (sequel == LK_THEN_END)
         lk_fiber_ended(worker, previous);
-    else if (sequel == LK_THEN_AFTER_CHILDREN)
+    else if (!LK_ALONE && sequel == LK_THEN_AFTER_CHILDREN)
         lk_sched_list_children(worker, previous);
-    else if (sequel > LK_THEN_MOVE)
+    else if (!LK_ALONE && sequel > LK_THEN_MOVE)
         ready_here(thread, worker, previous, sequel != LK_THEN_LAST);
     return thread;
 }
 
-/* NOLINTBEGIN(misc-no-recursion): only if a higher fiber is readied again as we resume */
+void lk_sched_resume(struct lk_worker *worker, struct lk_fiber_state *fiber)
+{
+    arrive(worker, fiber);
+}
+
 void lk_sched_arrive(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
     lk_sched_leave(arrive(worker, fiber));
 }
 
-/* Goes to `next`, or home if that is NULL or pinned. Leaves the scheduler when we are resumed. */
-static inline void switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
-                             struct lk_fiber_state *next, enum lk_sequel sequel)
+/* Goes to `next`, or home if that is NULL or pinned. Returns when we are resumed, still inside the
+ * scheduler, and perhaps on another thread. */
+static inline struct lk_thread *switch_to(struct lk_worker *worker, struct lk_fiber_state *self,
+                                          struct lk_fiber_state *next, enum lk_sequel sequel)
 {
     struct lk_context *to = worker->home;
-    if (LK_LIKELY(next && !next->pinned_to))
+    if (LK_LIKELY(next && !(LK_TIME_SHARED && next->pinned_to)))
         to = &next->context;
-    else
+    else if (LK_TIME_SHARED)
         worker->chosen = next;
     if (sequel != LK_THEN_FIRST)
         lk_slice_begin(self);
-    if (sequel != LK_THEN_FIRST && sequel != LK_THEN_AFTER_CHILDREN)
+    if (!LK_ALONE && sequel != LK_THEN_FIRST && sequel != LK_THEN_AFTER_CHILDREN)
         self->spawner = self->tree = NULL;
     worker->previous = self;
     worker->sequel = sequel;
-    lk_sched_arrive(lk_host_switch(&self->context, to, worker, sequel == LK_THEN_END), self);
+    return arrive(lk_host_switch(&self->context, to, worker, sequel == LK_THEN_END), self);
 }
 
 void lk_sched_switch_to_child(struct lk_worker *worker, struct lk_fiber_state *self,
                               struct lk_fiber_state *child)
 {
-    switch_to(worker, self, child, LK_THEN_AFTER_CHILDREN);
+    lk_sched_leave(switch_to(worker, self, child, LK_THEN_AFTER_CHILDREN));
 }
 
-/* A fiber's level goes with it, and the thread that it leaves drops to 0. */
-static inline int drop_level(const struct lk_thread *thread)
+/* Inside the scheduler: gives the worker to a higher fiber with LK_THEN_FIRST, or also to an equal
+ * with LK_THEN_LAST, if one is ready; or sleeps. Returns the thread that we are then on. */
+LK_TINY struct lk_thread *give_way(struct lk_thread *thread, struct lk_worker *worker,
+                                   enum lk_sequel sequel)
 {
-    int level = thread->level;
-    if (LK_UNLIKELY(level))
-        lk_splx(0);
-    return level;
-}
-
-static inline void restore_level(int level)
-{
-    if (LK_UNLIKELY(level))
-        lk_spl_raise(level);
-}
-
-/* Gives the worker to a fiber of at least our priority plus `margin`, if one is ready. */
-static inline void give_way(struct lk_thread *thread, int margin, enum lk_sequel sequel)
-{
+#if LK_ALONE
+    (void)worker;
+    lk_ready_switch(sequel);
+    return thread;
+#else
     struct lk_fiber_state *self = thread->fiber;
-    struct lk_worker *worker = lk_sched_enter(thread);
-    struct lk_fiber_state *next = lk_ready_take(worker, lk_fiber_priority(self) + margin);
-    if (next)
-        switch_to(worker, self, next, sequel);
-    else
-        lk_sched_leave(thread);
+    int least = sequel == LK_THEN_SLEEP ? LK_PRIORITY_MIN
+                                        : lk_fiber_priority(self) + (sequel == LK_THEN_FIRST);
+    struct lk_fiber_state *next = lk_ready_take(worker, least);
+    if (LK_ON_OS && sequel == LK_THEN_SLEEP && next &&
+        lk_load(&worker->ready_count, LK_RELAXED) > FEW_FIBERS)
+        lk_host_prefetch(lk_load(&next->next, LK_RELAXED));
+    return next || sequel == LK_THEN_SLEEP ? switch_to(worker, self, next, sequel) : thread;
+#endif
 }
 
 void lk_sched_give_way(struct lk_thread *thread, bool slice_is_over)
 {
-    give_way(thread, !slice_is_over, slice_is_over ? LK_THEN_LAST : LK_THEN_FIRST);
+    give_way(thread, lk_worker_of(thread), slice_is_over ? LK_THEN_LAST : LK_THEN_FIRST);
+}
+
+/* Yields with LK_THEN_LAST, or sleeps on the word. */
+LK_TINY void stand_down(struct lk_thread *thread, enum lk_sequel sequel, uint32_t *word)
+{
+    if (sequel == LK_THEN_LAST && LK_UNLIKELY(lk_is_pinned(thread))) {
+        lk_host_preempt_self(true);
+        return;
+    }
+    struct lk_worker *worker = lk_sched_enter(thread);
+    if (sequel == LK_THEN_SLEEP)
+        worker->sleep_word = word;
+    thread = give_way(thread, worker, sequel);
+    lk_sched_leave(LK_ALONE ? lk_this_thread() : thread); /* there, no register need keep it */
+}
+
+/* A fiber's level goes with it, and the thread that it leaves drops to 0. */
+__attribute__((noinline)) static void stand_down_at_level(enum lk_sequel sequel, uint32_t *word)
+{
+    uint8_t level = lk_this_thread()->level;
+    lk_level_set(0);
+    stand_down(lk_this_thread(), sequel, word);
+    lk_level_set(level);
 }
 
 void lk_sched_yield(struct lk_thread *thread)
 {
-    int level = drop_level(thread);
-    if (LK_LIKELY(!thread->pins))
-        give_way(thread, 0, LK_THEN_LAST);
+    if (LK_UNLIKELY(thread->level))
+        stand_down_at_level(LK_THEN_LAST, NULL);
     else
-        lk_host_preempt_self(true);
-    restore_level(level);
+        stand_down(thread, LK_THEN_LAST, NULL);
 }
 
 void lk_sched_sleep(struct lk_thread *thread, uint32_t *word)
 {
-    int level = drop_level(thread);
-    struct lk_worker *worker = lk_sched_enter(thread);
-    worker->sleep_word = word;
-    struct lk_fiber_state *next = lk_ready_take(worker, LK_PRIORITY_MIN);
-    if (LK_ON_OS && next && lk_load(&worker->ready_count, LK_RELAXED) > FEW_FIBERS)
-        lk_host_prefetch(lk_load(&next->next, LK_RELAXED));
-    switch_to(worker, thread->fiber, next, LK_THEN_SLEEP);
-    restore_level(level);
+    if (LK_UNLIKELY(thread->level))
+        stand_down_at_level(LK_THEN_SLEEP, word);
+    else
+        stand_down(thread, LK_THEN_SLEEP, word);
 }
 
 void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins)
@@ -143,16 +162,6 @@ void lk_sched_move(struct lk_thread *thread, void *pinned_to, int pins)
     lk_sched_leave(thread);
 }
 
-static bool lower_is_ready(const struct lk_fiber_state *self)
-{
-    uint64_t lower = (UINT64_C(1) << (lk_fiber_priority(self) - LK_PRIORITY_MIN)) - 1;
-    LK_EACH_WORKER (any, offering, LK_MEMBERS) {
-        if (lk_load(&any->levels, LK_RELAXED) & lower)
-            return true;
-    }
-    return false;
-}
-
 /* Whoever we spin for may be lower than us, and would never run if we only yielded. So we sleep,
  * and for longer the more of us there are, or together we would still take all the time. */
 void lk_sched_stand_aside(struct lk_thread *thread)
@@ -160,7 +169,7 @@ void lk_sched_stand_aside(struct lk_thread *thread)
     enum { SLEEP_EACH_NS = 100000 };
     struct lk_fiber_state *self = thread->fiber;
     lk_sched_yield(thread);
-    if (!lk_has_priorities() || !lower_is_ready(self))
+    if (!lk_has_priorities() || !lk_ready_has_lower(lk_fiber_priority(self)))
         return;
     int64_t sleepers = lk_fetch_add(&lk_sched.standing_aside, 1, LK_RELAXED) + 1;
     uint32_t word = 0;
@@ -178,8 +187,9 @@ void lk_sched_stand_aside(struct lk_thread *thread)
 
 struct lk_fiber_state *lk_sched_exit(void)
 {
+    if (LK_UNLIKELY(lk_this_thread()->level))
+        lk_level_set(0);
     struct lk_thread *thread = lk_this_thread();
-    drop_level(thread);
     struct lk_worker *worker = lk_sched_enter(thread);
     struct lk_fiber_state *next = lk_ready_take(worker, LK_PRIORITY_MIN);
     if (!LK_ON_OS || !next || !lk_host_pass_stack(thread->fiber, next, worker)) {
@@ -192,21 +202,28 @@ struct lk_fiber_state *lk_sched_exit(void)
     return next;
 }
 
+/* All that it calls is inside the scheduler, where a further call of this returns at once. So it
+ * takes no more stack however often a higher fiber is readied as we resume. */
 void lk_sched_attend(void)
 {
     struct lk_thread *thread = lk_this_thread();
-    if (thread->busy || thread->level)
+    if (lk_port_in_handler()) {
+        lk_port_attend_later();
         return;
-    bool trapped = thread->trapped;
-    thread->outranked = thread->trapped = false;
-    if (!thread->fiber)
-        return;
-    if (trapped || thread->pins)
-        lk_host_preempt_self(false);
-    else
-        give_way(thread, 1, LK_THEN_FIRST);
+    }
+    while ((thread->outranked | thread->trapped) && !thread->busy && !thread->level) {
+        bool trapped = thread->trapped;
+        thread->outranked = thread->trapped = false;
+        if (!thread->fiber)
+            return;
+        if (trapped || lk_is_pinned(thread)) {
+            lk_host_preempt_self(false);
+        } else {
+            thread = give_way(thread, lk_sched_enter(thread), LK_THEN_FIRST);
+            lk_sched_step_out(thread);
+        }
+    }
 }
-/* NOLINTEND(misc-no-recursion) */
 
 void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state *fiber)
 {
@@ -216,8 +233,10 @@ void lk_sched_ready_from_inside(struct lk_worker *worker, struct lk_fiber_state 
 void lk_sched_ready(struct lk_fiber_state *fiber)
 {
     struct lk_thread *thread = lk_this_thread();
-    if (LK_UNLIKELY(!thread->fiber || thread->busy >= LK_IN_SCHEDULER)) {
+    if (LK_ALONE || LK_UNLIKELY(!thread->fiber || thread->busy >= LK_IN_SCHEDULER)) {
         lk_ready_post(fiber);
+        if (LK_ALONE && !thread->busy)
+            lk_sched_attend();
         return;
     }
     thread->busy += LK_IN_SCHEDULER;
@@ -226,7 +245,7 @@ void lk_sched_ready(struct lk_fiber_state *fiber)
      * we hold a spin lock, for which a handler that has interrupted that list's holder may be
      * waiting. */
     if (LK_LIKELY(!lk_load(&thread->worker_in_doubt, LK_RELAXED) && !thread->spin_locks)) {
-        ready_here(thread, thread->worker, fiber, false);
+        ready_here(thread, lk_worker_of(thread), fiber, false);
     } else {
         if (lk_fiber_priority(fiber) > lk_fiber_priority(thread->fiber))
             thread->outranked = true;
@@ -244,9 +263,10 @@ bool lk_sched_should_preempt(struct lk_worker *worker, bool slice_is_over)
 struct lk_fiber_state *lk_worker_run(void)
 {
     for (struct lk_worker *worker = lk_this_thread()->worker;;) {
-        struct lk_fiber_state *next = worker->chosen ? worker->chosen : lk_sched_find_work(worker);
+        struct lk_fiber_state *next =
+            LK_TIME_SHARED && worker->chosen ? worker->chosen : lk_sched_find_work(worker);
         worker->chosen = NULL;
-        if (!next || next->pinned_to)
+        if (!next || (LK_TIME_SHARED && next->pinned_to))
             return next;
         worker->sequel = LK_THEN_NOTHING;
         worker = lk_host_switch(worker->home, &next->context, worker, false);

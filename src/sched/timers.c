@@ -59,7 +59,7 @@ static void add_timer(struct lk_worker *keeper, struct lk_timer *timer)
 /* Any worker would do, so it does not matter that the caller may have lost its own. */
 void lk_timer_start(struct lk_timer *timer)
 {
-    struct lk_worker *keeper = timer->keeper = lk_this_thread()->worker;
+    struct lk_worker *keeper = timer->keeper = lk_worker_of(lk_this_thread());
     timer->priority = lk_fiber_priority(timer->fiber);
     lk_guard_lock(&keeper->timer_guard);
     if (!keeper->is_timing)
@@ -92,7 +92,7 @@ struct batch {
 
 static void post(struct batch *batch)
 {
-    if (batch->count > 1)
+    if (MOST_IN_BATCH > 1 && batch->count > 1)
         lk_ready_post_all(batch->newest, batch->oldest, batch->top);
     else if (batch->count)
         lk_sched_ready(batch->newest);

@@ -6,6 +6,8 @@
 
 static inline void lk_set_put(struct lk_worker_set *set, const struct lk_worker *worker, bool is_in)
 {
+    if (LK_ALONE)
+        return;
     size_t number = (size_t)(worker - lk_sched.workers);
     uint64_t bit = UINT64_C(1) << number % 64;
     if (is_in)
@@ -29,6 +31,8 @@ struct lk_set_walk {
 
 static inline struct lk_worker *lk_set_next(struct lk_set_walk *walk)
 {
+    if (LK_ALONE) /* its one worker is in every set */
+        return walk->next++ ? NULL : lk_sched.workers;
     for (; !walk->left; walk->next += 64) {
         if (walk->next >= lk_sched.worker_count)
             return NULL;

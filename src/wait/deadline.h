@@ -30,11 +30,15 @@ static inline int lk_limit_error(lk_time deadline)
     return lk_cancel_requested(lk_limit_token(deadline)) ? ECANCELED : ETIMEDOUT;
 }
 
-static inline bool lk_limit_reached(lk_time deadline)
+static inline bool lk_limit_has_come(lk_time deadline)
 {
-    return deadline != LK_FOREVER &&
-           (lk_cancel_requested(lk_limit_token(deadline)) ||
-            (deadline != LK_UNTIL_CANCELLED && lk_port_now() >= deadline));
+    return lk_cancel_requested(lk_current()->cancel) ||
+           (deadline != LK_UNTIL_CANCELLED && lk_port_now() >= deadline);
+}
+
+LK_TINY bool lk_limit_reached(lk_time deadline)
+{
+    return deadline != LK_FOREVER && lk_limit_has_come(deadline);
 }
 
 /* The values of a token's `cancelled`. */

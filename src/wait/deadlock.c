@@ -56,7 +56,8 @@ static bool claim_report(uint32_t lowest_id)
 static void follow_owners(uint32_t id, struct sighting first)
 {
     const uint32_t start = id;
-    struct lk_cycle cycle = {0};
+    struct lk_cycle cycle;
+    cycle.length = 0;
     uint32_t lowest = start;
     uint32_t landmark = start; /* Brent's method, for a chain that runs into others' cycle */
 
@@ -93,8 +94,14 @@ void lk_check_for_deadlock(uint32_t id)
 
 void lk_stall_init(struct lk_stall *stall, uint32_t id, const void *lock, const uint32_t *owner)
 {
-    *stall = (struct lk_stall){
-        .entry = {.key = id, .kind = LK_QUEUE_STALL}, .lock = lock, .owner = owner};
+    stall->entry.key = id;
+    stall->entry.kind = LK_QUEUE_STALL;
+    stall->entry.priority = 0;
+    stall->entry.parker = NULL;
+    stall->entry.serial = 0;
+    stall->lock = lock;
+    stall->owner = owner;
+    stall->blocked = stall->listed = stall->reported = false;
 }
 
 void lk_stall_begin(struct lk_stall *stall)

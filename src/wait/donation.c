@@ -16,7 +16,7 @@ static void unlock(void)
 
 void lk_priorities_begin(void)
 {
-    if (lk_load(&lk_priorities, LK_ACQUIRE) == BEGUN)
+    if (!LK_TIME_SHARED || lk_load(&lk_priorities, LK_ACQUIRE) == BEGUN)
         return;
     lk_store(&lk_priorities, BEGINNING, LK_RELAXED);
     lk_port_heavy_fence();
@@ -122,15 +122,19 @@ void lk_donate(struct lk_donation *donation, const uint32_t *owner, uint32_t mar
     if (!donation->offered) {
         struct lk_fiber_state *timed =
             deadline < LK_UNTIL_CANCELLED ? lk_this_thread()->fiber : NULL;
-        *donation = (struct lk_donation){.offered = true,
-                                         .expiry = {.deadline = deadline,
-                                                    .word = &donation->has_expired,
-                                                    .fiber = timed,
-                                                    .action = lapse},
-                                         .from = task,
-                                         .lock = owner};
-        if (timed)
+        donation->offered = true;
+        donation->has_expired = false;
+        donation->to = NULL;
+        donation->from = task;
+        donation->lock = owner;
+        donation->expiry.fiber = NULL;
+        if (timed) {
+            donation->expiry = (struct lk_timer){.deadline = deadline,
+                                                 .word = &donation->has_expired,
+                                                 .fiber = timed,
+                                                 .action = lapse};
             lk_timer_start(&donation->expiry);
+        }
     }
     lock();
     task->donation = donation;

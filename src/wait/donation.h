@@ -53,7 +53,12 @@ static inline void lk_priority_follow_for(struct lk_fiber_state *self, struct lk
 {
     lk_store(&self->parked, parker, LK_RELEASE);
     lk_compiler_fence(); /* lk_priorities_begin() has the heavy fence */
-    if (LK_UNLIKELY(lk_has_priorities()))
+    /* On one processor nobody is in the middle of moving them. */
+    bool is_in_step =
+        LK_ALONE &&
+        (!parker || !parker->entries[0] ||
+         (!parker->entries[1] && parker->entries[0]->priority == lk_fiber_priority(self)));
+    if (LK_UNLIKELY(lk_has_priorities()) && !is_in_step)
         LK_HOOK(lk_priority_follow_slowly)(self);
 }
 

@@ -16,22 +16,25 @@ enum { FIRST_OWNER_CHECK_NS = 1000000000 };
 
 void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_queue_kind kind)
 {
-    waiter->entry = lk_waiter_for(object, kind, &waiter->parker);
+    /* Field by field, since clearing the whole is a call. */
+    waiter->entry.key = (uintptr_t)object;
+    waiter->entry.kind = kind;
+    waiter->entry.priority = lk_load(&lk_current()->priority, LK_RELAXED);
+    waiter->entry.parker = &waiter->parker;
+    waiter->entry.serial = 0;
     waiter->parker = (struct lk_parker){.entries = {&waiter->entry}};
     waiter->object = object;
     waiter->is_fiber = lk_this_thread()->fiber != NULL;
-    waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
+
     waiter->shares = waiter->is_signalled = waiter->has_competed = waiter->has_reserved = false;
+    waiter->due = 0;
+    if (!LK_TIME_SHARED)
+        return;
+    waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
     waiter->leads = false;
     waiter->watches = 0;
-    waiter->due = waiter->active_at = 0;
+    waiter->active_at = 0;
     waiter->relay.pass_on = NULL;
-}
-
-bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber, lk_time now)
-{
-    return LK_TIME_SHARED && !(to_a_fiber && waiter->is_fiber) &&
-           now - waiter->active_at >= LK_GRACE_NS && !lk_line_is_asleep(waiter);
 }
 
 bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,
@@ -161,7 +164,8 @@ static bool look(struct lk_line_waiter *waiter, struct lk_queue *queue, lk_time 
 bool lk_line_join(struct lk_line_waiter *waiter, lk_time *wake_by)
 {
     lk_time now = lk_port_now();
-    waiter->due = now + ((lk_time)LK_PATIENCE_NS << lk_current()->missed_turns);
+    waiter->due =
+        now + ((lk_time)LK_PATIENCE_NS << (LK_TIME_SHARED ? lk_current()->missed_turns : 0));
     struct lk_queue queue = lk_queue_lock_for(&waiter->entry);
     lk_queue_push(&queue, &waiter->entry);
     return look(waiter, &queue, now, false, wake_by);
@@ -212,7 +216,7 @@ static bool compete(struct lk_line_waiter *waiter, const struct lk_line_rules *r
 {
     if (rules->take(waiter, true))
         return true;
-    if (spins) {
+    if (!LK_ALONE && spins) {
         struct lk_spinwait spin;
         bool taken = false;
         lk_spinwait_start(&spin, rules->plan(waiter), NULL, deadline);
@@ -276,7 +280,7 @@ static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_ru
         if (lk_limit_reached(deadline)) /* any attempt so far may have been long before that */
             return lk_line_leave(waiter, rules, rules->take(waiter, leads));
 
-        wake_by = mark.look_by < wake_by ? mark.look_by : wake_by;
+        wake_by = LK_ON_OS && mark.look_by < wake_by ? mark.look_by : wake_by;
         if (rules->before_sleep)
             rules->before_sleep(waiter, deadline);
         if (LK_ON_OS && rules->owner && deadline == LK_FOREVER) {

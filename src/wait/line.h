@@ -90,7 +90,12 @@ static inline bool lk_line_is_asleep(const struct lk_line_waiter *waiter)
     return (word & LK_PARKER_STATE) == LK_THREAD_ASLEEP || word == LK_FIBER_ASLEEP;
 }
 
-bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber, lk_time now);
+static inline bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber,
+                                   lk_time now)
+{
+    return LK_TIME_SHARED && !(to_a_fiber && waiter->is_fiber) &&
+           now - waiter->active_at >= LK_GRACE_NS && !lk_line_is_asleep(waiter);
+}
 
 /* Whether some other waiter is on duty as the watcher of this one's line. */
 bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,

@@ -25,17 +25,23 @@ void lk_park_thread(struct lk_parker *parker, lk_time deadline)
         lk_spinwait_woken(&parker->word);
 }
 
-uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
+LK_TINY uint32_t park(struct lk_parker *parker, lk_time deadline)
 {
     const struct lk_thread *thread = lk_this_thread();
     if (deadline == LK_UNTIL_CANCELLED)
         deadline = LK_FOREVER;
-    bool allowed = LK_LIKELY(!thread->level) || lk_spl_check_may_block(thread, "blocks");
+    bool allowed = LK_LIKELY(!thread->level && !lk_port_in_handler()) ||
+                   lk_spl_check_may_block(thread, "blocks");
     if (!allowed || !thread->fiber)
         lk_park_thread(parker, deadline);
     else if (!lk_load(&parker->word, LK_RELAXED))
         LK_HOOK(lk_park_fiber)(parker, deadline);
     return lk_take_events(parker);
+}
+
+uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
+{
+    return park(parker, deadline);
 }
 
 struct sleep {
@@ -55,19 +61,24 @@ static void sleep_unless_cancelled(void *arg)
     sleep->events = events & ~(uint32_t)LK_ALERTED;
 }
 
-uint32_t lk_park_by(struct lk_parker *parker, lk_time wake_by, lk_time deadline)
+__attribute__((noinline)) static uint32_t park_until(struct lk_parker *parker, lk_time until,
+                                                     lk_time deadline)
 {
-    lk_time until = wake_by < deadline ? wake_by : deadline;
-    if (until == LK_FOREVER) {
-        uint32_t events;
-        while (!(events = lk_park_for_anything(parker, LK_FOREVER) & ~(uint32_t)LK_ALERTED)) {
-        }
-        return events;
-    }
     struct sleep sleep = {parker, lk_limit_token(deadline), until, 0};
     if (sleep.token)
         lk_current()->watch_cancel(sleep.token, NULL, 0, parker, sleep_unless_cancelled, &sleep);
     else
         sleep_unless_cancelled(&sleep);
     return sleep.events;
+}
+
+uint32_t lk_park_by(struct lk_parker *parker, lk_time wake_by, lk_time deadline)
+{
+    lk_time until = wake_by < deadline ? wake_by : deadline;
+    if (until != LK_FOREVER)
+        return park_until(parker, until, deadline);
+    uint32_t events;
+    while (!(events = park(parker, LK_FOREVER) & ~(uint32_t)LK_ALERTED)) {
+    }
+    return events;
 }

@@ -47,7 +47,7 @@ static inline struct lk_wakeup lk_wakeup_for(struct lk_parker *parker, uint32_t 
 }
 
 /* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
-static inline struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
+LK_TINY struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
 {
     /* Pairs with taking the events, and with a fiber's falling asleep. */
     return lk_wakeup_for(parker, lk_fetch_or(&parker->word, event, LK_ACQ_REL));
@@ -66,7 +66,7 @@ static inline struct lk_wakeup lk_grant_alone(struct lk_parker *parker)
 bool lk_wake_thread(uint32_t *word);
 
 /* False if a thread was not in the sleep that it had begun. May switch fibers. */
-static inline bool lk_wake(struct lk_wakeup wakeup)
+LK_TINY bool lk_wake(struct lk_wakeup wakeup)
 {
     if (wakeup.fiber)
         LK_HOOK(lk_sched_ready)(wakeup.fiber);

@@ -47,6 +47,6 @@ void lk_secure_mark(struct lk_plain_mark *mark, bool is_new)
         mark->epoch = lk_fetch_add(&lk_fence_epoch.count, 1, LK_RELEASE) + 1;
     if (LK_ON_OS)
         fence_within_budget(mark, is_new);
-    else
+    else if (!LK_ALONE)
         lk_port_heavy_fence();
 }

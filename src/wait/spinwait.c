@@ -17,8 +17,6 @@ enum { SLOW_YIELD_NS = 1000000, MOST_YIELD_BAN = 128 };
 /* A bucket's last_wake is a time, with the low bits of the waker's processor for its own. */
 enum { CPU_MASK = 0xff };
 
-const struct lk_spin_plan lk_signal_plan = {.budget = LK_FOR_A_SIGNAL};
-
 static bool is_worth_trying(struct lk_streak *streak)
 {
     if (!streak->skips)

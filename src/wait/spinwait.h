@@ -17,7 +17,7 @@
 /* The plan for what another thread has yet to do, which unlike an unlock may be hours away. Its
  * budget is left to the policy. */
 #define LK_FOR_A_SIGNAL 0
-extern const struct lk_spin_plan lk_signal_plan;
+static const struct lk_spin_plan lk_signal_plan = {.budget = LK_FOR_A_SIGNAL};
 
 /* The budget for a signal that needs more threads than can be running. */
 #define LK_WITHOUT_POLLING (-1)
@@ -42,6 +42,35 @@ struct lk_spinwait {
     unsigned yields_left;
 };
 
+struct lk_parker;
+
+#if LK_ALONE
+/* Nobody else can be running. */
+LK_TINY void lk_spinwait_start(struct lk_spinwait *spin, const struct lk_spin_plan *plan,
+                               const void *object, lk_time deadline)
+{
+    (void)spin, (void)plan, (void)object, (void)deadline;
+}
+
+LK_TINY bool lk_spinwait_pause(struct lk_spinwait *spin)
+{
+    (void)spin;
+    return false;
+}
+
+LK_TINY bool lk_spinwait_end(struct lk_spinwait *spin, bool done)
+{
+    (void)spin;
+    return done;
+}
+
+LK_TINY bool lk_parker_spin(struct lk_parker *parker, const struct lk_spin_plan *plan,
+                            lk_time deadline)
+{
+    (void)parker, (void)plan, (void)deadline;
+    return false;
+}
+#else
 /* Only a few may poll one `object` at a time. NULL is for a leader, or for memory of its own. */
 void lk_spinwait_start(struct lk_spinwait *spin, const struct lk_spin_plan *plan,
                        const void *object, lk_time deadline);
@@ -52,10 +81,9 @@ bool lk_spinwait_pause(struct lk_spinwait *spin);
 /* Returns `done`. */
 bool lk_spinwait_end(struct lk_spinwait *spin, bool done);
 
-struct lk_parker;
-
 /* All of that for a parker. True if lk_park() would now return at once. */
 bool lk_parker_spin(struct lk_parker *parker, const struct lk_spin_plan *plan, lk_time deadline);
+#endif
 
 /* To learn from sleeps: before the thread on this word is woken, and in that thread afterwards. */
 void lk_spinwait_waking(const uint32_t *word);

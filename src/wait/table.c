@@ -24,35 +24,48 @@ LK_AT_START static void start(void)
     lk_port_at_fork(empty_in_child);
 }
 
-struct lk_bucket *lk_bucket_for(uintptr_t key)
+LK_TINY struct lk_bucket *bucket_of(uint64_t hash)
 {
-    return &lk_wait_table.buckets[lk_hash(key) >> (63 - LK_TABLE_BITS) >> 1];
+    return &lk_wait_table.buckets[hash >> (63 - LK_TABLE_BITS) >> 1];
 }
 
-struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind)
+struct lk_bucket *lk_bucket_for(uintptr_t key)
 {
-    struct lk_bucket *bucket = lk_bucket_for(key);
+    return bucket_of(lk_hash(key));
+}
+
+LK_TINY struct lk_queue find(uint64_t hash, uintptr_t key, enum lk_queue_kind kind)
+{
+    struct lk_bucket *bucket = bucket_of(hash);
     struct lk_waiter **link = &bucket->root;
-    for (uint64_t path = lk_hash(key) << LK_TABLE_BITS;
+    for (uint64_t path = hash << LK_TABLE_BITS;
          *link && ((*link)->key != key || (*link)->kind != kind); path <<= 1)
         link = &(*link)->children[path >> 63];
     return (struct lk_queue){bucket, link};
 }
 
-struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
+struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind)
 {
-    lk_guard_lock(&lk_bucket_for(key)->guard);
-    return lk_queue_find(key, kind);
+    return find(lk_hash(key), key, kind);
 }
 
-bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
+struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind)
 {
+    uint64_t hash = lk_hash(key);
     lk_busy_begin();
-    if (!lk_port_guard_lock_or_defer(&lk_bucket_for(key)->guard)) {
+    lk_port_guard_lock(&bucket_of(hash)->guard);
+    return find(hash, key, kind);
+}
+
+bool lk_queue_lock_or_defer(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
+{
+    uint64_t hash = lk_hash(key);
+    lk_busy_begin();
+    if (!lk_port_guard_lock_or_defer(&bucket_of(hash)->guard)) {
         lk_busy_end();
         return false;
     }
-    *queue = lk_queue_find(key, kind);
+    *queue = find(hash, key, kind);
     return true;
 }
 

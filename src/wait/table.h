@@ -56,20 +56,23 @@ struct lk_waiter {
 };
 
 struct lk_bucket {
-    _Alignas(64) struct lk_guard guard;
+    LK_APART(64) struct lk_guard guard;
     struct lk_waiter *root;
     uint64_t queues_made;
-    struct lk_line_waiter *watcher; /* of one of its lines, or NULL; see line.h */
+    uint32_t address_waiters; /* atomic; see address.c */
 
-    /* Atomic. */
-    uint32_t grants;    /* counts them; see grant.c */
-    uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
-    uint32_t spinners;  /* on objects that hash here */
-    uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
+    LK_UNLESS_ALONE
+    {
+        uint32_t grants;                /* atomic: counts them; see grant.c */
+        struct lk_line_waiter *watcher; /* of one of its lines, or NULL; see line.h */
 
-    uint32_t address_waiters; /* see address.c */
+        /* Atomic. */
+        uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
+        uint32_t spinners;  /* on objects that hash here */
+        uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
 
-    bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
+        bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
+    };
 };
 
 struct lk_wait_table {
@@ -106,12 +109,21 @@ struct lk_bucket *lk_bucket_for(uintptr_t key);
 struct lk_queue lk_queue_lock(uintptr_t key, enum lk_queue_kind kind);
 
 /* Never waits. False if the guard is held, and then its holder will wake the first waiters. */
-bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue);
+bool lk_queue_lock_or_defer(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue);
+
+/* The same, where a guard's holder may not be running. Elsewhere it is as quick to wait. */
+LK_TINY bool lk_queue_trylock(uintptr_t key, enum lk_queue_kind kind, struct lk_queue *queue)
+{
+    if (LK_TIME_SHARED)
+        return lk_queue_lock_or_defer(key, kind, queue);
+    *queue = lk_queue_lock(key, kind);
+    return true;
+}
 
 /* All the queues of one address have the same guard. This finds one, with that held. */
 struct lk_queue lk_queue_find(uintptr_t key, enum lk_queue_kind kind);
 
-static inline struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
+LK_TINY struct lk_queue lk_queue_lock_for(const struct lk_waiter *waiter)
 {
     return lk_queue_lock(waiter->key, waiter->kind);
 }
@@ -137,7 +149,7 @@ static inline void lk_queue_unlock_waking(const struct lk_queue *queue, struct l
     lk_busy_end();
 }
 
-static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
+LK_TINY struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
 {
     return queue->link ? *queue->link : NULL;
 }
@@ -145,7 +157,7 @@ static inline struct lk_waiter *lk_queue_first(const struct lk_queue *queue)
 size_t lk_queue_length(const struct lk_queue *queue);
 
 /* Whether nobody has removed a waiter that joined this queue. */
-static inline bool lk_queue_holds(const struct lk_queue *queue, const struct lk_waiter *waiter)
+LK_TINY bool lk_queue_holds(const struct lk_queue *queue, const struct lk_waiter *waiter)
 {
     const struct lk_waiter *first = lk_queue_first(queue);
     return first && first->serial == waiter->serial;

@@ -129,6 +129,28 @@ static void finish(struct batch *batch, struct lk_queue *queue)
     lk_busy_end();
 }
 
+/* Puts off the last wake-up, which is usually the only one, until the guard is released. */
+static void wake_later(struct lk_wakeup *last, struct lk_wakeup wakeup)
+{
+    if (wakeup.word || wakeup.fiber) {
+        lk_wake(*last);
+        *last = wakeup;
+    }
+}
+
+/* For a line in which no waiter is ever late or absent. */
+static void unlock_waking_in_order(struct lk_queue *queue, unsigned wanted)
+{
+    const struct lk_line_waiter *waiter = lk_line_waiter_of(lk_queue_first(queue));
+    for (unsigned room = MOST_WOKEN; waiter && wanted && room; room--) {
+        const struct lk_line_waiter *next = lk_line_waiter_of(waiter->entry.next);
+        wanted -= !(next && ((waiter->shares && next->shares) || next->is_signalled));
+        lk_wake(lk_notify(waiter->entry.parker, LK_WOKEN));
+        waiter = next;
+    }
+    lk_queue_unlock(queue);
+}
+
 static void unlock_waking(struct lk_queue *queue, unsigned wanted, bool may_watch)
 {
     struct lk_waiter *first = lk_queue_first(queue);
@@ -136,6 +158,8 @@ static void unlock_waking(struct lk_queue *queue, unsigned wanted, bool may_watc
         lk_queue_unlock(queue);
     } else if (first->kind > LK_QUEUE_LAST_LINE) {
         lk_queue_unlock_waking(queue, notify(first));
+    } else if (!LK_TIME_SHARED) {
+        unlock_waking_in_order(queue, wanted);
     } else {
         struct batch batch;
         start(&batch, may_watch);
@@ -167,15 +191,6 @@ void lk_wake_first(const void *object, enum lk_queue_kind kind)
     struct lk_queue queue;
     if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else its holder will */
         lk_queue_unlock_waking_some(&queue, 1);
-}
-
-/* Puts off the last wake-up, which is usually the only one, until the guard is released. */
-static void wake_later(struct lk_wakeup *last, struct lk_wakeup wakeup)
-{
-    if (wakeup.word || wakeup.fiber) {
-        lk_wake(*last);
-        *last = wakeup;
-    }
 }
 
 void lk_notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last)

@@ -13,16 +13,31 @@ if(LATCHKEY_CONFIG STREQUAL single_thread)
 endif()
 
 file(GLOB shared_cases CONFIGURE_DEPENDS ../conformance/*.c ../support/*.c)
-add_kernel(cases runner.c atomics.c interrupts.c ${shared_cases}
+add_kernel(cases runner.c alarms.c atomics.c interrupts.c ${shared_cases}
   ../fibers/donation.c ../fibers/priority.c ../fibers/story.c)
+target_compile_definitions(cases PRIVATE $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)
 target_include_directories(cases PRIVATE ../support
   $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
+add_kernel(least least.c)
 add_kernel(misuse misuse.c)
 add_kernel(smallest smallest.c)
-target_link_options(smallest PRIVATE LINKER:-Map=${CMAKE_CURRENT_BINARY_DIR}/smallest.map)
+if(LATCHKEY_CONFIG STREQUAL uniprocessor)
+  add_kernel(exact exact.c)
+  target_compile_definitions(exact PRIVATE $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)
+  target_include_directories(exact PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
+endif()
+if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES riscv)
+  add_kernel(vendor vendor.c)
+  return()
+endif()
+add_kernel(costs costs.c)
+if(NOT CMAKE_SYSTEM_PROCESSOR STREQUAL riscv64)
+  return()
+endif()
 
 # The library once more, with a hook wherever it masks and unmasks.
 get_target_property(library_sources latchkey_static SOURCES)
 add_kernel(measure measure.c ${library_sources})
 target_include_directories(measure PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
-target_compile_definitions(measure PRIVATE LK_MEASURE_MASKING)
+target_compile_definitions(measure PRIVATE LK_MEASURE_MASKING
+  $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)

@@ -1,6 +1,6 @@
 /* One thread and no interrupts. The last wait must panic. */
 #include <errno.h>
-#include <latchkey/riscv_virt.h>
+#include <latchkey/bare_metal.h>
 
 static bool is_true(void *flag)
 {

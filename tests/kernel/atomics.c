@@ -17,6 +17,16 @@ static uint64_t update(volatile void *address, size_t size, uint64_t keep, uint6
 }
 
 #define DEFINE_ATOMICS(type, size)                                                                 \
+    type load_##size(volatile void *at) __asm__("__atomic_load_" #size);                           \
+    void store_##size(volatile void *at, type value) __asm__("__atomic_store_" #size);             \
+    type load_##size(volatile void *at)                                                            \
+    {                                                                                              \
+        return (type)update(at, size, UINT64_MAX, 0, NULL);                                        \
+    }                                                                                              \
+    void store_##size(volatile void *at, type value)                                               \
+    {                                                                                              \
+        update(at, size, 0, value, NULL);                                                          \
+    }                                                                                              \
     type swap_##size(volatile void *at, type value) __asm__("__atomic_exchange_" #size);           \
     type add_##size(volatile void *at, type value) __asm__("__atomic_fetch_add_" #size);           \
     type sub_##size(volatile void *at, type value) __asm__("__atomic_fetch_sub_" #size);           \

@@ -1,7 +1,8 @@
 /* Real interrupts against the locks and the scheduler. */
 #include "helpers.h"
 #include "port/port.h"
-#include "uart.h"
+
+#include <latchkey/uart.h>
 
 enum { LOW_LEVEL = 3, HIGH_LEVEL = 7 };
 
@@ -12,8 +13,8 @@ static void feed_pipe(int source, void *pipe)
 {
     CHECK_EQ(source, LK_IRQ_UART);
     CHECK_EQ(lk_spl_level(), LOW_LEVEL);
-    while (UART_STATUS & UART_RECEIVED) {
-        uint8_t byte = UART_DATA;
+    while (lk_uart_has_input()) {
+        char byte = lk_uart_read();
         CHECK_EQ(lk_pipe_trywrite(pipe, &byte, 1, NULL), 0);
     }
 }
@@ -23,27 +24,36 @@ TEST(typed_bytes_reach_a_reader_in_order)
     static char memory[LK_PIPE_SIZE(2048)];
     lk_pipe *pipe = lk_pipe_init(memory, sizeof memory, 2048);
     CHECK_EQ(lk_spl_attach(LK_IRQ_UART, LOW_LEVEL, feed_pipe, pipe), 0);
-    UART_INTERRUPTS = UART_RECEIVED;
+    lk_uart_listen(true);
     for (int wanted = 1; wanted <= LAST_TYPED; wanted++) {
         int number = 0;
         for (char byte; lk_pipe_read(pipe, &byte, 1) == 1 && byte != '\n';)
             number = 10 * number + byte - '0';
         CHECK_EQ(number, wanted);
     }
-    UART_INTERRUPTS = 0;
+    lk_uart_listen(false);
     CHECK_EQ(lk_spl_detach(LK_IRQ_UART), 0);
 }
 
 /* Worker 0 is on the hart that gets the interrupts. Returns with the level raised there. */
 static void move_to_hart_0(int level)
 {
-    /* NOLINTNEXTLINE(bugprone-infinite-loop): the assembly sets it */
-    for (uintptr_t hart = 1; hart != 0;) {
+    do {
         lk_splx(0);
         test_sleep(100 * US);
         lk_spl_raise(level);
-        __asm__ __volatile__("csrr %0, mhartid" : "=r"(hart));
-    }
+    } while (lk_port_cpu() != 0);
+}
+
+/* Has the UART interrupt at once, with no input. */
+static void raise_uart(bool raises)
+{
+#ifdef __riscv
+    enum { CAN_SEND = 2 };
+    LK_UART_INTERRUPTS = raises ? CAN_SEND : 0;
+#else
+    LK_NVIC_PEND = (uint32_t)raises << LK_IRQ_UART;
+#endif
 }
 
 struct order {
@@ -54,7 +64,8 @@ struct order {
 static void note_source(int source, void *arg)
 {
     struct order *order = arg;
-    UART_INTERRUPTS = source == LK_IRQ_UART ? 0 : UART_INTERRUPTS;
+    if (source == LK_IRQ_UART)
+        raise_uart(false);
     int count = order->count;
     if (count < 2 && (count == 0 || order->sources[0] != source)) {
         order->sources[count] = source;
@@ -68,7 +79,7 @@ static void put_off_both(int uart_level, int tick_level)
     move_to_hart_0(LK_SPL_MAX);
     CHECK_EQ(lk_spl_attach(LK_IRQ_UART, uart_level, note_source, &order), 0);
     CHECK_EQ(lk_spl_attach(LK_IRQ_TICK, tick_level, note_source, &order), 0);
-    UART_INTERRUPTS = UART_CAN_SEND; /* which it can, so it interrupts at once */
+    raise_uart(true);
     for (int ticks = 0; ticks < 3; ticks++)
         __asm__ __volatile__("wfi");
     busy_until(lk_after(3 * MS));
@@ -105,7 +116,7 @@ TEST(no_handler_runs_while_a_guard_is_held)
     lk_port_guard_lock(&guard);
     int before = ticks;
     for (int i = 0; i < 3; i++)
-        __asm__ __volatile__("wfi");
+        lk_arch_wait_for_interrupt();
     int after = ticks;
     lk_port_guard_unlock(&guard);
     CHECK_EQ(after, before);

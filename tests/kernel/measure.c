@@ -1,8 +1,8 @@
 /* Counts instructions, under QEMU's -icount, which makes minstret exact: for an uncontended lock
  * and unlock, and for the longest stretch with interrupts masked while many fibers wait. */
-#include "virt.h"
+#include "bare.h"
 
-/* A trap is masked for this many more in start.S, on its way in or out. */
+/* A trap is masked for this many more in entry.S, on its way in or out. */
 enum { TRAP_EDGE = 27 };
 
 static uint64_t masked_at;

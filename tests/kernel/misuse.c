@@ -1,5 +1,5 @@
 /* Commits the mistake that the first byte typed chooses. Each must end in a panic. */
-#include "uart.h"
+#include <latchkey/uart.h>
 
 static lk_mutex mutex;
 static lk_sem empty;
@@ -22,9 +22,9 @@ static void fill_stack(void *unused)
 static void misuse(void *unused) LK_NO_ANALYSIS
 {
     (void)unused;
-    while (!(UART_STATUS & UART_RECEIVED)) {
+    while (!lk_uart_has_input()) {
     }
-    switch (UART_DATA) {
+    switch (lk_uart_read()) {
     case 'r':
         lk_mutex_lock(&mutex);
         lk_mutex_lock(&mutex);

@@ -1,6 +1,6 @@
 /* test.h in a kernel. Each case is the first fiber of a run of its own. The priority cases expect
  * one worker with no quantum; the rest get every hart, and are preempted at each tick. */
-#include <latchkey/riscv_virt.h>
+#include <latchkey/bare_metal.h>
 
 #include "../fibers/story.h"
 #include "kinds.h"
@@ -94,7 +94,7 @@ static void run_job(struct job job)
 
 int main(void)
 {
-    static char stacks[64 << 20];
+    static char stacks[15 << 20];
     lk_set_stack_memory(stacks, sizeof stacks);
     int64_t count = 0;
     for (const struct test_case *const *at = first_case; at < after_cases; at++) {

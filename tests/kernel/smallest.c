@@ -1,6 +1,6 @@
 /* Uses the mutex, the condition variable, the semaphore and the scheduler, for measuring their
  * size. */
-#include <latchkey/riscv_virt.h>
+#include <latchkey/bare_metal.h>
 
 static lk_mutex mutex;
 static lk_cond cond;

@@ -252,7 +252,7 @@ void run_fibers(part *first)
 {
     open_port();
     uint32_t workers = lk_sched.worker_count;
-    assert(lk_spawn_first(call, boxed(first)) == 0);
+    assert(lk_spawn_first(0, call, boxed(first)) == 0);
     lk_sched_open();
     TOGETHER(carry_first, workers > 1 ? carry_second : NULL, workers > 2 ? carry_third : NULL);
     for (size_t i = 0; i < lk_load(&alarm_count, LK_RELAXED); i++)
