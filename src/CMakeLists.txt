@@ -106,7 +106,7 @@ set_source_files_properties(wait/parker.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:
 # them. Their unwinding tables go with the debugging information.
 get_target_property(leaf_sources latchkey_objects SOURCES)
 list(FILTER leaf_sources INCLUDE REGEX
-  "^(port/linux/(locals|process)|port/common/fork|base/backoff|lock/adaptive|wait/(spinwait|table|wake))")
+  "^(port/linux/(fence|locals|process)|port/common/fork|base/(backoff|fence)|lock/adaptive|wait/(deadline|release|spinwait|table|wake))")
 if(NOT LATCHKEY_SANITIZE)
   set_property(SOURCE ${leaf_sources} APPEND PROPERTY COMPILE_OPTIONS
     -fno-asynchronous-unwind-tables -fno-unwind-tables)

@@ -55,7 +55,7 @@ int lk_spl_raise_slow(int level)
     return old;
 }
 
-void lk_level_set(uint8_t level)
+void lk_splx_unchecked(uint8_t level)
 {
     struct lk_thread *thread = lk_this_thread();
     __asm__ __volatile__("" ::: "memory");
@@ -68,7 +68,7 @@ void lk_level_set(uint8_t level)
 void lk_splx_slow(int old_level)
 {
     if (is_level(old_level, "restores an interrupt level"))
-        lk_level_set((uint8_t)old_level);
+        lk_splx_unchecked((uint8_t)old_level);
 }
 
 int lk_spl_level(void)

@@ -9,6 +9,6 @@
 void lk_spl_serve_unmasked(void);
 
 /* lk_splx(), for a level that is known to be one. */
-void lk_level_set(uint8_t level);
+void lk_splx_unchecked(uint8_t level);
 
 #endif

@@ -129,9 +129,9 @@ LK_TINY void stand_down(struct lk_thread *thread, enum lk_sequel sequel, uint32_
 __attribute__((noinline)) static void stand_down_at_level(enum lk_sequel sequel, uint32_t *word)
 {
     uint8_t level = lk_this_thread()->level;
-    lk_level_set(0);
+    lk_splx_unchecked(0);
     stand_down(lk_this_thread(), sequel, word);
-    lk_level_set(level);
+    lk_splx_unchecked(level);
 }
 
 void lk_sched_yield(struct lk_thread *thread)
@@ -188,7 +188,7 @@ void lk_sched_stand_aside(struct lk_thread *thread)
 struct lk_fiber_state *lk_sched_exit(void)
 {
     if (LK_UNLIKELY(lk_this_thread()->level))
-        lk_level_set(0);
+        lk_splx_unchecked(0);
     struct lk_thread *thread = lk_this_thread();
     struct lk_worker *worker = lk_sched_enter(thread);
     struct lk_fiber_state *next = lk_ready_take(worker, LK_PRIORITY_MIN);

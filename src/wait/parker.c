@@ -39,7 +39,7 @@ LK_TINY uint32_t park(struct lk_parker *parker, lk_time deadline)
     return lk_take_events(parker);
 }
 
-uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
+__attribute__((noinline)) uint32_t lk_park_for_anything(struct lk_parker *parker, lk_time deadline)
 {
     return park(parker, deadline);
 }
@@ -51,7 +51,7 @@ struct sleep {
     uint32_t events;
 };
 
-static void sleep_unless_cancelled(void *arg)
+__attribute__((noinline)) static void sleep_unless_cancelled(void *arg)
 {
     struct sleep *sleep = arg;
     uint32_t events = LK_ALERTED;
@@ -77,8 +77,9 @@ uint32_t lk_park_by(struct lk_parker *parker, lk_time wake_by, lk_time deadline)
     lk_time until = wake_by < deadline ? wake_by : deadline;
     if (until != LK_FOREVER)
         return park_until(parker, until, deadline);
-    uint32_t events;
-    while (!(events = park(parker, LK_FOREVER) & ~(uint32_t)LK_ALERTED)) {
-    }
+    uint32_t events = 0;
+    while (!(events &= ~(uint32_t)LK_ALERTED)) /* a call is worth saving only on bare metal */
+        events =
+            LK_TIME_SHARED ? lk_park_for_anything(parker, LK_FOREVER) : park(parker, LK_FOREVER);
     return events;
 }

@@ -47,7 +47,7 @@ static inline struct lk_wakeup lk_wakeup_for(struct lk_parker *parker, uint32_t 
 }
 
 /* Leaves an event. From then on the sleeper may return, so the caller must not touch it again. */
-LK_TINY struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
+static inline struct lk_wakeup lk_notify(struct lk_parker *parker, uint32_t event)
 {
     /* Pairs with taking the events, and with a fiber's falling asleep. */
     return lk_wakeup_for(parker, lk_fetch_or(&parker->word, event, LK_ACQ_REL));

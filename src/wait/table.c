@@ -65,7 +65,7 @@ bool lk_queue_lock_or_defer(uintptr_t key, enum lk_queue_kind kind, struct lk_qu
         lk_busy_end();
         return false;
     }
-    *queue = find(hash, key, kind);
+    *queue = lk_queue_find(key, kind);
     return true;
 }
 
