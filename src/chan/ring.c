@@ -125,7 +125,8 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *line)
     return &sparse;
 }
 
-const struct lk_line_rules lk_ring_line_rules = {plan, take, mark, pass_on, NULL, NULL};
+const struct lk_line_rules lk_ring_line_rules = {
+    .plan = plan, .take = take, .mark = mark, .pass_on = pass_on, .fails_cleanly = true};
 
 /* Spinning */
 

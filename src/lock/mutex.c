@@ -105,8 +105,13 @@ static uint32_t owner(const struct lk_line_waiter *line)
     return owner_of(lk_load(&mutex->word, LK_RELAXED));
 }
 
-const struct lk_line_rules lk_mutex_rules = {plan,    take_in_line, mark,
-                                             pass_on, before_sleep, owner};
+const struct lk_line_rules lk_mutex_rules = {.plan = plan,
+                                             .take = take_in_line,
+                                             .mark = mark,
+                                             .pass_on = pass_on,
+                                             .before_sleep = before_sleep,
+                                             .owner = owner,
+                                             .fails_cleanly = true};
 
 void lk_mutex_waiter_init(struct lk_mutex_waiter *waiter, lk_mutex *mutex,
                           const struct lk_task *task)

@@ -87,8 +87,11 @@ static bool mark(struct lk_line_waiter *waiter, struct lk_plain_mark *state)
     return slot && lk_slot_mark(slot, lock, state);
 }
 
-static const struct lk_line_rules rules = {lk_rw_plan_in_line, take_in_line, mark,
-                                           lk_rw_pass_on,      NULL,         lk_rw_owner};
+static const struct lk_line_rules rules = {.plan = lk_rw_plan_in_line,
+                                           .take = take_in_line,
+                                           .mark = mark,
+                                           .pass_on = lk_rw_pass_on,
+                                           .owner = lk_rw_owner};
 
 __attribute__((noinline)) static int wait_to_write(lk_rwlock *lock, struct lk_task *task,
                                                    uint64_t word, lk_time deadline)

@@ -62,7 +62,8 @@ static const struct lk_spin_plan *plan(struct lk_line_waiter *waiter)
     return &sparse;
 }
 
-static const struct lk_line_rules rules = {plan, take_in_line, mark, pass_on, NULL, NULL};
+static const struct lk_line_rules rules = {
+    .plan = plan, .take = take_in_line, .mark = mark, .pass_on = pass_on, .fails_cleanly = true};
 
 static bool spin(lk_sem *sem, lk_time deadline)
 {
@@ -102,7 +103,7 @@ int lk_sem_wait_until(lk_sem *sem, lk_time deadline)
 void lk_sem_wait(lk_sem *sem)
 {
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
-    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word < UNIT || (word & LK_RESERVED) ||
+    if (LK_UNLIKELY(word < UNIT || lk_self_id() == LK_SELF_SHUT || (word & LK_RESERVED) ||
                     !lk_cas(&sem->word, &word, word - UNIT, LK_ACQUIRE)))
         acquire(sem, LK_FOREVER);
 }
@@ -152,7 +153,7 @@ __attribute__((noinline)) static int post(lk_sem *sem)
 int lk_sem_post(lk_sem *sem)
 {
     uint64_t word = lk_load(&sem->word, LK_RELAXED);
-    if (LK_UNLIKELY(lk_self_id() == LK_SELF_SHUT || word / UNIT == LK_SEM_MAX || (word & QUEUED) ||
+    if (LK_UNLIKELY((word & QUEUED) || lk_self_id() == LK_SELF_SHUT || word / UNIT == LK_SEM_MAX ||
                     !lk_cas(&sem->word, &word, word + UNIT, LK_RELEASE)))
         return post(sem);
     return 0;

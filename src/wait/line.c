@@ -27,12 +27,12 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
     waiter->is_fiber = lk_this_thread()->fiber != NULL;
 
     waiter->shares = waiter->is_signalled = waiter->has_competed = waiter->has_reserved = false;
+    waiter->watches = 0;
     waiter->due = 0;
     if (!LK_TIME_SHARED)
         return;
     waiter->is_prompt = !waiter->is_fiber && lk_task_is_prompt(lk_current());
     waiter->leads = false;
-    waiter->watches = 0;
     waiter->active_at = 0;
     waiter->relay.pass_on = NULL;
 }
@@ -214,7 +214,8 @@ bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *ru
 static bool compete(struct lk_line_waiter *waiter, const struct lk_line_rules *rules, bool spins,
                     struct lk_plain_mark *state, lk_time deadline)
 {
-    if (rules->take(waiter, true))
+    /* On one processor its last attempt was a moment ago. */
+    if (!(LK_ALONE && rules->fails_cleanly) && rules->take(waiter, true))
         return true;
     if (!LK_ALONE && spins) {
         struct lk_spinwait spin;
@@ -258,7 +259,8 @@ static lk_time check_owner(struct owner_check *check, const struct lk_line_waite
 static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_rules *rules,
                           uint32_t events, bool leads, lk_time wake_by, lk_time deadline)
 {
-    waiter->parker.is_endless = deadline == LK_FOREVER;
+    if (LK_ON_OS)
+        waiter->parker.is_endless = deadline == LK_FOREVER;
     struct owner_check check = {0};
     struct lk_plain_mark mark = {0};
     for (bool has_slept = events;; has_slept = true) {
@@ -287,6 +289,8 @@ static bool wait_for_turn(struct lk_line_waiter *waiter, const struct lk_line_ru
             lk_time check_at = check_owner(&check, waiter, rules);
             wake_by = check_at < wake_by ? check_at : wake_by;
         }
+        if (LK_ALONE)
+            waiter->is_new = false;
         events = lk_park_by(&waiter->parker, wake_by, deadline);
     }
 }
@@ -295,6 +299,8 @@ int lk_line_wait(struct lk_line_waiter *waiter, const struct lk_line_rules *rule
 {
     lk_time wake_by = LK_FOREVER;
     lk_priority_follow(&waiter->parker);
+    if (LK_ALONE)
+        waiter->is_new = true;
     bool leads = lk_line_join(waiter, &wake_by);
     bool taken = wait_for_turn(waiter, rules, 0, leads, wake_by, deadline);
     lk_priority_follow(NULL);

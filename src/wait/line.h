@@ -38,7 +38,10 @@ struct lk_line_waiter {
     bool is_fiber;
     bool shares;       /* it is a reader */
     bool has_competed; /* these two are only for the waiter itself */
-    uint8_t watches;
+    union {
+        uint8_t watches;
+        bool is_new; /* instead, with LK_ALONE: it has only just joined, so it is not overdue */
+    };
 
     /* Under the guard, once it is in line and wherever others use them. */
     bool is_prompt;
@@ -72,6 +75,8 @@ struct lk_line_rules {
 
     /* Optional: the id of the task that alone can end the wait, or 0. */
     uint32_t (*owner)(const struct lk_line_waiter *waiter);
+
+    bool fails_cleanly; /* a take() that fails changes nothing, so mark() may come without one */
 };
 
 /* For the calling task. It sleeps on the waiter's own parker unless `entry.parker` is changed. */
@@ -126,7 +131,7 @@ bool lk_line_leave(struct lk_line_waiter *waiter, const struct lk_line_rules *ru
 /* LK_RESERVED if this leader is overdue, and otherwise 0. */
 static inline uint64_t lk_reserve_if_due(struct lk_line_waiter *waiter)
 {
-    if (!lk_port_is_due(waiter->due))
+    if ((LK_ALONE && waiter->is_new) || !lk_port_is_due(waiter->due))
         return 0;
     lk_store(&waiter->has_reserved, true, LK_RELAXED);
     return LK_RESERVED;
