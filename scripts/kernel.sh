@@ -83,6 +83,7 @@ test_kernels() {
     ((harts > 1)) || run 1 "$1/tests/kernel/exact" "${exactly[@]}" </dev/null ||
         fail "the tests under aimed interrupts failed"
     [[ $cpu == cortex* ]] || return 0
+    run 1 "$1/tests/kernel/systick" -icount shift=5,sleep=off </dev/null || fail "the tests of the clock failed"
     expect 0 '' o 1 "$1/tests/kernel/vendor"
     expect 134 'more urgent than 0x40' u 1 "$1/tests/kernel/vendor"
 }

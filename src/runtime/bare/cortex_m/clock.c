@@ -41,13 +41,26 @@ static uint32_t cycles_gone(void)
     return count ? clock.cycles - count : 0;
 }
 
+/* A bit at a time, since libgcc's 64-bit division is larger than this file. */
+static uint32_t cycle_ns_at(uint32_t hertz)
+{
+    const uint32_t second = 1000000000;
+    uint32_t quotient = second / hertz;
+    uint32_t rest = second % hertz;
+    for (int bit = 0; bit < FRACTION; bit++) {
+        bool fits = rest >= hertz - rest;
+        quotient = 2 * quotient + fits;
+        rest = 2 * rest - (fits ? hertz : 0);
+    }
+    return quotient;
+}
+
 void lk_clock_start(void)
 {
-    const uint32_t million = UINT32_C(1000000) << 12;
-    uint32_t kilohertz = lk_board_hertz() / 1000;
-    if (kilohertz < 16)
+    uint32_t hertz = lk_board_hertz();
+    if (hertz < 16000)
         lk_port_panic("latchkey: lk_board_hertz() is below 16,000\n");
-    clock.cycle_ns = (million / kilohertz << 4) + (million % kilohertz << 4) / kilohertz;
+    clock.cycle_ns = cycle_ns_at(hertz);
     clock.ns_cycles = UINT32_MAX / clock.cycle_ns;
     clock.cycles = RANGE;
     CONTROL = 0;
@@ -68,8 +81,27 @@ lk_time lk_port_now(void)
     return now;
 }
 
-/* It may come early, and is then set again. The few cycles between the last reading and the write
- * are lost, so the count is left alone if it can be. */
+/* Replaces the present count, which has lately shown `seen`. An urgent interrupt may hold this up
+ * at any step, and for longer than either count. That loses time, but never adds any. */
+static void count_down(uint32_t cycles, uint32_t seen)
+{
+    RELOAD = cycles - 1;
+    uint32_t last = COUNT;
+    COUNT = 0;
+    while (!COUNT) {
+    }
+    RELOAD = RANGE - 1;
+    advance(clock.cycles - (last && last < seen ? last : seen) + 1);
+    clock.cycles = cycles;
+    if (CONTROL & HAS_WRAPPED) { /* to either value; its interrupt will set the alarm again */
+        COUNT = 0;
+        advance(cycles);
+        clock.cycles = RANGE;
+    }
+}
+
+/* It may come early, and is then set again. A cycle or two may be lost between the last reading and
+ * the write, so the count is left alone if it can be. */
 void lk_cpu_set_alarm(lk_time time)
 {
     lk_time left = time - lk_port_now();
@@ -77,17 +109,8 @@ void lk_cpu_set_alarm(lk_time time)
         left <= 0 ? 0
                   : (uint64_t)(left > UINT32_MAX ? UINT32_MAX : (uint32_t)left) * clock.ns_cycles >>
                         FRACTION;
-    if (cycles >= COUNT)
-        return;
-    cycles = cycles < LEAST_CYCLES ? LEAST_CYCLES : cycles + 1;
-    if (COUNT < 2 * LEAST_CYCLES) /* it is about to come */
-        return;
-    RELOAD = (uint32_t)cycles - 1;
     uint32_t gone = cycles_gone();
-    COUNT = 0;
-    while (!COUNT) {
-    }
-    RELOAD = RANGE - 1;
-    advance(gone + 1);
-    clock.cycles = (uint32_t)cycles;
+    uint32_t count = clock.cycles - gone;
+    if (cycles < count && count >= 2 * LEAST_CYCLES) /* or else it is about to come */
+        count_down(cycles < LEAST_CYCLES ? LEAST_CYCLES : (uint32_t)cycles + 1, count);
 }

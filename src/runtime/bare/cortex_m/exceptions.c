@@ -13,11 +13,13 @@ void lk_cpu_start(void)
     static uint64_t canary = LK_CANARY; /* we do not know where the main stack ends */
     uintptr_t was = lk_mask();
     if (!lk_this_cpu()->home.canary) {
-        lk_this_cpu()->home.canary = &canary;
         /* The weak handler in a vendor's start-up code would not make the linker look for ours. */
         __asm__(".reloc ., R_ARM_NONE, lk_pendsv_handler");
         *lk_priority_of(LK_PENDSV) = LK_PENDSV_PRIORITY;
         *lk_priority_of(LK_SYSTICK) = LK_SYSTICK_PRIORITY;
+        /* Only now is a SysTick that the vendor's code has started masked. */
+        __asm__ __volatile__("dsb\n\tisb" : : : "memory");
+        lk_this_cpu()->home.canary = &canary;
         lk_clock_start();
         lk_time_start();
     }
