@@ -46,8 +46,13 @@ PRIMITIVES = {"lock/(mutex|cond|await)": "mutex", "chan/": "chan"}
 
 # These run on the boot stack, or never on a fiber's.
 ELSEWHERE = {"lk_port_serve_pending", "lk_call_on_stack", "lk_run", "lk_worker_run", "lk_park_thread"}
+# No guard defers a wake here, but only an optimiser removes the calls.
+ELSEWHERE |= {"lk_bucket_run_deferred"}
 # Below these nothing is preempted, and lk_sched_attend() returns at once.
-SCHEDULER = r"lk_(preempt|sched_give_way|ready_(switch|take)|spl_check_may_block)|switch_to|arrive"
+SCHEDULER = (
+    r"lk_(preempt|sched_give_way|ready_(switch|take)|spl_check_may_block|fiber_ended)"
+    r"|switch_to|arrive"
+)
 # Below these no wait has a deadline.
 ENDLESS = r"lk_(line_resume|party_withdraw|rwlock_(rd|wr|up)lock|mutex_lock_slow|sem_wait|chan_recv)"
 
@@ -100,7 +105,7 @@ class Bound:
         switch, self.interrupt, token = PUSHED[cpu]
         graph["lk_arch_switch"] = Function(switch)
         graph["lk_cancel_watch"].frame += token
-        self.open: list[tuple[str, str, bool]] = []
+        self.open: list[tuple[str, str, bool, bool]] = []
         self.deepest = cache(self.find_deepest)
 
     def callees(self, title: str, primitive: str) -> set[str]:
@@ -138,9 +143,9 @@ class Bound:
         primitive = function.primitive or primitive
         chains = [self.interrupted(in_scheduler) if hit else (0, ())]
         if name not in ELSEWHERE and not (name == "lk_sched_attend" and in_scheduler):
-            if (title, primitive, in_scheduler) in self.open and hit:
-                sys.exit(f"stack-bound: recursion: {[short(each) for each, _, _ in self.open]}")
-            self.open.append((title, primitive, in_scheduler))
+            if (title, primitive, in_scheduler, hit) in self.open:
+                sys.exit(f"stack-bound: recursion: {[short(each) for each, *_ in self.open]}")
+            self.open.append((title, primitive, in_scheduler, hit))
             for callee in self.callees(title, primitive):
                 chains.append(self.deepest(callee, primitive, in_scheduler, hit, is_endless))
             self.open.pop()

@@ -5,6 +5,14 @@ function(add_kernel name)
   target_link_libraries(${name} PRIVATE latchkey::latchkey)
 endfunction()
 
+# One that includes private headers is compiled as the library is.
+function(add_inside_kernel name)
+  add_kernel(${name} ${ARGN})
+  target_compile_definitions(${name} PRIVATE $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)
+  target_include_directories(${name} PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Debug>:-Og>)
+endfunction()
+
 if(LATCHKEY_CONFIG STREQUAL single_thread)
   add_library(lock_and_unlock STATIC lock_and_unlock.c)
   target_link_libraries(lock_and_unlock PRIVATE latchkey::latchkey)
@@ -13,18 +21,14 @@ if(LATCHKEY_CONFIG STREQUAL single_thread)
 endif()
 
 file(GLOB shared_cases CONFIGURE_DEPENDS ../conformance/*.c ../support/*.c)
-add_kernel(cases runner.c alarms.c atomics.c interrupts.c ${shared_cases}
+add_inside_kernel(cases runner.c alarms.c atomics.c interrupts.c ${shared_cases}
   ../fibers/donation.c ../fibers/priority.c ../fibers/story.c)
-target_compile_definitions(cases PRIVATE $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)
-target_include_directories(cases PRIVATE ../support
-  $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
-add_kernel(least least.c)
+target_include_directories(cases PRIVATE ../support)
+add_inside_kernel(least least.c)
 add_kernel(misuse misuse.c)
 add_kernel(smallest smallest.c)
 if(LATCHKEY_CONFIG STREQUAL uniprocessor)
-  add_kernel(exact exact.c)
-  target_compile_definitions(exact PRIVATE $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)
-  target_include_directories(exact PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
+  add_inside_kernel(exact exact.c)
 endif()
 if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES riscv)
   add_kernel(systick systick.c)
@@ -39,7 +43,5 @@ endif()
 
 # The library once more, with a hook wherever it masks and unmasks.
 get_target_property(library_sources latchkey_static SOURCES)
-add_kernel(measure measure.c ${library_sources})
-target_include_directories(measure PRIVATE $<TARGET_PROPERTY:latchkey_static,INCLUDE_DIRECTORIES>)
-target_compile_definitions(measure PRIVATE LK_MEASURE_MASKING
-  $<TARGET_PROPERTY:latchkey_static,COMPILE_DEFINITIONS>)
+add_inside_kernel(measure measure.c ${library_sources})
+target_compile_definitions(measure PRIVATE LK_MEASURE_MASKING)

@@ -2,9 +2,8 @@
  * in turn. They have their own main(), since they paint the memory for stacks. */
 #include "bare.h"
 
-enum { PAINT = 0xa5, LEAST_STACK = LK_LEAST_STACK, GRAIN = 64 };
+enum { PAINT = 0xa5, LEAST_STACK = LK_LEAST_STACK + LK_STACK_ALLOWANCE, GRAIN = 64, POOL = 16 * 1024 };
 
-static _Alignas(GRAIN) unsigned char pool[32 * 1024];
 static volatile bool is_over;
 static lk_sem sem;
 
@@ -24,13 +23,15 @@ static void spawn(void (*fn)(void *), void *arg, int priority)
     check(lk_spawn(NULL, &options, fn, arg) == 0, "a fiber is spawned");
 }
 
-/* Returns the most that any fiber has used of its stack. */
+/* Returns the most that any fiber has used of its stack. Those are inside the boot stack, which
+ * must not be taken to mean that a handler is on it. */
 static size_t run(void (*first)(void *))
 {
+    _Alignas(GRAIN) unsigned char pool[POOL];
     is_over = false;
     __builtin_memset(pool, PAINT, sizeof pool);
     lk_set_stack_memory(pool, sizeof pool);
-    check(lk_run(&(lk_sched_options){.first_stack_size = LEAST_STACK}, first, NULL) == 0,
+    check(lk_run(&(lk_sched_options){.first_stack_size = 1}, first, NULL) == 0,
           "a run ends");
     size_t most = 0;
     for (const unsigned char *at = pool; at < pool + sizeof pool; at += GRAIN) {
@@ -42,6 +43,7 @@ static size_t run(void (*first)(void *))
         check(unused < LEAST_STACK, "every fiber, the first too, has the least stack");
         most = LEAST_STACK - unused > most ? LEAST_STACK - unused : most;
     }
+    check(most > 0, "the stacks are found");
     return most;
 }
 

@@ -1,8 +1,8 @@
 /* Prints the least stack, for scripts/stack-bound.py. */
-#include <latchkey/bare_metal.h>
+#include "bare.h"
 
 int main(void)
 {
-    lk_uart_write_number(LK_LEAST_STACK);
+    lk_uart_write_number(LK_LEAST_STACK + LK_STACK_ALLOWANCE);
     return 0;
 }

@@ -92,6 +92,7 @@ target_compile_definitions(latchkey_static PUBLIC ${definitions} PRIVATE
   LK_REPORTS=$<BOOL:${LATCHKEY_REPORTS}>)
 target_compile_options(latchkey_static PRIVATE -ffunction-sections -fdata-sections
   $<$<COMPILE_LANG_AND_ID:C,GNU>:-fcallgraph-info=su>) # for scripts/stack-bound.py
+target_compile_options(latchkey_static PRIVATE $<$<CONFIG:Debug>:-Og>) # see bare.h
 
 if(processor STREQUAL riscv)
   target_compile_options(latchkey_static PUBLIC -march=rv${width}${extensions})

@@ -43,7 +43,7 @@ struct lk_fiber_state *lk_host_fiber_new(size_t stack_size)
     if (stack_size > stacks.end - stacks.start)
         return NULL;
     size_t size = in_grains(stack_size < LK_LEAST_STACK ? LK_LEAST_STACK : stack_size) +
-                  in_grains(lk_cpu_locals_size() + RECORD);
+                  LK_STACK_ALLOWANCE + in_grains(lk_cpu_locals_size() + RECORD);
     lk_guard_lock(&stacks.guard);
     struct lk_fiber_state **link = &stacks.free;
     while (*link && (uintptr_t)*link + RECORD - (uintptr_t)(*link)->context.canary < size)

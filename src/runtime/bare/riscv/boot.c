@@ -35,6 +35,7 @@ void lk_boot(unsigned hart, const uint32_t *device_tree, char *locals, uint64_t 
 {
     struct lk_context *home = &lk_this_cpu()->home;
     *(home->canary = stack) = LK_CANARY;
+    home->sp = locals; /* the top of the stack, until a switch says how much is in use */
     lk_cpu_make_locals(home, locals);
     lk_compiler_fence();
     if (!LK_ALONE && hart == 0)

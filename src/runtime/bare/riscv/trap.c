@@ -68,7 +68,8 @@ LK_TINY void call_on_boot_stack(void (*function)(void))
     uintptr_t sp;
     __asm__("mv %0, sp" : "=r"(sp));
     thread->busy++;
-    bool is_there = sp - (uintptr_t)home->canary < LK_LINKED_NUMBER(lk_boot_stack_size);
+    /* Only the part below the idle loop counts, since main() may have fibers' stacks above. */
+    bool is_there = sp >= (uintptr_t)home->canary && sp < (uintptr_t)home->sp;
     lk_call_on_stack(function, is_there ? (void *)sp : home->sp);
     thread->busy--;
 }
