@@ -95,6 +95,20 @@ count_atomics() {
         true
 }
 
+# bound_stack DIRECTORY
+bound_stack() {
+    "$root/scripts/stack-bound.py" "$1/src" "$cpu" "$(run 1 "$1/tests/kernel/least" </dev/null)"
+}
+
+# try_build_type TYPE CPU CONFIG
+try_build_type() {
+    choose "$2"
+    configure "$root" "$3" "-DCMAKE_BUILD_TYPE=$1" "$build/$2-$1" smallest least
+    expect 0 '' '' 1 "$build/$2-$1/tests/kernel/smallest"
+    bound_stack "$build/$2-$1" >/dev/null
+    echo "$2, $3: a $1 build boots, and its calls fit the least stack"
+}
+
 # measure DIRECTORY
 measure() {
     local kernels=$1/tests/kernel
@@ -105,7 +119,7 @@ measure() {
         for kernel in costs measure; do
             [[ ! -f $kernels/$kernel ]] || run 1 "$kernels/$kernel" "${exactly[@]}" </dev/null
         done
-        "$root/scripts/stack-bound.py" "$1/src" "$cpu" "$(run 1 "$kernels/least" </dev/null)"
+        bound_stack "$1"
     } | sed 's/^/  /'
 }
 
@@ -118,7 +132,8 @@ install_and_boot() {
         "-DCMAKE_PREFIX_PATH=$prefix" >/dev/null
     cmake --build "$outside" >/dev/null
     expect 0 '' '' "$2" "$outside/kernel"
-    echo "  an outside project builds against the installed copy, and boots"
+    expect 0 '' '' "$2" "$outside/kernel_cpp"
+    echo "  an outside project in C and C++ builds against the installed copy, and boots"
 }
 
 check() {
@@ -152,6 +167,9 @@ check() {
     configure "$root" uniprocessor -DLATCHKEY_{REPORTS=OFF,PRIORITIES=4,TABLE_BITS=2,INTERRUPTS=16} \
         "$build/lean" smallest costs least
     measure "$build/lean"
+    try_build_type Debug riscv64 uniprocessor
+    try_build_type Debug cortex-m4f uniprocessor
+    try_build_type Release riscv64 multiprocessor
 }
 
 # sabotage WHAT CONFIG HARTS SED_SCRIPT

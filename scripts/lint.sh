@@ -42,11 +42,11 @@ cmake -S . -B "$build/posix" --log-level=WARNING -DLATCHKEY_PORT=posix >/dev/nul
 check "clang-tidy, POSIX port" "${posix[@]}" -- -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build/posix"
 
 # This is also clang's check of the bare-metal source, which only gcc builds.
-bare=(-std=c11 -DLK_PORTABLE_SELF -DLK_MEASURE_MASKING -DLK_TABLE_BITS=4 -DLK_DEFAULT_STACK=16384
+bare=(-std=c11 -Os -DLK_PORTABLE_SELF -DLK_MEASURE_MASKING -DLK_TABLE_BITS=4 -DLK_DEFAULT_STACK=16384
     -DLK_REPORTS=1 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Wstrict-prototypes
     -Iinclude -Isrc -Isrc/port/bare -Isrc/port/bare/include -Itests/support)
 riscv=(-ffreestanding -Isrc/arch/riscv -Isrc/arch/riscv/include -Iboards/riscv_virt/include)
-arm_only=(src/runtime/bare/cortex_m/'*.c' boards/mps2/'*.c' tests/kernel/vendor.c)
+arm_only=(src/runtime/bare/cortex_m/'*.c' boards/mps2/'*.c' tests/kernel/{systick,vendor}.c)
 alone_only=(src/sched/alone.c tests/kernel/exact.c)
 tidy=(-P "$(nproc)" -I FILE clang-tidy --quiet FILE -- "${bare[@]}")
 check "clang-tidy, 64-bit harts" {src/{port,runtime}/bare,boards,examples/kernel,tests/kernel}/'*.c' \

@@ -11,6 +11,11 @@ SECTIONS
 {
     .text : { KEEP(*(.vectors)) *(.text .text.*) } >code
     .rodata : { *(.rodata .rodata.*) } >code
+    .init_array : {
+        constructors = .;
+        KEEP(*(SORT(.init_array.*))) KEEP(*(.init_array))
+        constructors_end = .;
+    } >code
     .ARM.exidx : { *(.ARM.exidx*) } >code
     .data : { data_start = .; *(.data .data.*) . = ALIGN(4); data_end = .; } >ram AT>code
     data_image = LOADADDR(.data);

@@ -2,6 +2,8 @@
 #include <latchkey/board.h>
 
 extern uint32_t stack_top[], data_image[], data_start[], data_end[], bss_start[], bss_end[];
+extern void (*const constructors[])(void);
+extern void (*const constructors_end[])(void);
 
 int main(void);
 void Reset_Handler(void);
@@ -27,6 +29,8 @@ void Reset_Handler(void)
         *word = *from++;
     for (volatile uint32_t *word = bss_start; word < bss_end; word++)
         *word = 0;
+    for (size_t i = 0; &constructors[i] < constructors_end; i++)
+        constructors[i]();
     lk_board_stop(main());
 }
 

@@ -2,7 +2,12 @@
  * in turn. They have their own main(), since they paint the memory for stacks. */
 #include "bare.h"
 
-enum { PAINT = 0xa5, LEAST_STACK = LK_LEAST_STACK + LK_STACK_ALLOWANCE, GRAIN = 64, POOL = 16 * 1024 };
+enum {
+    PAINT = 0xa5,
+    LEAST_STACK = LK_LEAST_STACK + LK_STACK_ALLOWANCE,
+    GRAIN = 64,
+    POOL = 16 * 1024
+};
 
 static volatile bool is_over;
 static lk_sem sem;
@@ -31,8 +36,7 @@ static size_t run(void (*first)(void *))
     is_over = false;
     __builtin_memset(pool, PAINT, sizeof pool);
     lk_set_stack_memory(pool, sizeof pool);
-    check(lk_run(&(lk_sched_options){.first_stack_size = 1}, first, NULL) == 0,
-          "a run ends");
+    check(lk_run(&(lk_sched_options){.first_stack_size = 1}, first, NULL) == 0, "a run ends");
     size_t most = 0;
     for (const unsigned char *at = pool; at < pool + sizeof pool; at += GRAIN) {
         if (*(const uint64_t *)at != LK_CANARY)

@@ -4,6 +4,7 @@
 
 #include "runtime/bare/runtime.h"
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): it is a type */
 #define LK_SYSTEM(type, offset) ((volatile type *)(UINT32_C(0xe000e000) + (offset)))
 #define LK_ICSR (*LK_SYSTEM(uint32_t, 0xd04))
 

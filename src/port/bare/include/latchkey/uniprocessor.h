@@ -21,15 +21,23 @@
 #define LK_UNMASK(was) __asm__ __volatile__("csrw mstatus, %0" : : "r"(was) : "memory")
 #endif
 
+#ifdef __cplusplus
+#define LK_AUTO auto
+#else
+#define LK_AUTO __auto_type
+#endif
+
+/* NOLINTNEXTLINE(bugprone-sizeof-expression): the word may be a pointer */
+#define LK_IS_WIDE(word) (sizeof *(word) > sizeof(uintptr_t))
 #define LK_VOLATILE(word) (*(volatile __typeof__(*(word)) *)(word))
 
 #define lk_load(word, order)                                                                       \
     __extension__({                                                                                \
         uintptr_t lk_was_loading = 0;                                                              \
-        if (sizeof *(word) > sizeof(uintptr_t))                                                    \
+        if (LK_IS_WIDE(word))                                                                      \
             LK_MASK(lk_was_loading);                                                               \
-        __auto_type lk_loaded = LK_VOLATILE(word);                                                 \
-        if (sizeof *(word) > sizeof(uintptr_t))                                                    \
+        LK_AUTO lk_loaded = LK_VOLATILE(word);                                                     \
+        if (LK_IS_WIDE(word))                                                                      \
             LK_UNMASK(lk_was_loading);                                                             \
         if ((order) != LK_RELAXED)                                                                 \
             lk_compiler_fence();                                                                   \
@@ -37,14 +45,14 @@
     })
 
 #define lk_store(word, value, order)                                                               \
-    (sizeof *(word) > sizeof(uintptr_t) ? (void)lk_swap(word, value, order)                        \
-                                        : ((order) != LK_RELAXED ? lk_compiler_fence() : (void)0,  \
-                                           (void)(LK_VOLATILE(word) = (value))))
+    (LK_IS_WIDE(word) ? (void)lk_swap(word, value, order)                                          \
+                      : ((order) != LK_RELAXED ? lk_compiler_fence() : (void)0,                    \
+                         (void)(LK_VOLATILE(word) = (value))))
 
 /* Returns the old value, which `condition` and `result` know as lk_old. */
 #define LK_UPDATE(word, value, condition, result)                                                  \
     __extension__({                                                                                \
-        __auto_type lk_word = (word);                                                              \
+        LK_AUTO lk_word = (word);                                                                  \
         __typeof__(*lk_word) lk_value = (value);                                                   \
         uintptr_t lk_was;                                                                          \
         LK_MASK(lk_was);                                                                           \
@@ -63,8 +71,8 @@
 
 #define lk_cas(word, seen, value, order)                                                           \
     __extension__({                                                                                \
-        __auto_type lk_seen = (seen);                                                              \
-        __auto_type lk_wanted = *lk_seen;                                                          \
+        LK_AUTO lk_seen = (seen);                                                                  \
+        LK_AUTO lk_wanted = *lk_seen;                                                              \
         *lk_seen = LK_UPDATE(word, value, lk_old == lk_wanted, lk_value);                          \
         *lk_seen == lk_wanted;                                                                     \
     })
