@@ -1,5 +1,9 @@
 # Kernels for scripts/kernel.sh, which runs them under QEMU.
 
+if(LATCHKEY_BOARD STREQUAL none) # they need a board's UART and linker script
+  return()
+endif()
+
 function(add_kernel name)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE latchkey::latchkey)

@@ -202,12 +202,41 @@ static void add_under_fire(void *unused)
     lk_alarm_stop(&alarm);
 }
 
+static int rings;
+
+static void count_ring(int source, void *unused)
+{
+    (void)source, (void)unused;
+    rings++;
+}
+
+static void time_alarms(void *unused)
+{
+    enum { PERIOD = 100000, ROUNDS = 2000 };
+    (void)unused;
+    lk_alarm alarm = {0};
+    lk_time start = lk_now();
+    lk_alarm_start(&alarm, start + PERIOD, PERIOD, 2, count_ring, NULL);
+    lk_sleep_until(start + ROUNDS * PERIOD + PERIOD / 2);
+    lk_alarm_stop(&alarm);
+    check(rings == ROUNDS, "a period keeps its phase");
+
+    int level = lk_spl_raise(2);
+    lk_alarm_start(&alarm, 0, 0, 2, count_ring, NULL);
+    for (lk_time until = lk_after(PERIOD); lk_now() < until;) {
+    }
+    check(lk_alarm_stop(&alarm), "a call that a level has put off can be stopped");
+    lk_splx(level);
+    check(rings == ROUNDS, "that call is never made");
+}
+
 int main(void)
 {
     check(run(resume_under_fire) < LEAST_STACK / 2, "interrupts do not pile up on a stack");
     size_t used = run(wait_under_fire);
     run(read_under_fire);
     run(add_under_fire);
+    run(time_alarms);
     lk_uart_write("most stack used by timed waits: ");
     lk_uart_write_number((int64_t)used);
     lk_uart_write(" bytes\n");

@@ -102,7 +102,7 @@ if(processor STREQUAL riscv)
 endif()
 if(board_sources)
   set(script ${board_dir}/${LATCHKEY_BOARD}.ld)
-  target_link_options(latchkey_static INTERFACE
+  target_link_options(latchkey_static INTERFACE -nostartfiles
     -T$<BUILD_INTERFACE:${board_dir}>$<INSTALL_INTERFACE:$<INSTALL_PREFIX>/${support_dir}>/${LATCHKEY_BOARD}.ld)
   set_property(TARGET latchkey_static PROPERTY INTERFACE_LINK_DEPENDS $<BUILD_INTERFACE:${script}>)
 endif()
