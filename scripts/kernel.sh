@@ -31,6 +31,9 @@ choose() {
     *) fail "CPU must be riscv64, riscv32, cortex-m3 or cortex-m4f, not \"$cpu\"" ;;
     esac
     qemu+=(-nic none -display none)
+    # Time is a count of instructions, whatever else the host is doing.
+    exactly=(-icount "shift=0,sleep=off")
+    [[ $cpu != cortex* ]] || exactly=(-icount "shift=6,sleep=off")
 }
 
 choose "$cpu"
@@ -46,18 +49,16 @@ configure() {
         { cat "$build/log"; fail "the $config build failed"; }
 }
 
-exactly=(-icount "shift=0,sleep=off")
-
 # run HARTS KERNEL [QEMU_OPTION...]: the UART is standard input and output.
 run() {
     timeout "$limit" "${qemu[@]}" -monitor none -serial stdio -smp "$1" -kernel "${@:2}" \
         2> >(grep -v 'has no peer' >&2)
 }
 
-# expect STATUS TEXT INPUT HARTS KERNEL
+# expect STATUS TEXT INPUT HARTS KERNEL [QEMU_OPTION...]
 expect() {
     local output status=0
-    output=$(printf '%b' "$3" | run "$4" "$5") || status=$?
+    output=$(printf '%b' "$3" | run "${@:4}") || status=$?
     [[ $status == "$1" && $output == *"$2"* ]] ||
         fail "$5 should print \"$2\" and exit with $1, but exited with $status after:"$'\n'"$output"
 }
@@ -84,8 +85,8 @@ test_kernels() {
         fail "the tests under aimed interrupts failed"
     [[ $cpu == cortex* ]] || return 0
     run 1 "$1/tests/kernel/systick" -icount shift=5,sleep=off </dev/null || fail "the tests of the clock failed"
-    expect 0 '' o 1 "$1/tests/kernel/vendor"
-    expect 134 'more urgent than 0x40' u 1 "$1/tests/kernel/vendor"
+    expect 0 '' o 1 "$1/tests/kernel/vendor" "${exactly[@]}"
+    expect 134 'more urgent than 0x40' u 1 "$1/tests/kernel/vendor" "${exactly[@]}"
 }
 
 count_atomics() {

@@ -9,6 +9,14 @@ enum {
     POOL = 16 * 1024
 };
 
+/* Nanoseconds for each instruction, as scripts/kernel.sh has it. SysTick's shortest count must end
+ * before a switch does. */
+#ifdef __arm__
+#define STEP INT64_C(64)
+#else
+#define STEP INT64_C(1)
+#endif
+
 static volatile bool is_over;
 static lk_sem sem;
 
@@ -51,14 +59,17 @@ static size_t run(void (*first)(void *))
     return most;
 }
 
-/* Wakes at many periods, so that some meet every step of the lower fibers' switches. */
+/* Sleeps for many periods, so that some meet the same step of a lower fiber's switch each time. */
 static void interrupt_at_every_step(void)
 {
     check(lk_set_priority(9) == 0, "a priority is set");
-    for (int64_t period = 300; period < 9000; period += 23) {
-        lk_time next = lk_now();
-        for (int i = 0; i < 40; i++)
-            lk_sleep_until(next += period);
+    for (int period = 300; period < 9000; period += 23) {
+        float slept = 0; /* in a register that those it preempts also use */
+        for (int i = 0; i < 40; i++) {
+            lk_sleep_until(lk_after(period * STEP));
+            slept += 1;
+        }
+        check(slept == 40, "a sleeper keeps its floating-point state");
     }
     is_over = true;
 }
@@ -95,12 +106,12 @@ static void use_much_stack(int source, void *unused)
 static void wait_with_deadlines(void *chan)
 {
     for (char item[16] = ""; !is_over;) {
-        if (lk_mutex_lock_until(&mutex, lk_after(20000)) != 0)
+        if (lk_mutex_lock_until(&mutex, lk_after(20000 * STEP)) != 0)
             continue;
         lk_cond_signal(&cond);
-        (void)lk_cond_wait_until(&cond, &mutex, lk_after(7000));
-        if (lk_chan_send_until(chan, item, lk_after(9000)) != 0)
-            (void)lk_chan_recv_until(chan, item, lk_after(11000));
+        (void)lk_cond_wait_until(&cond, &mutex, lk_after(7000 * STEP));
+        if (lk_chan_send_until(chan, item, lk_after(9000 * STEP)) != 0)
+            (void)lk_chan_recv_until(chan, item, lk_after(11000 * STEP));
         lk_mutex_unlock(&mutex);
     }
 }
@@ -114,7 +125,7 @@ static void wait_under_fire(void *unused)
     lk_set_priority(9);
     for (int priority = 1; priority <= 3; priority++)
         spawn(wait_with_deadlines, chan, priority);
-    lk_alarm_start(&alarm, 0, 31000, 2, use_much_stack, NULL);
+    lk_alarm_start(&alarm, 0, 31000 * STEP, 2, use_much_stack, NULL);
     interrupt_at_every_step();
     lk_alarm_stop(&alarm);
 }
@@ -133,7 +144,7 @@ static void change_wide_values(int source, void *unused)
 static void take_posts(void *taken)
 {
     while (!is_over)
-        *(int *)taken += lk_sem_wait_until(&sem, lk_after(2900)) == 0;
+        *(int *)taken += lk_sem_wait_until(&sem, lk_after(2900 * STEP)) == 0;
 }
 
 static void read_under_fire(void *unused)
@@ -147,10 +158,14 @@ static void read_under_fire(void *unused)
     lk_spawn(&higher, &(lk_fiber_options){.priority = 1, .stack_size = 1}, take_posts,
              &taken_above);
     for (int round = 0; round < 4000; round++) {
-        lk_alarm_start(&alarm, lk_after(round), 0, 2, change_wide_values, NULL);
-        for (int i = 0; i < 20; i++) {
+        lk_alarm_start(&alarm, lk_after(round * STEP), 0, 2, change_wide_values, NULL);
+        for (int i = 0; i < round % 29; i++) /* or the coarse timer may miss the same steps */
+            __asm__ __volatile__("nop");
+        for (int i = 0; round % 2 && i < 400; i++) {
             uint64_t seen = lk_load(&wide, LK_RELAXED);
             check(seen >> 32 == (uint32_t)seen, "a 64-bit value is never torn");
+        }
+        for (int i = 0; i < 20; i++) {
             lk_time now = lk_now();
             check(now >= last, "the clock never goes back");
             last = now;
@@ -197,7 +212,7 @@ static void add_under_fire(void *unused)
     spawn(switch_often, NULL, 0);
     for (intptr_t step = 3; step <= 5; step++)
         spawn(add_up, (void *)step, 0);
-    lk_alarm_start(&alarm, 0, 13000, 2, multiply, NULL);
+    lk_alarm_start(&alarm, 0, 13000 * STEP, 2, multiply, NULL);
     interrupt_at_every_step();
     lk_alarm_stop(&alarm);
 }
@@ -212,12 +227,12 @@ static void count_ring(int source, void *unused)
 
 static void time_alarms(void *unused)
 {
-    enum { PERIOD = 100000, ROUNDS = 2000 };
+    enum { PERIOD = 10000 * STEP, ROUNDS = 2000 };
     (void)unused;
     lk_alarm alarm = {0};
     lk_time start = lk_now();
     lk_alarm_start(&alarm, start + PERIOD, PERIOD, 2, count_ring, NULL);
-    lk_sleep_until(start + ROUNDS * PERIOD + PERIOD / 2);
+    lk_sleep_until(start + (int64_t)ROUNDS * PERIOD + PERIOD / 2);
     lk_alarm_stop(&alarm);
     check(rings == ROUNDS, "a period keeps its phase");
 

@@ -15,6 +15,7 @@
 enum { TIMER_IRQ = 8, RUNS_AND_INTERRUPTS = 9, TICKS = 300 };
 
 static lk_sem ticks;
+static volatile int posts, taken;
 static volatile bool is_over;
 
 void TIMER0_Handler(void);
@@ -23,6 +24,7 @@ void *grow_heap(ptrdiff_t size) __asm__("_sbrk");
 void TIMER0_Handler(void)
 {
     TIMER_CLEAR = 1;
+    posts++;
     lk_sem_post(&ticks);
 }
 
@@ -32,6 +34,11 @@ void *grow_heap(ptrdiff_t size)
     static ptrdiff_t used;
     if (size > (ptrdiff_t)sizeof heap - used)
         lk_power_off(2);
+    /* This is inside malloc(), so a post must not let another fiber in. */
+    for (int before = taken, until = posts + 2; posts < until;) {
+        if (taken != before)
+            lk_power_off(4);
+    }
     used += size;
     return heap + used - size;
 }
@@ -52,11 +59,13 @@ static void use_newlib(int mine)
 static void never_wait(void *unused)
 {
     (void)unused;
-    while (!is_over)
+    for (int posted; posted = posts, !is_over;) {
+        if (taken < posted) /* the switch has waited for a tick */
+            lk_power_off(5);
         use_newlib(EDOM);
+    }
 }
 
-/* Only a switch out of the vendor's handler lets this run again. */
 static void first(void *unused)
 {
     (void)unused;
@@ -68,8 +77,9 @@ static void first(void *unused)
     TIMER_RELOAD = 5003;
     TIMER_CONTROL = RUNS_AND_INTERRUPTS;
     NVIC_ENABLE = 1U << TIMER_IRQ;
-    for (int i = 0; i < TICKS; i++) {
+    while (taken < TICKS) {
         lk_sem_wait(&ticks);
+        taken++;
         use_newlib(ERANGE);
     }
     is_over = true;
