@@ -101,10 +101,10 @@ bound_stack() {
     "$root/scripts/stack-bound.py" "$1/src" "$cpu" "$(run 1 "$1/tests/kernel/least" </dev/null)"
 }
 
-# try_build_type TYPE CPU CONFIG
+# try_build_type TYPE CPU CONFIG [TARGET...]
 try_build_type() {
     choose "$2"
-    configure "$root" "$3" "-DCMAKE_BUILD_TYPE=$1" "$build/$2-$1" smallest least
+    configure "$root" "$3" "-DCMAKE_BUILD_TYPE=$1" "$build/$2-$1" smallest least "${@:4}"
     expect 0 '' '' 1 "$build/$2-$1/tests/kernel/smallest"
     bound_stack "$build/$2-$1" >/dev/null
     echo "$2, $3: a $1 build boots, and its calls fit the least stack"
@@ -169,7 +169,9 @@ check() {
         "$build/lean" smallest costs least
     measure "$build/lean"
     try_build_type Debug riscv64 uniprocessor
-    try_build_type Debug cortex-m4f uniprocessor
+    try_build_type Debug cortex-m4f uniprocessor all
+    configure "$root" uniprocessor -DLATCHKEY_BOARD=none "$build/no-board"
+    echo "$cpu: it builds with no board"
     try_build_type Release riscv64 multiprocessor
 }
 
