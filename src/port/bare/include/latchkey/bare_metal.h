@@ -58,8 +58,9 @@ typedef struct lk_alarm {
 LK_API int lk_alarm_start(lk_alarm *alarm, lk_time time, int64_t period, int level,
                           void (*handler)(int source, void *arg), void *arg);
 
-/* No call begins after this, and the memory may be used again. Safe in a handler. Returns whether
- * it has prevented a call. */
+/* Prevents further calls, and the memory may be used again. It does not wait for one that is under
+ * way, on another processor or beneath the calling handler. Safe in a handler. Returns whether it
+ * has prevented a call. */
 LK_API bool lk_alarm_stop(lk_alarm *alarm);
 
 typedef struct lk_fiber_info {
