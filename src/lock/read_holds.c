@@ -104,7 +104,7 @@ bool lk_more_holds_remove(struct lk_task *task, const lk_rwlock *lock)
     task->more_holds = NULL;
     if (set->size == FIRST_SIZE)
         set = lk_swap(spare_for(task), set, LK_ACQ_REL);
-    if (set)
+    if (LK_ON_OS && set)
         lk_port_unmap(set, bytes_for(set->size));
     return true;
 }

@@ -238,6 +238,8 @@ TEST(close_and_cancel_wake_the_rest_while_the_first_waiter_cannot_run)
 /* The handler interrupts a thread that is using the very object, at any point in its call. */
 TEST(signal_handler_may_close_and_cancel)
 {
+    if (UNDER_TSAN)
+        test_skip("ThreadSanitizer holds back a signal that comes just before a raw futex call");
     uint64_t random = 4;
     handle_signal(SIGUSR2, end_waits);
     REPEAT_FOR (300 * MS) {

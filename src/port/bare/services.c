@@ -125,12 +125,6 @@ void lk_port_set_errno(int error)
     errno = error;
 }
 
-/* Nothing is ever mapped, but -Og leaves a dead call of this. */
-void lk_port_unmap(void *memory, size_t size)
-{
-    (void)memory, (void)size;
-}
-
 /* There is no fork and no tool. */
 
 uint32_t lk_port_generation(void)
