@@ -190,14 +190,15 @@ static void fall_asleep(struct lk_worker *worker)
 {
     lk_set_put(&lk_sched.awake, worker, false);
     lk_store(&worker->asleep, true, LK_SEQ_CST);
-    /* The last to get here sees every fiber's end. The count may still include an earlier sleep,
-     * whose waker has yet to take it off. */
-    bool last = lk_fetch_add(&lk_sched.sleeping, 1, LK_ACQ_REL) + 1 >= lk_sched.worker_count;
+    lk_fetch_add(&lk_sched.sleeping, 1, LK_RELAXED);
     lk_fetch_sub(&lk_sched.searching, 1, LK_RELAXED);
 
     struct lk_worker *victim = look_everywhere();
     if (!victim && inbox_is_empty()) {
-        if (last)
+        /* The last to look at the inbox sees every sleeper, every fiber's end and every failed
+         * spawn. The count may still include an earlier sleep, whose waker has yet to take it off.
+         */
+        if (lk_load(&lk_sched.sleeping, LK_RELAXED) >= lk_sched.worker_count)
             end_run_if_done();
         if (!is_over())
             idle(worker);

@@ -38,7 +38,7 @@ PROGRAMS = (
             _row("outside_spawn_runs_or_is_refused", workers=1, reaches=RACED),
             _row("outside_spawn_runs_or_is_refused", workers=2, bound=1, reaches=RACED),
             _row("failed_outside_spawn_lets_the_run_end", workers=1, reaches=RACED, quick=True),
-            _row("failed_outside_spawn_lets_the_run_end", workers=2, bound=1, reaches=RACED),
+            _row("failed_outside_spawn_lets_the_run_end", workers=2, bound=2, reaches=RACED),
         ),
         support=("fiber_port.c",),
     ),
