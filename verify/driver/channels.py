@@ -59,7 +59,7 @@ PROGRAMS = (
             ),
             Row("close_cuts_a_batch_cleanly", capacity=0, bound=2, reaches=CLOSED),
             Row("close_cuts_a_batch_cleanly", capacity=2, bound=2, reaches=CLOSED),
-            Row("batch_gathers_single_items", capacity=2, bound=2, reaches=("two",), quick=True),
+            Row("batch_gathers_single_items", capacity=2, bound=3, reaches=("two",), quick=True),
             Row("sent_batch_erases_no_mark", capacity=2, bound=2),
             Row("received_batch_erases_no_mark", capacity=2, bound=2),
             Row("receiver_may_free_at_once", capacity=0, quick=True),

@@ -31,6 +31,7 @@ PAIRS = (
 )
 
 DEEPER = (
+    "writer_leaves_two_readers",
     "one_unit_serves_the_rest",
     "writer_leaves_a_reader_and_a_writer",
     "reader_leaves_a_writer_and_a_reader",
