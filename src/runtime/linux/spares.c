@@ -75,6 +75,7 @@ static void run_workers(struct lk_carrier *self)
 static void *carrier_main(void *carrier)
 {
     lk_be_carrier(carrier, run_workers);
+    lk_wait_out_monitor(); /* in a plug-in, our thread-locals go when the thread does */
     return NULL;
 }
 
