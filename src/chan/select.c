@@ -182,6 +182,16 @@ static bool arrange_wakeups(struct select *select, bool has_slept)
     return true;
 }
 
+/* Those in front may have become late meanwhile, and then their reservations no longer count. */
+static void look_once_more(struct select *select)
+{
+    for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
+        struct place *place = place_of(one);
+        if (chan_of(one) && !lk_is_rendezvous(one->chan) && !place->leads)
+            place->leads = lk_line_look(&place->waiter.line, &select->wake_by);
+    }
+}
+
 static uint32_t park(struct select *select)
 {
     lk_time until = select->wake_by < select->deadline ? select->wake_by : select->deadline;
@@ -206,6 +216,8 @@ static void wait_in_queues(void *arg)
         }
         select->wake_by = LK_FOREVER;
         bool is_last_attempt = lk_limit_reached(select->deadline);
+        if (is_last_attempt)
+            look_once_more(select);
         if (!lk_party_withdraw(party, events) || try_cases(select))
             break;
         if (is_last_attempt) {

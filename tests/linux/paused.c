@@ -129,14 +129,18 @@ TEST_LINES(reservation_lapses_for_calls_that_do_not_wait, BOUNDED)
 
 /* The gate opens in time, but the waiter next runs after its deadline, behind one that is stopped.
  * False if the deadline came before the scene was set. */
-static bool check_last_attempt(const struct wait_kind *kind, int64_t patience)
+static bool check_last_attempt(const struct wait_kind *kind, int64_t patience, bool has_reserved)
 {
     struct gate gate;
     struct visitor first = {0};
     struct visitor timed = {0};
     line_init(&gate, kind);
-    visitor_send(&first, &gate, 0, LK_FOREVER);
-    pause_thread(&first.pause, first.thread);
+    if (has_reserved) {
+        pause_after_reserving(&gate, &first);
+    } else {
+        visitor_send(&first, &gate, 0, LK_FOREVER);
+        pause_thread(&first.pause, first.thread);
+    }
     visitor_send(&timed, &gate, 1, lk_after(patience));
     pause_thread(&timed.pause, timed.thread);
     bool in_time = lk_now() < timed.deadline;
@@ -156,7 +160,13 @@ static bool check_last_attempt(const struct wait_kind *kind, int64_t patience)
 
 TEST_LINES(timed_wait_makes_a_last_attempt, STAYS_OPEN)
 {
-    for (int64_t patience = 15 * MS; !check_last_attempt(kind, patience);)
+    for (int64_t patience = 15 * MS; !check_last_attempt(kind, patience, false);)
+        patience *= 2;
+}
+
+TEST_LINES(last_attempt_passes_a_lapsed_reservation, STAYS_OPEN | BOUNDED)
+{
+    for (int64_t patience = 15 * MS; !check_last_attempt(kind, patience, true);)
         patience *= 2;
 }
 
