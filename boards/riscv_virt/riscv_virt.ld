@@ -13,7 +13,9 @@ SECTIONS
     .text : { KEEP(*(.boot)) *(.text .text.*) } :code
     .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
 
-    . = ALIGN(4096); /* QEMU is slow to write a page that has code */
+    /* QEMU is slow to write a page that has code. The gap keeps constants, which move as the linker
+     * shortens the code, out of the global pointer's reach. */
+    . = ALIGN(. + 1024, 4096);
     .tdata : ALIGN(64) { lk_tdata_start = .; *(.tdata .tdata.*) lk_tdata_end = .; } :data :locals
     .tbss : { *(.tbss .tbss.*) }
     lk_locals_bytes = ALIGN(ADDR(.tbss) + SIZEOF(.tbss) - ADDR(.tdata), 16);
