@@ -148,5 +148,6 @@ int main(void)
     lk_set_name(jobs, "jobs");
     lk_set_name(results, "results");
     LK_SCOPED_LOCK(&unnamed);
-    return lk_run(&(lk_sched_options){.workers = 1}, set_up, NULL);
+    /* No further thread may be half made at the abort, since gdb takes such a one for the first. */
+    return lk_run(&(lk_sched_options){.workers = 1, .spare_threads = 2}, set_up, NULL);
 }
