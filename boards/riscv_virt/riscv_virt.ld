@@ -24,7 +24,7 @@ SECTIONS
     .bss : ALIGN(8) {
         lk_bss_start = .;
         __global_pointer$ = . + 1100; /* so that one instruction reaches the scheduler's state */
-        *(.bss.lk_thread .bss.lk_task .bss.lk_sched .bss.lk_bare .bss.lk_wait_table .sbss .sbss.*)
+        *(.bss.lk_sched .bss.lk_bare .bss.lk_wait_table .sbss .sbss.*)
         *(.bss .bss.* COMMON)
         . = ALIGN(8);
         lk_bss_end = .;

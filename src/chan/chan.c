@@ -61,8 +61,8 @@ static int move_some(lk_chan *chan, enum lk_side side, void *items, size_t count
     *moved = 1;
     if (lk_is_rendezvous(chan))
         return lk_rendezvous(chan, side, items, deadline);
-    struct lk_claim claim = {
-        .ring = (struct lk_ring *)chan, .side = side, .least = 1, .most = count};
+    struct lk_claim claim;
+    lk_claim_init(&claim, (struct lk_ring *)chan, side, 1, count);
     int result = lk_buffered_claim(&claim, false);
     if (result != 0)
         result = lk_ring_wait(&claim, &lk_buffered_rules, result, deadline);

@@ -112,7 +112,8 @@ static unsigned pass_on(struct lk_line_waiter *line, struct lk_line_waiter *next
         return 0;
     /* Its own claim changes as it tries, and it may be awake. */
     const struct lk_claim *claim = &waiter_of(next)->claim;
-    struct lk_claim wanted = {claim->ring, claim->side, claim->least, claim->most, 0, 0};
+    struct lk_claim wanted;
+    lk_claim_init(&wanted, claim->ring, claim->side, claim->least, claim->most);
     const struct lk_ring_rules *rules = waiter_of(next)->rules;
     return rules->mark(&wanted) ? 0 : rules->admits ? rules->admits(&wanted) : 1;
 }

@@ -9,10 +9,7 @@ LK_TINY void link(struct lk_worker *worker, struct lk_fiber_state *fiber, bool f
     struct lk_fiber_state *head = worker->lists[level];
     fiber->listed_at = level + 1;
     if (head) {
-        fiber->next = head;
-        fiber->prev = head->prev;
-        head->prev->next = fiber;
-        head->prev = fiber;
+        lk_fiber_link_before(head, fiber);
     } else {
         fiber->next = fiber->prev = fiber;
         worker->ready_count++; /* here, of lists */

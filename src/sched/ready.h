@@ -50,10 +50,7 @@ static inline void lk_ready_link(struct lk_worker *any, struct lk_fiber_state *f
     int level = fiber->listed_at = lk_fiber_priority(fiber) - LK_PRIORITY_MIN;
     struct lk_fiber_state *head = any->lists[level];
     if (head) {
-        fiber->next = head;
-        fiber->prev = head->prev;
-        head->prev->next = fiber;
-        head->prev = fiber;
+        lk_fiber_link_before(head, fiber);
     } else {
         uint64_t bit = UINT64_C(1) << level;
         fiber->next = fiber->prev = fiber;

@@ -197,6 +197,15 @@ LK_TINY int lk_fiber_priority(const struct lk_fiber_state *fiber)
     return lk_load(&fiber->task.priority, LK_RELAXED);
 }
 
+/* In a circular ready list. */
+LK_TINY void lk_fiber_link_before(struct lk_fiber_state *head, struct lk_fiber_state *fiber)
+{
+    fiber->next = head;
+    fiber->prev = head->prev;
+    head->prev->next = fiber;
+    head->prev = fiber;
+}
+
 /* A time slice lasts until the fiber waits, yields or has run for a quantum, however often higher
  * ones interrupt it. The port samples: it charges the time since its last look to whoever is
  * running, but never so much that one look ends a slice. */
