@@ -150,7 +150,7 @@ static void leave_queues(struct select *select)
         if (!chan_of(one))
             continue;
         if (!lk_is_rendezvous(one->chan)) {
-            lk_line_leave(&place->waiter.line, &lk_ring_line_rules, false);
+            lk_line_leave(&place->waiter.line, &lk_ring_line_rules, index == select->chosen);
             lk_ring_unreserve(&place->waiter);
         } else if (&place->offer != select->party.taken) {
             lk_offer_remove(&place->offer);
@@ -182,12 +182,17 @@ static bool arrange_wakeups(struct select *select, bool has_slept)
     return true;
 }
 
-/* Those in front may have become late meanwhile, and then their reservations no longer count. */
-static void look_once_more(struct select *select)
+/* A wake does not say which line it came from, so it may have brought the duty of any. Before a
+ * last attempt, those in front may have become late, and then their reservations no longer count.
+ */
+static void prepare_to_try(struct select *select, uint32_t events, bool is_last_attempt)
 {
     for (lk_case *one = select->cases; one < select->cases + select->count; one++) {
         struct place *place = place_of(one);
-        if (chan_of(one) && !lk_is_rendezvous(one->chan) && !place->leads)
+        if (!chan_of(one) || lk_is_rendezvous(one->chan))
+            continue;
+        place->waiter.line.has_competed |= (events & LK_WOKEN) != 0;
+        if (is_last_attempt && !place->leads)
             place->leads = lk_line_look(&place->waiter.line, &select->wake_by);
     }
 }
@@ -216,8 +221,7 @@ static void wait_in_queues(void *arg)
         }
         select->wake_by = LK_FOREVER;
         bool is_last_attempt = lk_limit_reached(select->deadline);
-        if (is_last_attempt)
-            look_once_more(select);
+        prepare_to_try(select, events, is_last_attempt);
         if (!lk_party_withdraw(party, events) || try_cases(select))
             break;
         if (is_last_attempt) {

@@ -37,6 +37,13 @@ void lk_line_waiter_init(struct lk_line_waiter *waiter, void *object, enum lk_qu
     waiter->relay.pass_on = NULL;
 }
 
+bool lk_line_is_missing(const struct lk_line_waiter *waiter, lk_time now)
+{
+    return !lk_line_is_asleep(waiter) &&
+           (now - waiter->active_at >= LK_GRACE_NS ||
+            lk_absence_covers(lk_bucket_for(waiter->entry.key), waiter->active_at));
+}
+
 bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,
                         lk_time now)
 {

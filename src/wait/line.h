@@ -12,6 +12,9 @@
  * if the leader was found asleep, and has always been prompt. Fibers run in a known order, and are
  * never late to each other.
  *
+ * A wake may find its sleeper absent, in a signal handler perhaps, and so may the watcher be. Then
+ * all who are awake and have not been seen since are late at once, and others are woken for them.
+ *
  * So several may lead at once, as they also do when a waiter of higher priority takes first place.
  * One may sleep on another's mark, which only that one can find to have been erased; see release.h.
  * Hence every waiter that has competed passes the duty on, wherever it leaves from. */
@@ -95,11 +98,19 @@ static inline bool lk_line_is_asleep(const struct lk_line_waiter *waiter)
     return (word & LK_PARKER_STATE) == LK_THREAD_ASLEEP || word == LK_FIBER_ASLEEP;
 }
 
+bool lk_line_is_missing(const struct lk_line_waiter *waiter, lk_time now);
+
 static inline bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_a_fiber,
                                    lk_time now)
 {
-    return LK_TIME_SHARED && !(to_a_fiber && waiter->is_fiber) &&
-           now - waiter->active_at >= LK_GRACE_NS && !lk_line_is_asleep(waiter);
+    return LK_TIME_SHARED && !(to_a_fiber && waiter->is_fiber) && lk_line_is_missing(waiter, now);
+}
+
+/* Whether a wake that began at about this time, or just after it, has missed its sleeper. A stamp
+ * from an earlier turn of its 32 bits only makes a waiter late early, which is safe. */
+static inline bool lk_absence_covers(const struct lk_bucket *bucket, lk_time time)
+{
+    return lk_load(&bucket->absent_at, LK_RELAXED) - (uint32_t)time < LK_GRACE_NS;
 }
 
 /* Whether some other waiter is on duty as the watcher of this one's line. */

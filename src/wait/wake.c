@@ -13,7 +13,6 @@ struct batch {
         struct lk_relay relay;
     } items[MOST_WOKEN + 1]; /* and a watcher */
     lk_time now;
-    lk_time began;     /* when an earlier batch of this wake was chosen, or 0 */
     bool may_watch;    /* may appoint a watcher */
     bool has_sleepers; /* that were left alone */
 };
@@ -66,11 +65,8 @@ static void choose(struct batch *batch, struct lk_bucket *bucket, struct lk_wait
     for (unsigned room = MOST_COUNTED; next && wanted && room && batch->count < MOST_WOKEN;) {
         struct lk_line_waiter *waiter = next;
         next = lk_line_waiter_of(waiter->entry.next);
-        if (batch->began && waiter->active_at >= batch->began)
-            continue;
         bool sleeps = add(batch, waiter, LK_WOKEN);
-        if (next && !sleeps &&
-            (batch->began || lk_line_is_late(waiter, next->is_fiber, batch->now)))
+        if (next && !sleeps && lk_line_is_late(waiter, next->is_fiber, batch->now))
             continue;
         if (bucket->watcher == waiter)
             bucket->watcher = NULL;
@@ -104,9 +100,15 @@ static void start(struct batch *batch, bool may_watch)
 {
     batch->count = 0;
     batch->now = LK_TIME_SHARED ? lk_port_now() : 0;
-    batch->began = 0;
     batch->may_watch = may_watch;
     batch->has_sleepers = true;
+}
+
+/* Needs no guard, so that whoever holds that learns of it too. */
+static void note_absence(struct lk_bucket *bucket, lk_time woken_at)
+{
+    if (!lk_absence_covers(bucket, woken_at))
+        lk_store(&bucket->absent_at, (uint32_t)woken_at, LK_RELAXED);
 }
 
 /* Unlocks and delivers. Others are woken in place of the absent, for as long as there are any. */
@@ -119,23 +121,26 @@ static void finish(struct batch *batch, struct lk_queue *queue)
     for (;;) {
         lk_queue_unlock(queue);
         unsigned absent = deliver(batch);
-        if (!LK_TIME_SHARED || !absent || !batch->has_sleepers ||
-            !lk_queue_trylock(key, kind, queue))
+        if (!LK_TIME_SHARED || !absent || !batch->has_sleepers)
+            break;
+        note_absence(queue->bucket, batch->now);
+        if (!lk_queue_trylock(key, kind, queue))
             break;
         batch->count = 0;
-        batch->began = batch->now;
         choose(batch, queue->bucket, lk_queue_first(queue), absent);
     }
     lk_busy_end();
 }
 
-/* Puts off the last wake-up, which is usually the only one, until the guard is released. */
-static void wake_later(struct lk_wakeup *last, struct lk_wakeup wakeup)
+/* Puts off the last wake-up, which is usually the only one, until the guard is released. False if
+ * the one before it was for a sleeper that is absent. */
+static bool wake_later(struct lk_wakeup *last, struct lk_wakeup wakeup)
 {
-    if (wakeup.word || wakeup.fiber) {
-        lk_wake(*last);
-        *last = wakeup;
-    }
+    if (!wakeup.word && !wakeup.fiber)
+        return true;
+    struct lk_wakeup before = *last;
+    *last = wakeup;
+    return lk_wake(before);
 }
 
 /* For a line in which no waiter is ever late or absent. */
@@ -199,45 +204,57 @@ void lk_notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last)
         wake_later(last, notify(waiter));
 }
 
-/* Nobody looks to see whether these were absent, so the line gets a watcher. */
-__attribute__((noinline)) static void
-wake_line_later(struct lk_bucket *bucket, struct lk_waiter *first, struct lk_wakeup *last)
+struct sweep {
+    struct lk_wakeup last;
+    bool all;
+    bool has_missed; /* a sleeper */
+};
+
+static void sweep_up(struct sweep *sweep, struct lk_wakeup wakeup)
+{
+    sweep->has_missed |= !wake_later(&sweep->last, wakeup);
+}
+
+__attribute__((noinline)) static void sweep_line(struct sweep *sweep, struct lk_bucket *bucket,
+                                                 struct lk_waiter *first)
 {
     struct batch batch;
     start(&batch, true);
-    lk_line_waiter_of(first)->is_prompt = false;
     choose(&batch, bucket, first, 1);
     for (size_t i = 0; i < batch.count; i++)
-        wake_later(last, batch.items[i].wakeup);
+        sweep_up(sweep, batch.items[i].wakeup);
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
-static void wake_subtree(struct lk_bucket *bucket, struct lk_waiter *first, bool all,
-                         struct lk_wakeup *last)
+static void sweep_subtree(struct sweep *sweep, struct lk_bucket *bucket, struct lk_waiter *first)
 {
     for (; first; first = first->children[1]) {
         if (first->kind > LK_QUEUE_LAST_WAKEABLE) {
             /* Only whoever removes these may wake them. */
-        } else if (all) {
-            lk_notify_all(first, last);
+        } else if (sweep->all) {
+            lk_notify_all(first, &sweep->last);
         } else if (first->kind > LK_QUEUE_LAST_LINE) {
-            wake_later(last, notify(first));
+            sweep_up(sweep, notify(first));
         } else {
-            wake_line_later(bucket, first, last);
+            sweep_line(sweep, bucket, first);
         }
-        wake_subtree(bucket, first->children[0], all, last);
+        sweep_subtree(sweep, bucket, first->children[0]);
     }
 }
 
-/* A deferred wake does not say which queue it is for, so this wakes all that it might be. */
+/* A deferred wake does not say which queue it is for, so this wakes all that it might be, and
+ * again if one was absent. */
 void lk_bucket_run_deferred(struct lk_bucket *bucket)
 {
-    for (bool deferred = true; deferred && lk_port_guard_lock_or_defer(&bucket->guard);) {
-        struct lk_wakeup last = {0};
-        bool all = lk_load(&bucket->wakes_all, LK_RELAXED) &&
-                   lk_swap(&bucket->wakes_all, false, LK_ACQUIRE);
-        wake_subtree(bucket, bucket->root, all, &last);
-        deferred = lk_port_guard_unlock(&bucket->guard);
-        lk_wake(last);
+    for (bool again = true; again && lk_port_guard_lock_or_defer(&bucket->guard);) {
+        struct sweep sweep = {.all = lk_load(&bucket->wakes_all, LK_RELAXED) &&
+                                     lk_swap(&bucket->wakes_all, false, LK_ACQUIRE)};
+        sweep_subtree(&sweep, bucket, bucket->root);
+        again = lk_port_guard_unlock(&bucket->guard);
+        bool has_missed = !lk_wake(sweep.last) || sweep.has_missed;
+        if (LK_TIME_SHARED && has_missed) {
+            note_absence(bucket, lk_port_now());
+            again = true;
+        }
     }
 }

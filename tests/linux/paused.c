@@ -46,9 +46,8 @@ TEST_LINES(one_waiter_holds_up_nobody, STAYS_OPEN)
 TEST_LINES(several_waiters_hold_up_nobody, STAYS_OPEN)
 {
     NEED_ABSENCE_SEEN();
-    check_the_rest_pass(kind, 0x0f);
-    check_the_rest_pass(kind, 0x1b);
-    check_the_rest_pass(kind, 0x15);
+    for (unsigned paused = 1; paused < 1U << WAITERS; paused++)
+        check_the_rest_pass(kind, paused);
 }
 
 /* Has the first waiter lose a race when it is overdue, so that it reserves, and then stops it. */
