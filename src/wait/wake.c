@@ -207,7 +207,8 @@ void lk_notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last)
 struct sweep {
     struct lk_wakeup last;
     bool all;
-    bool has_missed; /* a sleeper */
+    bool has_missed;   /* a sleeper */
+    bool has_sleepers; /* that were left alone in a line */
 };
 
 static void sweep_up(struct sweep *sweep, struct lk_wakeup wakeup)
@@ -221,6 +222,7 @@ __attribute__((noinline)) static void sweep_line(struct sweep *sweep, struct lk_
     struct batch batch;
     start(&batch, true);
     choose(&batch, bucket, first, 1);
+    sweep->has_sleepers |= batch.has_sleepers;
     for (size_t i = 0; i < batch.count; i++)
         sweep_up(sweep, batch.items[i].wakeup);
 }
@@ -252,7 +254,7 @@ void lk_bucket_run_deferred(struct lk_bucket *bucket)
         sweep_subtree(&sweep, bucket, bucket->root);
         again = lk_port_guard_unlock(&bucket->guard);
         bool has_missed = !lk_wake(sweep.last) || sweep.has_missed;
-        if (LK_TIME_SHARED && has_missed) {
+        if (LK_TIME_SHARED && has_missed && sweep.has_sleepers) {
             note_absence(bucket, lk_port_now());
             again = true;
         }
