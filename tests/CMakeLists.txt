@@ -119,6 +119,7 @@ add_case_program(linux_tests RERUN "^(fence|idle|lifetime)[.]" SOURCES
 add_case_program(delay_tests SOURCES
   linux/fence_budget.c
   linux/paused.c
+  linux/paused_signals.c
   linux/support/interposer.c
   linux/support/lines.c
   linux/support/pausing.c

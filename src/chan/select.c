@@ -135,6 +135,8 @@ static void join_queues(struct select *select)
             (struct lk_ring_waiter){.claim = claim_for(one), .rules = &lk_buffered_rules};
         lk_line_waiter_init(&place->waiter.line, chan, lk_ring_queue(side_of(one)));
         place->waiter.line.entry.parker = parker;
+        if (select->watches) /* a wake cannot tell if it is absent, so it must always be watched */
+            place->waiter.line.is_prompt = false;
         place->leads = lk_line_join(&place->waiter.line, &select->wake_by);
     }
     select->queued = true;

@@ -41,7 +41,7 @@ bool lk_line_is_missing(const struct lk_line_waiter *waiter, lk_time now)
 {
     return !lk_line_is_asleep(waiter) &&
            (now - waiter->active_at >= LK_GRACE_NS ||
-            lk_absence_covers(lk_bucket_for(waiter->entry.key), waiter->active_at));
+            waiter->active_at <= lk_load(&lk_bucket_for(waiter->entry.key)->absent_at, LK_RELAXED));
 }
 
 bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,

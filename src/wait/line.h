@@ -106,13 +106,6 @@ static inline bool lk_line_is_late(const struct lk_line_waiter *waiter, bool to_
     return LK_TIME_SHARED && !(to_a_fiber && waiter->is_fiber) && lk_line_is_missing(waiter, now);
 }
 
-/* Whether a wake that began at about this time, or just after it, has missed its sleeper. A stamp
- * from an earlier turn of its 32 bits only makes a waiter late early, which is safe. */
-static inline bool lk_absence_covers(const struct lk_bucket *bucket, lk_time time)
-{
-    return lk_load(&bucket->absent_at, LK_RELAXED) - (uint32_t)time < LK_GRACE_NS;
-}
-
 /* Whether some other waiter is on duty as the watcher of this one's line. */
 bool lk_line_is_watched(const struct lk_bucket *bucket, const struct lk_line_waiter *waiter,
                         lk_time now);

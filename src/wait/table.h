@@ -68,9 +68,9 @@ struct lk_bucket {
 
         /* Atomic. */
         uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
+        lk_time absent_at;  /* when the latest wake that missed its sleeper began */
         uint32_t spinners;  /* on objects that hash here */
         uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
-        uint32_t absent_at; /* low bits of when a wake that missed its sleeper began */
 
         bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
     };

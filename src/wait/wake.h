@@ -24,9 +24,11 @@ static inline void lk_wake_first_from_anywhere(const void *object, enum lk_queue
 /* Wakes everyone at this address. Safe in a signal handler. */
 void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind);
 
-/* Under the guard: wakes this waiter and all behind it, but leaves the last wake-up to the caller.
- */
-void lk_notify_all(const struct lk_waiter *waiter, struct lk_wakeup *last);
+/* Under the guard: tells a waiter that checks for itself to look. */
+static inline struct lk_wakeup lk_notify_waiter(const struct lk_waiter *waiter)
+{
+    return lk_notify(waiter->parker, waiter->kind == LK_QUEUE_CANCEL ? LK_ALERTED : LK_WOKEN);
+}
 
 /* For line.c. Each unlocks: after waking one waiter, for which nobody need watch; and after seeing
  * that there is a watcher, if anyone stands behind the waiter that is awake. */

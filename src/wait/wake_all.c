@@ -1,5 +1,19 @@
 #include "wait/wake.h"
 
+/* The last wake-up, which is usually the only one, is put off until the guard is released. */
+static void unlock_waking_all(const struct lk_queue *queue)
+{
+    struct lk_wakeup last = {0};
+    for (const struct lk_waiter *waiter = lk_queue_first(queue); waiter; waiter = waiter->next) {
+        struct lk_wakeup wakeup = lk_notify_waiter(waiter);
+        if (wakeup.word || wakeup.fiber) {
+            lk_wake(last);
+            last = wakeup;
+        }
+    }
+    lk_queue_unlock_waking(queue, last);
+}
+
 void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
 {
     const uintptr_t key = (uintptr_t)object;
@@ -12,9 +26,7 @@ void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
         locked = lk_queue_trylock(key, kind, &queue);
     }
     if (locked) {
-        struct lk_wakeup last = {0};
-        lk_notify_all(lk_queue_first(&queue), &last);
-        lk_queue_unlock_waking(&queue, last);
+        unlock_waking_all(&queue);
     }
     lk_unpin();
 }

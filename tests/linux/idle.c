@@ -32,6 +32,7 @@ TEST(long_wait_uses_no_processor_and_does_not_poll)
         }
     }
     test_sleep(50 * MS);
+    await_others_asleep();
     for (size_t i = 0; i < count; i++)
         before[i] = thread_usage(gates[i].visitor);
     test_sleep(700 * MS);

@@ -1,10 +1,9 @@
 /* Promise 10 for waiters that a signal handler has stopped. One that holds up another is a hang. */
+#include <unistd.h>
+
 #include "lines.h"
 
 enum { WAITERS = 5 };
-
-/* The POSIX port's wake cannot tell that its sleeper is in a handler. */
-#define NEED_ABSENCE_SEEN() NEED_LINUX_PORT("way to find a sleeper absent")
 
 static void await_return(const struct visitor *visitor)
 {
@@ -193,6 +192,104 @@ TEST(waiters_behind_a_stopped_one_fall_asleep)
         CHECK_EQ(visitor_result(&visitors[i]), 0);
 }
 
+struct taker {
+    lk_sem *sem;
+    lk_sem may_begin;
+};
+
+static void take_when_told(void *arg)
+{
+    struct taker *taker = arg;
+    lk_sem_wait(&taker->may_begin);
+    lk_sem_wait(taker->sem);
+}
+
+/* Those who come just after a wake has missed the only waiter must not leave the line to it. */
+TEST(newcomers_know_that_a_lone_waiter_is_absent)
+{
+    NEED_ABSENCE_SEEN();
+    for (int round = 0; round < 5; round++) {
+        lk_sem sem = LK_INIT;
+        struct taker takers[] = {{.sem = &sem}, {.sem = &sem}, {.sem = &sem}};
+        struct crew crews[COUNT_OF(takers)] = {0};
+        struct pause pauses[2];
+        for (size_t i = 0; i < COUNT_OF(takers); i++)
+            crew_add_queued(&crews[i], &takers[i].may_begin, take_when_told, &takers[i]);
+        for (size_t i = 0; i < COUNT_OF(takers); i++) {
+            CHECK_EQ(lk_sem_post(&takers[i].may_begin), 0);
+            YIELD_UNTIL(lk_waiter_count(&sem) > i);
+            if (i == 0) {
+                pause_thread(&pauses[0], crews[0].threads[0]);
+                test_sleep(OVERDUE);
+                CHECK_EQ(lk_sem_post(&sem), 0);
+                lk_sem_wait(&sem);
+            }
+        }
+        pause_thread(&pauses[1], crews[1].threads[0]);
+        test_sleep(OVERDUE);
+        CHECK_EQ(lk_sem_post(&sem), 0);
+        crew_join(&crews[2]);
+        for (size_t i = 0; i < COUNT_OF(pauses); i++) {
+            resume_thread(&pauses[i]);
+            CHECK_EQ(lk_sem_post(&sem), 0);
+            crew_join(&crews[i]);
+        }
+    }
+}
+
+#if !ON_POSIX_PORT
+struct selector {
+    lk_chan *chan;
+    int ends[2];
+};
+
+enum { PRACTICE = 20 };
+
+static void receive_one(void *arg)
+{
+    const struct selector *selector = arg;
+    CHECK_EQ(lk_chan_recv(selector->chan, &(int){0}), 0);
+}
+
+static void become_prompt_then_select(void *arg)
+{
+    struct selector *selector = arg;
+    for (int i = 0; i < PRACTICE; i++)
+        receive_one(selector);
+    int item;
+    lk_case cases[] = {lk_case_recv(selector->chan, &item),
+                       lk_case_fd(selector->ends[0], LK_READABLE)};
+    CHECK_EQ(lk_select(cases, COUNT_OF(cases), NULL), 0);
+}
+
+/* It is woken through a descriptor, which does not tell that it is absent. */
+TEST(select_on_a_descriptor_holds_up_nobody)
+{
+    struct selector selector = {.chan = lk_chan_new(sizeof(int), 1)};
+    struct crew stopped = {0};
+    struct crew rest = {0};
+    struct pause pause;
+    CHECK_EQ(pipe(selector.ends), 0);
+    crew_add_queued(&stopped, selector.chan, become_prompt_then_select, &selector);
+    for (int i = 0; i < PRACTICE; i++) {
+        await_asleep(stopped.threads[0]);
+        CHECK_EQ(lk_chan_send(selector.chan, &i), 0);
+        YIELD_UNTIL(!lk_chan_length(selector.chan) && lk_waiter_count(selector.chan));
+    }
+    test_sleep(OVERDUE);
+    await_asleep(stopped.threads[0]);
+    crew_add_queued(&rest, selector.chan, receive_one, &selector);
+    pause_thread(&pause, stopped.threads[0]);
+    test_sleep(OVERDUE);
+    CHECK_EQ(lk_chan_send(selector.chan, &(int){0}), 0);
+    crew_join(&rest);
+    resume_thread(&pause);
+    CHECK_EQ(lk_chan_send(selector.chan, &(int){0}), 0);
+    crew_join(&stopped);
+    lk_chan_free(selector.chan);
+}
+#endif
+
 static void arrive(void *barrier)
 {
     (void)lk_barrier_wait(barrier);
@@ -214,92 +311,4 @@ TEST(barrier_releases_the_rest)
     crew_join(&rest);
     resume_thread(&pause);
     crew_join(&stopped);
-}
-
-static void wait_until_open(void *arg)
-{
-    struct monitor *monitor = arg;
-    LK_SCOPED_LOCK(&monitor->mutex);
-    while (!monitor->open)
-        lk_cond_wait(&monitor->cond, &monitor->mutex);
-}
-
-static void check_signal_is_passed_on(size_t count, bool with_mutex)
-{
-    struct monitor monitor = {0};
-    struct crew stopped = {0};
-    struct crew rest = {0};
-    struct pause pauses[WAITERS];
-    for (size_t i = 0; i < count; i++) {
-        crew_add_queued(&stopped, &monitor.cond, wait_until_open, &monitor);
-        pause_thread(&pauses[i], stopped.threads[i]);
-    }
-    crew_add_queued(&rest, &monitor.cond, wait_until_open, &monitor);
-    await_asleep(rest.threads[0]);
-    test_sleep(OVERDUE);
-
-    lk_mutex_lock(&monitor.mutex);
-    monitor.open = true;
-    if (with_mutex)
-        lk_cond_signal(&monitor.cond);
-    lk_mutex_unlock(&monitor.mutex);
-    if (!with_mutex)
-        lk_cond_signal(&monitor.cond);
-
-    crew_join(&rest);
-    for (size_t i = 0; i < count; i++)
-        resume_thread(&pauses[i]);
-    crew_join(&stopped);
-}
-
-TEST(signal_under_the_mutex_reaches_a_waiter_that_can_run)
-{
-    NEED_ABSENCE_SEEN();
-    check_signal_is_passed_on(1, true);
-    check_signal_is_passed_on(WAITERS, true);
-}
-
-TEST(signal_after_the_unlock_reaches_a_waiter_that_can_run)
-{
-    NEED_ABSENCE_SEEN();
-    check_signal_is_passed_on(1, false);
-    check_signal_is_passed_on(WAITERS, false);
-}
-
-static void wait_briefly(void *arg)
-{
-    struct monitor *monitor = arg;
-    LK_SCOPED_LOCK(&monitor->mutex);
-    (void)lk_cond_wait_until(&monitor->cond, &monitor->mutex, lk_after(20 * MS));
-}
-
-static void wait_briefly_and_stay(void *arg)
-{
-    struct gate *gate = arg;
-    wait_briefly(&gate->object->monitor);
-    gate->returned = true;
-    lk_sem_wait(&gate->dismissed);
-}
-
-TEST(signal_passes_a_waiter_that_is_stopped_beyond_its_deadline)
-{
-    NEED_ABSENCE_SEEN();
-    struct gate gate;
-    struct pause pause;
-    gate_init(&gate, NULL, NULL);
-    struct monitor *monitor = &gate.object->monitor;
-    struct test_thread *timed = test_spawn(wait_briefly_and_stay, &gate);
-    YIELD_UNTIL(gate.returned || lk_waiter_count(&monitor->cond) > 0);
-    pause_thread(&pause, timed);
-    struct crew rest = {0};
-    crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
-    test_sleep(25 * MS);
-    lk_mutex_lock(&monitor->mutex);
-    monitor->open = true;
-    lk_mutex_unlock(&monitor->mutex);
-    lk_cond_signal(&monitor->cond);
-    crew_join(&rest);
-    resume_thread(&pause);
-    CHECK_EQ(lk_sem_post(&gate.dismissed), 0);
-    test_join(timed);
 }

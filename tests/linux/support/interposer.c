@@ -10,6 +10,9 @@
 /* The value on which a waiter sleeps for its object. On any other it may be waiting for a guard. */
 enum { PARKED = 0x100 };
 
+/* A guard is first in its cache line, and these two bits are set while anyone sleeps on it. */
+enum { CACHE_LINE = 64, GUARD_CONTENDED = 3 };
+
 struct interposer interposer;
 
 static _Thread_local bool is_starved;
@@ -17,6 +20,13 @@ static _Thread_local bool is_starved;
 void starve_this_thread(void)
 {
     is_starved = true;
+}
+
+static _Thread_local volatile bool waits_for_guard;
+
+bool was_waiting_for_a_guard(void)
+{
+    return waits_for_guard;
 }
 
 static long call_libc(long number, const long *args)
@@ -42,7 +52,11 @@ __attribute__((no_sanitize("address"))) long syscall(long number, ...)
         args[i] = va_arg(list, long);
     va_end(list);
 
+    bool sleeps = number == SYS_futex && (args[1] & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET;
+    waits_for_guard =
+        sleeps && args[0] % CACHE_LINE == 0 && (args[2] & GUARD_CONTENDED) == GUARD_CONTENDED;
     long result = call_libc(number, args);
+    waits_for_guard = false;
     if (result != 0)
         return result;
     if (number == SYS_membarrier && args[0] == MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
@@ -52,7 +66,7 @@ __attribute__((no_sanitize("address"))) long syscall(long number, ...)
         if (interposer.fence_delay)
             test_sleep(interposer.fence_delay);
     }
-    if (number == SYS_futex && (args[1] & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && args[2] == PARKED)
+    if (sleeps && args[2] == PARKED)
         YIELD_UNTIL(!is_starved || !interposer.withholds);
     return 0;
 }

@@ -16,4 +16,7 @@ extern struct interposer interposer;
 /* Makes the caller a thread that the kernel wakes, and then leaves without a processor. */
 void starve_this_thread(void);
 
+/* For a signal handler: whether it has interrupted a sleep on a guard of the wait table. */
+bool was_waiting_for_a_guard(void);
+
 #endif

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "host.h"
+#include "interposer.h"
 
 #if defined(__x86_64__)
 #define RESULT_REGISTER(context) ((context)->uc_mcontext.gregs[REG_RAX])
@@ -27,7 +28,7 @@ static void stay(int number, siginfo_t *info, void *context)
     (void)number;
     (void)info;
     struct pause *pause = wanted;
-    if ((long)RESULT_REGISTER((ucontext_t *)context) != -EINTR) {
+    if ((long)RESULT_REGISTER((ucontext_t *)context) != -EINTR || was_waiting_for_a_guard()) {
         pause->answer = WAS_AWAKE;
         return;
     }

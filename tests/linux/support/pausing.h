@@ -13,6 +13,9 @@ struct pause {
  * the case where that cannot be arranged. */
 void pause_thread(struct pause *pause, struct test_thread *thread);
 
+/* The POSIX port's wake cannot tell that its sleeper is in a handler. */
+#define NEED_ABSENCE_SEEN() NEED_LINUX_PORT("way to find a sleeper absent")
+
 /* Returns once the thread is about to leave the handler. */
 void resume_thread(struct pause *pause);
 

@@ -1,0 +1,135 @@
+/* Promise 10 for a condition variable's signal whose waiter a signal handler has stopped. */
+#include "lines.h"
+
+enum { WAITERS = 5 };
+
+static void wait_until_open(void *arg)
+{
+    struct monitor *monitor = arg;
+    LK_SCOPED_LOCK(&monitor->mutex);
+    while (!monitor->open)
+        lk_cond_wait(&monitor->cond, &monitor->mutex);
+}
+
+static void check_signal_is_passed_on(size_t count, bool with_mutex)
+{
+    struct monitor monitor = {0};
+    struct crew stopped = {0};
+    struct crew rest = {0};
+    struct pause pauses[WAITERS];
+    for (size_t i = 0; i < count; i++) {
+        crew_add_queued(&stopped, &monitor.cond, wait_until_open, &monitor);
+        pause_thread(&pauses[i], stopped.threads[i]);
+    }
+    crew_add_queued(&rest, &monitor.cond, wait_until_open, &monitor);
+    await_asleep(rest.threads[0]);
+    test_sleep(OVERDUE);
+
+    lk_mutex_lock(&monitor.mutex);
+    monitor.open = true;
+    if (with_mutex)
+        lk_cond_signal(&monitor.cond);
+    lk_mutex_unlock(&monitor.mutex);
+    if (!with_mutex)
+        lk_cond_signal(&monitor.cond);
+
+    crew_join(&rest);
+    for (size_t i = 0; i < count; i++)
+        resume_thread(&pauses[i]);
+    crew_join(&stopped);
+}
+
+TEST(signal_under_the_mutex_reaches_a_waiter_that_can_run)
+{
+    NEED_ABSENCE_SEEN();
+    check_signal_is_passed_on(1, true);
+    check_signal_is_passed_on(WAITERS, true);
+}
+
+TEST(signal_after_the_unlock_reaches_a_waiter_that_can_run)
+{
+    NEED_ABSENCE_SEEN();
+    check_signal_is_passed_on(1, false);
+    check_signal_is_passed_on(WAITERS, false);
+}
+
+static void wait_briefly(void *arg)
+{
+    struct monitor *monitor = arg;
+    LK_SCOPED_LOCK(&monitor->mutex);
+    (void)lk_cond_wait_until(&monitor->cond, &monitor->mutex, lk_after(20 * MS));
+}
+
+static void wait_briefly_and_stay(void *arg)
+{
+    struct gate *gate = arg;
+    wait_briefly(&gate->object->monitor);
+    gate->returned = true;
+    lk_sem_wait(&gate->dismissed);
+}
+
+TEST(signal_passes_a_waiter_that_is_stopped_beyond_its_deadline)
+{
+    NEED_ABSENCE_SEEN();
+    struct gate gate;
+    struct pause pause;
+    gate_init(&gate, NULL, NULL);
+    struct monitor *monitor = &gate.object->monitor;
+    struct test_thread *timed = test_spawn(wait_briefly_and_stay, &gate);
+    YIELD_UNTIL(gate.returned || lk_waiter_count(&monitor->cond) > 0);
+    pause_thread(&pause, timed);
+    struct crew rest = {0};
+    crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
+    test_sleep(25 * MS);
+    lk_mutex_lock(&monitor->mutex);
+    monitor->open = true;
+    lk_mutex_unlock(&monitor->mutex);
+    lk_cond_signal(&monitor->cond);
+    crew_join(&rest);
+    resume_thread(&pause);
+    CHECK_EQ(lk_sem_post(&gate.dismissed), 0);
+    test_join(timed);
+}
+
+struct rival {
+    struct monitor monitor;
+    atomic_bool has_begun, may_end;
+};
+
+static void keep_taking_the_guard(void *arg)
+{
+    struct rival *rival = arg;
+    for (; !rival->may_end; rival->has_begun = true)
+        (void)lk_waiter_count(&rival->monitor.mutex);
+}
+
+/* In about half of the rounds the unlock leaves its wake to the rival, who has the table's guard.
+ */
+TEST(signal_is_passed_on_by_a_wake_that_was_deferred)
+{
+    NEED_ABSENCE_SEEN();
+    for (int round = 0; round < 20; round++) {
+        struct rival rival = {0};
+        struct monitor *monitor = &rival.monitor;
+        struct crew stopped = {0};
+        struct crew rest = {0};
+        struct pause pause;
+        crew_add_queued(&stopped, &monitor->cond, wait_until_open, monitor);
+        pause_thread(&pause, stopped.threads[0]);
+        crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
+        await_asleep(rest.threads[0]);
+        test_sleep(OVERDUE);
+
+        lk_mutex_lock(&monitor->mutex);
+        monitor->open = true;
+        lk_cond_signal(&monitor->cond);
+        crew_add(&rest, 1, keep_taking_the_guard, &rival);
+        YIELD_UNTIL(rival.has_begun);
+        lk_mutex_unlock(&monitor->mutex);
+        rival.may_end = true;
+
+        crew_join(&rest);
+        resume_thread(&pause);
+        crew_join(&stopped);
+    }
+}
