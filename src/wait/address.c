@@ -26,7 +26,7 @@ bool lk_sleep_on_address(const uint32_t *word, uint32_t value, lk_time deadline)
         return true;
     struct lk_parker parker = {0};
     struct lk_waiter self = lk_waiter_for(word, LK_QUEUE_ADDRESS, &parker);
-    lk_fetch_add(sleepers_near(word), 1, LK_ACQ_REL);
+    lk_fetch_add(sleepers_near(word), 1, LK_ACQUIRE);
     struct lk_queue queue = lk_queue_lock_for(&self);
     bool sleeps = lk_load(word, LK_ACQUIRE) == value;
     if (sleeps)
@@ -43,7 +43,7 @@ bool lk_sleep_on_address(const uint32_t *word, uint32_t value, lk_time deadline)
 
 static bool may_have_sleepers(const uint32_t *word)
 {
-    return lk_fetch_add(sleepers_near(word), 0, LK_ACQ_REL);
+    return lk_fetch_add(sleepers_near(word), 0, LK_RELEASE);
 }
 
 void lk_wake_address(const uint32_t *word)

@@ -49,6 +49,8 @@ PROGRAMS = (
             _row("join_races_the_end", workers=2, bound=1),
             _row("children_first_races_a_thief", workers=2, bound=1),
             _row("joiner_may_free_a_cancelled_nursery", workers=2, bound=1),
+            _row("second_spawner_sees_the_maker", workers=1, bound=3, quick=True),
+            _row("new_maker_races_the_join", workers=1, bound=3, quick=True),
             _row("detach_races_the_end", workers=2, bound=1),
             _row("timed_join_races_the_end", workers=1),
             _row("timed_join_races_the_end", workers=2, bound=1, reaches=BOTH),

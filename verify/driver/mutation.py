@@ -31,8 +31,8 @@ def _names(*patterns: str) -> list[str]:
 
 
 def _is_ported(file: str) -> bool:
-    """Whether the explorer's port takes the file's place."""
-    return file.startswith(("src/runtime/", "src/port/", "src/arch/"))
+    """Whether the file is only for other ports than the explorer's."""
+    return file.startswith(("src/runtime/", "src/port/", "src/arch/", "src/sched/alone.c"))
 
 
 def find_mutants(cases: Sequence[Case]) -> list[Mutant]:

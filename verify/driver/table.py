@@ -160,7 +160,9 @@ PROGRAMS = (
         (
             Row("two_upgraders_lose_no_update", bound=3, quick=True),
             Row("upgrade_passes_a_writer_behind_a_reader", bound=2),
+            Row("upgradable_readers_exclude_each_other", bound=3, quick=True),
             Row("upgrade_revokes_the_bias", bound=3, quick=True),
+            Row("upgrade_revokes_the_bias", bound=3, membarrier=False),
             Row("timed_out_upgrade_strands_nobody", bound=2, reaches=BOTH),
             Row("writer_wakes_an_awaiter_despite_one_that_leaves", bound=1, reaches=BOTH),
             Row("recursive_mutex_excludes", quick=True),
@@ -168,11 +170,13 @@ PROGRAMS = (
     ),
     Program(
         "group",
-        ("src/lock/wait_group.*", "src/wait/address.c"),
+        ("src/lock/wait_group.*", "src/wait/address.c", "src/wait/parker.*"),
         (
             Row("group_publishes_and_its_waiter_may_free", quick=True),
             Row("late_wake_ends_no_later_round", bound=2, reaches=BOTH),
             Row("address_loses_no_waiter", bound=2, quick=True),
+            Row("address_wait_publishes", reaches=BOTH, quick=True),
+            Row("address_wait_publishes", cpus=2, reaches=BOTH, quick=True),
             Row("timed_out_waiter_takes_no_wake", bound=2, reaches=BOTH),
         ),
     ),

@@ -90,3 +90,21 @@ SCENARIO(timed_out_waiter_takes_no_wake)
 {
     TOGETHER(wait_briefly_for_word, wait_for_word, set_and_wake_one);
 }
+
+static void publish_and_wake_one(void)
+{
+    results[0] = 1;
+    lk_store(&word, 1, LK_RELEASE);
+    lk_address_wake_one(&word);
+}
+
+static void wait_and_read(void)
+{
+    if (in_time(lk_address_wait_until(&word, 0, soon())))
+        assert(results[0]);
+}
+
+SCENARIO(address_wait_publishes)
+{
+    TOGETHER(wait_and_read, publish_and_wake_one);
+}

@@ -57,6 +57,40 @@ SCENARIO(joiner_may_free_a_cancelled_nursery)
     run_fibers(cancel_join_and_free);
 }
 
+static lk_nursery shared;
+
+/* With no run the spawn fails, but only after the caller has become the maker, or found one. */
+static void spawn_under_a_token(void)
+{
+    static lk_cancel token;
+    const lk_cancel *before = lk_cancel_bind(&token);
+    assert(lk_nursery_spawn(&shared, NULL, work_once_cancelled, NULL) != 0);
+    lk_cancel_bind(before);
+}
+
+static void spawn_and_ask_the_maker(void)
+{
+    spawn_under_a_token();
+    assert(!lk_cancel_requested(&shared.token));
+}
+
+SCENARIO(second_spawner_sees_the_maker)
+{
+    lk_wait_group_add(&shared.group, 1); /* as for a fiber, which would be the one to ask */
+    TOGETHER(spawn_and_ask_the_maker, spawn_and_ask_the_maker);
+}
+
+static void spawn_and_join_shared(void)
+{
+    spawn_under_a_token();
+    assert(lk_nursery_join(&shared) == 0);
+}
+
+SCENARIO(new_maker_races_the_join)
+{
+    TOGETHER(spawn_and_join_shared, spawn_and_join_shared);
+}
+
 static void detach_and_spawn_again(void)
 {
     lk_detach(spawn_joinable(work));

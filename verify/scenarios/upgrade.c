@@ -39,6 +39,19 @@ SCENARIO(two_upgraders_lose_no_update)
     assert(value == 2);
 }
 
+static void count_without_upgrading(void)
+{
+    static int turns;
+    lk_rwlock_uplock(&lock);
+    turns++;
+    lk_rwlock_upunlock(&lock);
+}
+
+SCENARIO(upgradable_readers_exclude_each_other)
+{
+    TOGETHER(count_without_upgrading, count_without_upgrading);
+}
+
 SCENARIO(upgrade_passes_a_writer_behind_a_reader)
 {
     TOGETHER(upgrader, writer, reader);
