@@ -41,15 +41,15 @@ SCENARIO(two_upgraders_lose_no_update)
 
 static void count_without_upgrading(void)
 {
-    static int turns;
     lk_rwlock_uplock(&lock);
-    turns++;
+    value++;
     lk_rwlock_upunlock(&lock);
 }
 
 SCENARIO(upgradable_readers_exclude_each_other)
 {
     TOGETHER(count_without_upgrading, count_without_upgrading);
+    assert(value == 2);
 }
 
 SCENARIO(upgrade_passes_a_writer_behind_a_reader)
