@@ -17,16 +17,17 @@ static bool claim(struct awaiter *awaiter)
 }
 
 /* In place of one that is absent. Whichever this is, it will test the others. */
-static void requeue_any(const void *mutex)
+static void wake_any(const void *mutex)
 {
-    struct lk_waiter *entry;
-    do {
-        struct lk_queue queue = lk_queue_lock((uintptr_t)mutex, LK_QUEUE_AWAIT);
-        for (entry = lk_queue_first(&queue); entry && !claim((struct awaiter *)entry);)
+    struct lk_queue queue;
+    bool delivered = !LK_TIME_SHARED;
+    while (!delivered && lk_relay_lock(mutex, LK_QUEUE_AWAIT, &queue)) {
+        struct lk_waiter *entry = lk_queue_first(&queue);
+        while (entry && !claim((struct awaiter *)entry))
             entry = entry->next;
         lk_queue_unlock(&queue);
-    } while (entry && !lk_mutex_requeue_or_wake(&((struct awaiter *)entry)->waiter, lk_current(),
-                                                (struct lk_relay){requeue_any, mutex}));
+        delivered = !entry || lk_mutex_wake_loose(&((struct awaiter *)entry)->waiter);
+    }
 }
 
 /* One is enough, since it will take the mutex and test the others when it releases. But a thread
@@ -41,7 +42,7 @@ static void requeue_first_ready(struct lk_waiter *entry, const struct lk_task *t
         const struct lk_line_waiter *line = &awaiter->waiter.line;
         bool is_enough = is_second || line->is_fiber || line->is_prompt;
         lk_mutex_requeue_for_release(&awaiter->waiter, task,
-                                     (struct lk_relay){requeue_any, line->object});
+                                     (struct lk_relay){wake_any, line->object});
         if (is_enough)
             return;
         is_second = true;

@@ -82,37 +82,41 @@ static struct lk_mutex_waiter *waiter_of(struct lk_waiter *entry)
     return &((struct cond_waiter *)entry)->waiter;
 }
 
-static void signal_next(const void *address);
+static struct lk_waiter *remove_first(struct lk_queue *queue)
+{
+    struct lk_waiter *first = lk_queue_first(queue);
+    if (first)
+        lk_queue_remove(queue, first);
+    return first;
+}
 
 /* A signal whose waiter turns out to be absent goes to the next as well. The condition variable may
- * be gone by then, so `cond` is NULL and its word is left as it is. */
-static void signal_first(const void *address, lk_cond *cond)
+ * be gone by then, so its word is left as it is. */
+static void signal_next(const void *address)
 {
-    for (bool delivered = false; !delivered; cond = NULL) {
-        struct lk_queue queue = lk_queue_lock((uintptr_t)address, LK_QUEUE_COND);
-        struct lk_waiter *first = lk_queue_first(&queue);
-        if (first)
-            lk_queue_remove(&queue, first);
+    struct lk_queue queue;
+    bool delivered = !LK_TIME_SHARED;
+    while (!delivered && lk_relay_lock(address, LK_QUEUE_COND, &queue)) {
+        struct lk_waiter *first = remove_first(&queue);
         lk_busy_begin();
-        if (cond)
-            unlock_queue(cond, &queue);
-        else
-            lk_queue_unlock(&queue);
-        delivered = !first || lk_mutex_requeue_or_wake(waiter_of(first), lk_current(),
-                                                       (struct lk_relay){signal_next, address});
+        lk_queue_unlock(&queue);
+        delivered = !first || lk_mutex_wake_loose(waiter_of(first));
         lk_busy_end();
     }
 }
 
-static void signal_next(const void *address)
-{
-    signal_first(address, NULL);
-}
-
 void lk_cond_signal(lk_cond *cond)
 {
-    if (has_waiters(cond))
-        signal_first(cond, cond);
+    if (!has_waiters(cond))
+        return;
+    struct lk_queue queue = lk_queue_lock((uintptr_t)cond, LK_QUEUE_COND);
+    struct lk_waiter *first = remove_first(&queue);
+    lk_busy_begin();
+    unlock_queue(cond, &queue);
+    if (first && !lk_mutex_requeue_or_wake(waiter_of(first), lk_current(),
+                                           (struct lk_relay){signal_next, cond}))
+        signal_next(cond);
+    lk_busy_end();
 }
 
 void lk_cond_broadcast(lk_cond *cond)

@@ -58,12 +58,15 @@ void lk_mutex_release(lk_mutex *mutex, struct lk_task *task);
  * mutex, that is left to the last of them. */
 void lk_mutex_requeue(struct lk_mutex_waiter *waiter, const struct lk_task *task, bool more_follow);
 
-/* The same for a single signal. A thread may be woken instead. If
- * that finds it absent, returns false. If it is found absent later, the relay is used. */
+/* Instead wakes it to lock the mutex as a newcomer, which needs no guard. False if it is absent. */
+bool lk_mutex_wake_loose(struct lk_mutex_waiter *waiter);
+
+/* Does one or the other for a single signal. If it is found absent in line, the relay is used. */
 bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_task *task,
                               struct lk_relay relay);
 
-/* The same for the mutex's owner, which is about to release it, and may reserve it. */
+/* Requeues it with a relay, for the mutex's owner, which is about to release it, and may reserve
+ * it. */
 void lk_mutex_requeue_for_release(struct lk_mutex_waiter *waiter, const struct lk_task *task,
                                   struct lk_relay relay);
 

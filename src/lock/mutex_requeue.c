@@ -67,6 +67,15 @@ void lk_mutex_requeue_for_release(struct lk_mutex_waiter *waiter, const struct l
     lk_mutex_requeue(waiter, task, false);
 }
 
+bool lk_mutex_wake_loose(struct lk_mutex_waiter *waiter)
+{
+    bool is_expected = should_be_asleep(waiter);
+    waiter->is_loose = true;
+    struct lk_wakeup wakeup = lk_notify(&waiter->line.parker, LK_GRANTED);
+    /* With no word to wake, it has an earlier event that it has not come for. */
+    return (lk_wake(wakeup) && wakeup.word) || !is_expected;
+}
+
 /* In line it would wait for a leader that has been woken, which the kernel may leave for a whole
  * time slice beside an idle processor. That is better only for a sleeper, while we hold the mutex.
  */
@@ -80,9 +89,7 @@ bool lk_mutex_requeue_or_wake(struct lk_mutex_waiter *waiter, const struct lk_ta
         lk_mutex_requeue_for_release(waiter, task, relay);
         return true;
     }
-    bool is_expected = should_be_asleep(waiter);
-    waiter->is_loose = true;
-    return lk_wake(lk_notify(&waiter->line.parker, LK_GRANTED)) || !is_expected;
+    return lk_mutex_wake_loose(waiter);
 }
 
 bool lk_mutex_expect_requeue(struct lk_mutex_waiter *waiter, lk_time deadline)

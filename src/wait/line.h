@@ -34,6 +34,17 @@ struct lk_relay {
     const void *source;
 };
 
+/* Locks the queue of a relay's source. A pinned caller may not wait for the guard, and if that is
+ * held the signal stays with the absent waiter. */
+static inline bool lk_relay_lock(const void *source, enum lk_queue_kind kind,
+                                 struct lk_queue *queue)
+{
+    if (lk_is_pinned(lk_this_thread()))
+        return lk_queue_trylock((uintptr_t)source, kind, queue);
+    *queue = lk_queue_lock((uintptr_t)source, kind);
+    return true;
+}
+
 struct lk_line_waiter {
     struct lk_waiter entry;
     struct lk_parker parker;

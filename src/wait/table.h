@@ -67,10 +67,10 @@ struct lk_bucket {
         struct lk_line_waiter *watcher; /* of one of its lines, or NULL; see line.h */
 
         /* Atomic. */
-        uint64_t last_wake; /* of a thread whose parker hashes here; see spinwait.c */
-        lk_time absent_at;  /* when the latest wake that missed its sleeper began */
-        uint32_t spinners;  /* on objects that hash here */
-        uint32_t wakes_all; /* a deferred wake is for more than the first waiters */
+        uint64_t last_wake;   /* of a thread whose parker hashes here; see spinwait.c */
+        lk_time absent_at;    /* when the latest wake that missed its sleeper began */
+        uint32_t spinners;    /* on objects that hash here */
+        uint32_t whole_kinds; /* a bit for each kind of queue that a deferred wake is for all of */
 
         bool in_use; /* only of bucket 0: cleared if the table is wiped at a fork */
     };
@@ -138,6 +138,21 @@ LK_INLINE_OR_ONCE void lk_queue_unlock(const struct lk_queue *queue)
 {
     if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard)))
         lk_bucket_run_deferred(queue->bucket);
+    lk_busy_end();
+}
+
+/* For a try call, which must not wait in the relay of a wake that was deferred to it. */
+static inline void lk_queue_unlock_without_waiting(const struct lk_queue *queue)
+{
+    if (!LK_TIME_SHARED) {
+        lk_queue_unlock(queue);
+        return;
+    }
+    if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard))) {
+        lk_pin();
+        lk_bucket_run_deferred(queue->bucket);
+        lk_unpin();
+    }
     lk_busy_end();
 }
 

@@ -86,8 +86,8 @@ static void note_absence(const struct batch *batch)
 }
 
 /* Empties the batch. Returns how many were not in the sleep that they had begun: a signal handler
- * has them, or they have lost their processor on the way. A relay waits for guards. */
-static unsigned deliver(struct batch *batch, bool may_relay)
+ * has them, or they have lost their processor on the way. */
+static unsigned deliver(struct batch *batch)
 {
     unsigned absent = 0;
     for (size_t i = 0; i < batch->count; i++) {
@@ -96,7 +96,7 @@ static unsigned deliver(struct batch *batch, bool may_relay)
         absent++;
         note_absence(batch);
         const struct lk_relay *relay = &batch->items[i].relay;
-        if (may_relay && relay->pass_on)
+        if (relay->pass_on)
             relay->pass_on(relay->source);
     }
     batch->count = 0;
@@ -121,7 +121,7 @@ static void finish(struct batch *batch, struct lk_queue *queue)
     lk_busy_begin(); /* a fiber that is preempted here would leave the sleepers to wait for it */
     for (;;) {
         lk_queue_unlock(queue);
-        unsigned absent = deliver(batch, true);
+        unsigned absent = deliver(batch);
         if (!absent || !batch->has_sleepers || !lk_queue_trylock(key, kind, queue))
             break;
         start(batch, queue->bucket, batch->may_watch);
@@ -188,15 +188,16 @@ void lk_wake_first(const void *object, enum lk_queue_kind kind)
 
 /* Returns how many it found absent, of those that it had to wake under the guard to make room. */
 /* NOLINTNEXTLINE(misc-no-recursion): no deeper than the hash has bits */
-static unsigned sweep(struct batch *batch, struct lk_waiter *first, bool all)
+static unsigned sweep(struct batch *batch, struct lk_waiter *first, uint32_t whole_kinds)
 {
     unsigned absent = 0;
     for (; first; first = first->children[1]) {
         /* Only whoever removes the others may wake them. */
         struct lk_waiter *waiter = first->kind <= LK_QUEUE_LAST_WAKEABLE ? first : NULL;
+        bool all = whole_kinds >> first->kind & 1;
         for (; waiter; waiter = all ? waiter->next : NULL) {
             if (batch->count >= MOST_WOKEN)
-                absent += deliver(batch, false);
+                absent += deliver(batch);
             if (!all && waiter->kind <= LK_QUEUE_LAST_LINE) {
                 choose(batch, waiter, 1);
             } else {
@@ -204,7 +205,7 @@ static unsigned sweep(struct batch *batch, struct lk_waiter *first, bool all)
                 batch->items[batch->count++].relay.pass_on = NULL;
             }
         }
-        absent += sweep(batch, first->children[0], all);
+        absent += sweep(batch, first->children[0], whole_kinds);
     }
     return absent;
 }
@@ -215,12 +216,15 @@ void lk_bucket_run_deferred(struct lk_bucket *bucket)
 {
     for (bool again = true; again && lk_port_guard_lock_or_defer(&bucket->guard);) {
         struct batch batch;
-        bool all = lk_load(&bucket->wakes_all, LK_RELAXED) &&
-                   lk_swap(&bucket->wakes_all, false, LK_ACQUIRE);
+        uint32_t whole_kinds = lk_load(&bucket->whole_kinds, LK_RELAXED);
+        if (whole_kinds)
+            whole_kinds = lk_swap(&bucket->whole_kinds, 0, LK_ACQUIRE);
         start(&batch, bucket, true);
-        unsigned absent = sweep(&batch, bucket->root, all);
+        lk_pin(); /* a relay must not wait for a guard under this one */
+        unsigned absent = sweep(&batch, bucket->root, whole_kinds);
+        lk_unpin();
         again = lk_port_guard_unlock(&bucket->guard);
-        absent += deliver(&batch, !lk_is_pinned(lk_this_thread())); /* as a handler is */
+        absent += deliver(&batch);
         again |= absent && batch.has_sleepers;
     }
 }

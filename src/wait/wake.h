@@ -9,11 +9,10 @@
  * as one. */
 void lk_queue_unlock_waking_some(struct lk_queue *queue, unsigned wanted);
 
-/* The same for one waiter at this address. Never waits, even for the guard, so it is safe in a
- * signal handler. */
+/* The same for one waiter at this address. Never waits for its guard. */
 void lk_wake_first(const void *object, enum lk_queue_kind kind);
 
-/* The same, for a call that a signal handler may really make. */
+/* The same, and safe in a signal handler: it neither switches fibers nor lets a relay wait. */
 static inline void lk_wake_first_from_anywhere(const void *object, enum lk_queue_kind kind)
 {
     lk_pin();

@@ -21,8 +21,8 @@ void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
     lk_pin();
     bool locked = lk_queue_trylock(key, kind, &queue);
     if (!locked) {
-        lk_store(&lk_bucket_for(key)->wakes_all, true,
-                 LK_RELEASE); /* pairs with the swap in wake.c */
+        /* Pairs with the swap in wake.c. */
+        lk_fetch_or(&lk_bucket_for(key)->whole_kinds, 1U << kind, LK_RELEASE);
         locked = lk_queue_trylock(key, kind, &queue);
     }
     if (locked) {

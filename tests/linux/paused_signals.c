@@ -91,6 +91,48 @@ TEST(signal_passes_a_waiter_that_is_stopped_beyond_its_deadline)
     test_join(timed);
 }
 
+struct cancellable {
+    struct monitor monitor;
+    lk_cancel token;
+};
+
+static void wait_until_open_or_cancelled(void *arg)
+{
+    struct cancellable *wait = arg;
+    struct monitor *monitor = &wait->monitor;
+    const lk_cancel *before = lk_cancel_bind(&wait->token);
+    lk_mutex_lock(&monitor->mutex);
+    while (!monitor->open && lk_cond_wait_until(&monitor->cond, &monitor->mutex, LK_FOREVER) == 0) {
+    }
+    lk_mutex_unlock(&monitor->mutex);
+    lk_cancel_bind(before);
+}
+
+/* The cancellation has left it an event already, so the signal has no sleep to wake it from. */
+TEST(signal_passes_a_stopped_waiter_that_has_been_cancelled)
+{
+    NEED_ABSENCE_SEEN();
+    struct cancellable wait = {0};
+    struct monitor *monitor = &wait.monitor;
+    struct crew stopped = {0};
+    struct crew rest = {0};
+    struct pause pause;
+    crew_add_queued(&stopped, &monitor->cond, wait_until_open_or_cancelled, &wait);
+    pause_thread(&pause, stopped.threads[0]);
+    crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
+    test_sleep(OVERDUE);
+    lk_cancel_request(&wait.token);
+
+    lk_mutex_lock(&monitor->mutex);
+    monitor->open = true;
+    lk_cond_signal(&monitor->cond);
+    lk_mutex_unlock(&monitor->mutex);
+
+    crew_join(&rest);
+    resume_thread(&pause);
+    crew_join(&stopped);
+}
+
 struct rival {
     struct monitor monitor;
     atomic_bool has_begun, may_end;
@@ -105,9 +147,8 @@ static void keep_taking_the_guard(void *arg)
 
 /* In about half of the rounds the unlock leaves its wake to the rival, who has the table's guard.
  */
-TEST(signal_is_passed_on_by_a_wake_that_was_deferred)
+static void check_deferred_wake(void (*run_rival)(void *), void (*before_unlock)(void))
 {
-    NEED_ABSENCE_SEEN();
     for (int round = 0; round < 20; round++) {
         struct rival rival = {0};
         struct monitor *monitor = &rival.monitor;
@@ -123,8 +164,10 @@ TEST(signal_is_passed_on_by_a_wake_that_was_deferred)
         lk_mutex_lock(&monitor->mutex);
         monitor->open = true;
         lk_cond_signal(&monitor->cond);
-        crew_add(&rest, 1, keep_taking_the_guard, &rival);
+        crew_add(&rest, 1, run_rival, &rival);
         YIELD_UNTIL(rival.has_begun);
+        if (before_unlock)
+            before_unlock();
         lk_mutex_unlock(&monitor->mutex);
         rival.may_end = true;
 
@@ -132,4 +175,40 @@ TEST(signal_is_passed_on_by_a_wake_that_was_deferred)
         resume_thread(&pause);
         crew_join(&stopped);
     }
+}
+
+TEST(signal_is_passed_on_by_a_wake_that_was_deferred)
+{
+    NEED_ABSENCE_SEEN();
+    check_deferred_wake(keep_taking_the_guard, NULL);
+}
+
+static void keep_taking_the_guard_under_a_pi_mutex(void *arg)
+{
+    lk_pi_mutex mutex = {0};
+    lk_pi_mutex_lock(&mutex);
+    keep_taking_the_guard(arg);
+    lk_pi_mutex_unlock(&mutex);
+}
+
+TEST(signal_is_passed_on_by_a_thread_that_may_not_wait)
+{
+    NEED_ABSENCE_SEEN();
+    check_deferred_wake(keep_taking_the_guard_under_a_pi_mutex, NULL);
+}
+
+/* Enough that a few share the mutex's part of the table, and leave their wakes to the rival. */
+static void cancel_unrelated_tokens(void)
+{
+    static lk_cancel tokens[1 << 15];
+    for (size_t i = 0; i < sizeof tokens / sizeof *tokens; i++) {
+        tokens[i] = (lk_cancel){0};
+        lk_cancel_request(&tokens[i]);
+    }
+}
+
+TEST(signal_is_passed_on_beside_unrelated_cancellations)
+{
+    NEED_ABSENCE_SEEN();
+    check_deferred_wake(keep_taking_the_guard, cancel_unrelated_tokens);
 }
