@@ -1,6 +1,13 @@
 #include "base/task.h"
 #include "base/names.h"
 
+#if LK_ON_OS
+struct lk_thread *lk_find_this_thread(void)
+{
+    return LK_FRESH_ADDRESS(lk_thread);
+}
+#endif
+
 void lk_task_set_hint(struct lk_task *task, uint32_t hint, bool on)
 {
     task->tag = on ? task->tag | hint : task->tag & ~hint;

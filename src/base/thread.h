@@ -31,6 +31,7 @@ struct lk_thread {
     struct lk_worker *worker;     /* good only inside the scheduler; see sched/sched.h */
     bool has_only_worker;         /* its fibers take turns with all others */
     bool has_woken;               /* a thread, since it last spun; see wait/spinwait.c */
+    volatile uint8_t hurries;     /* calls in progress that may not wait for a guard */
     uint32_t worker_in_doubt;     /* atomic: the port has taken the worker away, or is about to */
 
     volatile uint32_t busy;       /* in steps of the library's that must not be preempted */
@@ -46,10 +47,17 @@ _Static_assert(offsetof(struct lk_thread, level) == 0 &&
 
 LK_API extern LK_THREAD_LOCAL struct lk_thread lk_thread;
 
+/* One copy for the files that are optimised for size. On bare metal the address is a constant. */
+struct lk_thread *lk_find_this_thread(void);
+
 /* Both must be asked for again after anything that may have switched fibers. */
 LK_TINY struct lk_thread *lk_this_thread(void)
 {
+#if LK_ON_OS && defined(__OPTIMIZE_SIZE__)
+    return lk_find_this_thread();
+#else
     return LK_FRESH_ADDRESS(lk_thread);
+#endif
 }
 
 LK_TINY struct lk_self *lk_this_self(void)
@@ -97,6 +105,20 @@ LK_TINY void lk_unpin(void)
 LK_TINY bool lk_is_pinned(const struct lk_thread *thread)
 {
     return LK_TIME_SHARED && thread->pins;
+}
+
+/* Brackets a step that may not wait for a guard, even to do a wake that was deferred to it. The
+ * caller is busy or pinned throughout. */
+LK_TINY void lk_hurry_begin(void)
+{
+    if (LK_TIME_SHARED)
+        lk_this_thread()->hurries++;
+}
+
+LK_TINY void lk_hurry_end(void)
+{
+    if (LK_TIME_SHARED)
+        lk_this_thread()->hurries--;
 }
 
 /* A guard's holder is never preempted. */

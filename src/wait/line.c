@@ -61,7 +61,7 @@ bool lk_reservation_has_lapsed(const void *object, enum lk_queue_kind kind)
     bool defers = first && lk_this_thread()->fiber &&
                   first->entry.priority >= lk_load(&lk_current()->priority, LK_RELAXED);
     bool lapsed = !first || lk_line_is_late(first, defers, lk_port_now());
-    lk_queue_unlock_without_waiting(&queue);
+    lk_queue_unlock_for_try(&queue);
     return lapsed;
 }
 

@@ -34,12 +34,12 @@ struct lk_relay {
     const void *source;
 };
 
-/* Locks the queue of a relay's source. A pinned caller may not wait for the guard, and if that is
- * held the signal stays with the absent waiter. */
+/* Locks the queue of a relay's source. A caller in a hurry may not wait for the guard, and if that
+ * is held the signal stays with the absent waiter. */
 static inline bool lk_relay_lock(const void *source, enum lk_queue_kind kind,
                                  struct lk_queue *queue)
 {
-    if (lk_is_pinned(lk_this_thread()))
+    if (lk_this_thread()->hurries)
         return lk_queue_trylock((uintptr_t)source, kind, queue);
     *queue = lk_queue_lock((uintptr_t)source, kind);
     return true;

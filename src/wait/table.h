@@ -141,21 +141,6 @@ LK_INLINE_OR_ONCE void lk_queue_unlock(const struct lk_queue *queue)
     lk_busy_end();
 }
 
-/* For a try call, which must not wait in the relay of a wake that was deferred to it. */
-static inline void lk_queue_unlock_without_waiting(const struct lk_queue *queue)
-{
-    if (!LK_TIME_SHARED) {
-        lk_queue_unlock(queue);
-        return;
-    }
-    if (LK_UNLIKELY(lk_port_guard_unlock(&queue->bucket->guard))) {
-        lk_pin();
-        lk_bucket_run_deferred(queue->bucket);
-        lk_unpin();
-    }
-    lk_busy_end();
-}
-
 /* A fiber is not preempted between the two, which would leave the sleeper to wait for it. */
 static inline void lk_queue_unlock_waking(const struct lk_queue *queue, struct lk_wakeup wakeup)
 {

@@ -22,13 +22,15 @@ struct batch {
 static bool add(struct batch *batch, struct lk_line_waiter *waiter, uint32_t event)
 {
     struct lk_wakeup wakeup = lk_notify(waiter->entry.parker, event);
-    if (!wakeup.word && !wakeup.fiber)
+    bool sleeps = wakeup.word || wakeup.fiber;
+    if (sleeps)
+        waiter->active_at = batch->now;
+    else if (!waiter->relay.pass_on)
         return false;
-    waiter->active_at = batch->now;
     batch->items[batch->count].wakeup = wakeup;
     batch->items[batch->count++].relay = waiter->relay;
     waiter->relay.pass_on = NULL;
-    return true;
+    return sleeps;
 }
 
 /* The last in line can keep the job for longest, but one near it that is prompt is better. */
@@ -86,16 +88,18 @@ static void note_absence(const struct batch *batch)
 }
 
 /* Empties the batch. Returns how many were not in the sleep that they had begun: a signal handler
- * has them, or they have lost their processor on the way. */
+ * has them, or they have lost their processor on the way. One with a relay should be asleep, so it
+ * also counts if it has an earlier event that it has not come for. */
 static unsigned deliver(struct batch *batch)
 {
     unsigned absent = 0;
     for (size_t i = 0; i < batch->count; i++) {
-        if (lk_wake(batch->items[i].wakeup) || !LK_TIME_SHARED)
+        const struct lk_wakeup wakeup = batch->items[i].wakeup;
+        const struct lk_relay *relay = &batch->items[i].relay;
+        if ((lk_wake(wakeup) && (wakeup.word || !relay->pass_on)) || !LK_TIME_SHARED)
             continue;
         absent++;
         note_absence(batch);
-        const struct lk_relay *relay = &batch->items[i].relay;
         if (relay->pass_on)
             relay->pass_on(relay->source);
     }
@@ -179,10 +183,23 @@ void lk_queue_unlock_watched(struct lk_queue *queue, struct lk_waiter *awake)
     finish(&batch, queue);
 }
 
+void lk_queue_unlock_in_a_hurry(struct lk_queue *queue, unsigned wanted)
+{
+    lk_busy_begin();
+    lk_hurry_begin();
+    lk_queue_unlock_waking_some(queue, wanted);
+    lk_hurry_end();
+    lk_busy_end();
+}
+
 void lk_wake_first(const void *object, enum lk_queue_kind kind)
 {
     struct lk_queue queue;
-    if (lk_queue_trylock((uintptr_t)object, kind, &queue)) /* or else its holder will */
+    if (!lk_queue_trylock((uintptr_t)object, kind, &queue)) /* its holder will do it */
+        return;
+    if (LK_TIME_SHARED && kind != LK_QUEUE_MUTEX)
+        lk_queue_unlock_in_a_hurry(&queue, 1);
+    else
         lk_queue_unlock_waking_some(&queue, 1);
 }
 
@@ -220,9 +237,9 @@ void lk_bucket_run_deferred(struct lk_bucket *bucket)
         if (whole_kinds)
             whole_kinds = lk_swap(&bucket->whole_kinds, 0, LK_ACQUIRE);
         start(&batch, bucket, true);
-        lk_pin(); /* a relay must not wait for a guard under this one */
+        lk_hurry_begin(); /* a relay must not wait for a guard under this one */
         unsigned absent = sweep(&batch, bucket->root, whole_kinds);
-        lk_unpin();
+        lk_hurry_end();
         again = lk_port_guard_unlock(&bucket->guard);
         absent += deliver(&batch);
         again |= absent && batch.has_sleepers;

@@ -26,7 +26,9 @@ void lk_wake_all_from_anywhere(const void *object, enum lk_queue_kind kind)
         locked = lk_queue_trylock(key, kind, &queue);
     }
     if (locked) {
+        lk_hurry_begin();
         unlock_waking_all(&queue);
+        lk_hurry_end();
     }
     lk_unpin();
 }

@@ -108,10 +108,9 @@ static void wait_until_open_or_cancelled(void *arg)
     lk_cancel_bind(before);
 }
 
-/* The cancellation has left it an event already, so the signal has no sleep to wake it from. */
-TEST(signal_passes_a_stopped_waiter_that_has_been_cancelled)
+/* The cancellation leaves it an event, so no later wake has a sleep to find it absent from. */
+static void check_cancelled_waiter_is_passed(bool cancels_first)
 {
-    NEED_ABSENCE_SEEN();
     struct cancellable wait = {0};
     struct monitor *monitor = &wait.monitor;
     struct crew stopped = {0};
@@ -121,11 +120,14 @@ TEST(signal_passes_a_stopped_waiter_that_has_been_cancelled)
     pause_thread(&pause, stopped.threads[0]);
     crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
     test_sleep(OVERDUE);
-    lk_cancel_request(&wait.token);
+    if (cancels_first)
+        lk_cancel_request(&wait.token);
 
     lk_mutex_lock(&monitor->mutex);
     monitor->open = true;
     lk_cond_signal(&monitor->cond);
+    if (!cancels_first)
+        lk_cancel_request(&wait.token);
     lk_mutex_unlock(&monitor->mutex);
 
     crew_join(&rest);
@@ -133,8 +135,68 @@ TEST(signal_passes_a_stopped_waiter_that_has_been_cancelled)
     crew_join(&stopped);
 }
 
+TEST(signal_passes_a_stopped_waiter_that_has_been_cancelled)
+{
+    NEED_ABSENCE_SEEN();
+    check_cancelled_waiter_is_passed(true);
+}
+
+TEST(signal_passes_a_stopped_waiter_that_is_cancelled_in_line)
+{
+    NEED_ABSENCE_SEEN();
+    check_cancelled_waiter_is_passed(false);
+}
+
+static bool is_open(void *arg)
+{
+    return ((const struct monitor *)arg)->open;
+}
+
+static void await_open(void *arg)
+{
+    struct monitor *monitor = arg;
+    LK_SCOPED_LOCK(&monitor->mutex);
+    (void)lk_mutex_await_until(&monitor->mutex, is_open, monitor, LK_FOREVER);
+}
+
+static void await_open_or_cancelled(void *arg)
+{
+    struct cancellable *wait = arg;
+    const lk_cancel *before = lk_cancel_bind(&wait->token);
+    await_open(&wait->monitor);
+    lk_cancel_bind(before);
+}
+
+TEST(unlock_passes_stopped_awaiters_that_have_been_cancelled)
+{
+    NEED_ABSENCE_SEEN();
+    struct cancellable wait = {0};
+    struct monitor *monitor = &wait.monitor;
+    struct crew stopped = {0};
+    struct crew rest = {0};
+    struct pause pauses[WAITERS];
+    for (size_t i = 0; i < WAITERS; i++) {
+        crew_add_queued(&stopped, &monitor->mutex, await_open_or_cancelled, &wait);
+        pause_thread(&pauses[i], stopped.threads[i]);
+    }
+    crew_add_queued(&rest, &monitor->mutex, await_open, monitor);
+    await_asleep(rest.threads[0]);
+    test_sleep(OVERDUE);
+    lk_cancel_request(&wait.token);
+
+    lk_mutex_lock(&monitor->mutex);
+    monitor->open = true;
+    lk_mutex_unlock(&monitor->mutex);
+
+    crew_join(&rest);
+    for (size_t i = 0; i < WAITERS; i++)
+        resume_thread(&pauses[i]);
+    crew_join(&stopped);
+}
+
 struct rival {
     struct monitor monitor;
+    const void *object;
     atomic_bool has_begun, may_end;
 };
 
@@ -142,7 +204,7 @@ static void keep_taking_the_guard(void *arg)
 {
     struct rival *rival = arg;
     for (; !rival->may_end; rival->has_begun = true)
-        (void)lk_waiter_count(&rival->monitor.mutex);
+        (void)lk_waiter_count(rival->object);
 }
 
 /* In about half of the rounds the unlock leaves its wake to the rival, who has the table's guard.
@@ -150,7 +212,7 @@ static void keep_taking_the_guard(void *arg)
 static void check_deferred_wake(void (*run_rival)(void *), void (*before_unlock)(void))
 {
     for (int round = 0; round < 20; round++) {
-        struct rival rival = {0};
+        struct rival rival = {.object = &rival.monitor.mutex};
         struct monitor *monitor = &rival.monitor;
         struct crew stopped = {0};
         struct crew rest = {0};
@@ -191,7 +253,7 @@ static void keep_taking_the_guard_under_a_pi_mutex(void *arg)
     lk_pi_mutex_unlock(&mutex);
 }
 
-TEST(signal_is_passed_on_by_a_thread_that_may_not_wait)
+TEST(signal_is_passed_on_by_the_holder_of_a_pi_mutex)
 {
     NEED_ABSENCE_SEEN();
     check_deferred_wake(keep_taking_the_guard_under_a_pi_mutex, NULL);
@@ -211,4 +273,35 @@ TEST(signal_is_passed_on_beside_unrelated_cancellations)
 {
     NEED_ABSENCE_SEEN();
     check_deferred_wake(keep_taking_the_guard, cancel_unrelated_tokens);
+}
+
+TEST(holder_of_a_pi_mutex_signals_past_a_stopped_waiter_of_a_busy_condition)
+{
+    NEED_ABSENCE_SEEN();
+    for (int round = 0; round < 20; round++) {
+        struct rival rival = {.object = &rival.monitor.cond};
+        struct monitor *monitor = &rival.monitor;
+        struct crew stopped = {0};
+        struct crew rest = {0};
+        struct pause pause;
+        crew_add_queued(&stopped, &monitor->cond, wait_until_open, monitor);
+        pause_thread(&pause, stopped.threads[0]);
+        crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
+        test_sleep(OVERDUE);
+        crew_add(&rest, 1, keep_taking_the_guard, &rival);
+        YIELD_UNTIL(rival.has_begun);
+
+        lk_mutex_lock(&monitor->mutex);
+        monitor->open = true;
+        lk_mutex_unlock(&monitor->mutex);
+        lk_pi_mutex outer = {0};
+        lk_pi_mutex_lock(&outer);
+        lk_cond_signal(&monitor->cond);
+        lk_pi_mutex_unlock(&outer);
+        rival.may_end = true;
+
+        crew_join(&rest);
+        resume_thread(&pause);
+        crew_join(&stopped);
+    }
 }
