@@ -93,20 +93,11 @@ int lk_rwlock_uplock_until(lk_rwlock *lock, lk_time deadline)
     return uplock(lock, lk_limit(deadline));
 }
 
-/* If the guard is held there is no telling, and overtaking is better than refusing a free lock. */
-static bool may_overtake(const lk_rwlock *lock)
-{
-    struct lk_queue queue;
-    if (!lk_queue_trylock((uintptr_t)lock, LK_QUEUE_UPLOCK, &queue))
-        return true;
-    bool is_empty = !lk_queue_first(&queue);
-    lk_queue_unlock_for_try(&queue);
-    return is_empty || lk_reservation_has_lapsed(lock, LK_QUEUE_UPLOCK);
-}
-
 bool lk_rwlock_tryuplock(lk_rwlock *lock)
 {
-    if (lk_rwlock_is_held(lock) || is_taken(lock) || !may_overtake(lock) || !take(lock, 0))
+    if (lk_rwlock_is_held(lock) || is_taken(lock) ||
+        !(line_is_empty(lock) || lk_reservation_has_lapsed(lock, LK_QUEUE_UPLOCK)) ||
+        !take(lock, 0))
         return false;
     record(lock, LK_EVENT_READ_TRY_LOCKED);
     return true;

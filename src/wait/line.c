@@ -61,7 +61,10 @@ bool lk_reservation_has_lapsed(const void *object, enum lk_queue_kind kind)
     bool defers = first && lk_this_thread()->fiber &&
                   first->entry.priority >= lk_load(&lk_current()->priority, LK_RELAXED);
     bool lapsed = !first || lk_line_is_late(first, defers, lk_port_now());
-    lk_queue_unlock_for_try(&queue);
+    if (LK_TIME_SHARED)
+        lk_queue_unlock_in_a_hurry(&queue, 0); /* as a try call must */
+    else
+        lk_queue_unlock(&queue);
     return lapsed;
 }
 

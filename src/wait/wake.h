@@ -12,14 +12,6 @@ void lk_queue_unlock_waking_some(struct lk_queue *queue, unsigned wanted);
 /* The same, but it waits for no other guard, as a relay would. */
 void lk_queue_unlock_in_a_hurry(struct lk_queue *queue, unsigned wanted);
 
-LK_TINY void lk_queue_unlock_for_try(struct lk_queue *queue)
-{
-    if (LK_TIME_SHARED)
-        lk_queue_unlock_in_a_hurry(queue, 0);
-    else
-        lk_queue_unlock(queue);
-}
-
 /* Wakes one waiter at this address. Never waits for its guard, nor for any other unless it
  * is a mutex's waiter, which may have a relay. */
 void lk_wake_first(const void *object, enum lk_queue_kind kind);
