@@ -98,10 +98,8 @@ static void signal_next(const void *address)
     bool delivered = !LK_TIME_SHARED;
     while (!delivered && lk_relay_lock(address, LK_QUEUE_COND, &queue)) {
         struct lk_waiter *first = remove_first(&queue);
-        lk_busy_begin();
         lk_queue_unlock(&queue);
         delivered = !first || lk_mutex_wake_loose(waiter_of(first));
-        lk_busy_end();
     }
 }
 

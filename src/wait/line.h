@@ -28,7 +28,8 @@
 /* How long newcomers may overtake a waiter. */
 enum { LK_PATIENCE_NS = 1000000 };
 
-/* What to do with the signal that sent a waiter here, if that waiter is found to be absent. */
+/* What to do with the signal that sent a waiter here, if that waiter is found to be absent. Its
+ * caller is busy, so no fiber is switched between choosing the next waiter and waking it. */
 struct lk_relay {
     void (*pass_on)(const void *source); /* may be NULL, and uses only the address */
     const void *source;

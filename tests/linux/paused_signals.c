@@ -11,19 +11,48 @@ static void wait_until_open(void *arg)
         lk_cond_wait(&monitor->cond, &monitor->mutex);
 }
 
+struct waiters {
+    struct crew stopped, rest;
+    struct pause pauses[WAITERS];
+};
+
+/* Queues fn(arg) on the object, and stops it in its sleep. */
+static void add_stopped(struct waiters *waiters, const void *object, void (*fn)(void *), void *arg)
+{
+    size_t i = waiters->stopped.size;
+    crew_add_queued(&waiters->stopped, object, fn, arg);
+    pause_thread(&waiters->pauses[i], waiters->stopped.threads[i]);
+}
+
+/* Queues the one that can run, and returns when all have slept for a while. */
+static void add_last(struct waiters *waiters, const void *object, void (*fn)(void *), void *arg)
+{
+    crew_add_queued(&waiters->rest, object, fn, arg);
+    await_asleep(waiters->rest.threads[0]);
+    test_sleep(OVERDUE);
+}
+
+static void line_up(struct waiters *waiters, struct monitor *monitor, size_t stopped)
+{
+    for (size_t i = 0; i < stopped; i++)
+        add_stopped(waiters, &monitor->cond, wait_until_open, monitor);
+    add_last(waiters, &monitor->cond, wait_until_open, monitor);
+}
+
+/* Hangs unless the rest finish while the others are still stopped. */
+static void check_the_rest_finish(struct waiters *waiters)
+{
+    crew_join(&waiters->rest);
+    for (size_t i = 0; i < waiters->stopped.size; i++)
+        resume_thread(&waiters->pauses[i]);
+    crew_join(&waiters->stopped);
+}
+
 static void check_signal_is_passed_on(size_t count, bool with_mutex)
 {
     struct monitor monitor = {0};
-    struct crew stopped = {0};
-    struct crew rest = {0};
-    struct pause pauses[WAITERS];
-    for (size_t i = 0; i < count; i++) {
-        crew_add_queued(&stopped, &monitor.cond, wait_until_open, &monitor);
-        pause_thread(&pauses[i], stopped.threads[i]);
-    }
-    crew_add_queued(&rest, &monitor.cond, wait_until_open, &monitor);
-    await_asleep(rest.threads[0]);
-    test_sleep(OVERDUE);
+    struct waiters waiters = {0};
+    line_up(&waiters, &monitor, count);
 
     lk_mutex_lock(&monitor.mutex);
     monitor.open = true;
@@ -33,10 +62,7 @@ static void check_signal_is_passed_on(size_t count, bool with_mutex)
     if (!with_mutex)
         lk_cond_signal(&monitor.cond);
 
-    crew_join(&rest);
-    for (size_t i = 0; i < count; i++)
-        resume_thread(&pauses[i]);
-    crew_join(&stopped);
+    check_the_rest_finish(&waiters);
 }
 
 TEST(signal_under_the_mutex_reaches_a_waiter_that_can_run)
@@ -113,13 +139,9 @@ static void check_cancelled_waiter_is_passed(bool cancels_first)
 {
     struct cancellable wait = {0};
     struct monitor *monitor = &wait.monitor;
-    struct crew stopped = {0};
-    struct crew rest = {0};
-    struct pause pause;
-    crew_add_queued(&stopped, &monitor->cond, wait_until_open_or_cancelled, &wait);
-    pause_thread(&pause, stopped.threads[0]);
-    crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
-    test_sleep(OVERDUE);
+    struct waiters waiters = {0};
+    add_stopped(&waiters, &monitor->cond, wait_until_open_or_cancelled, &wait);
+    add_last(&waiters, &monitor->cond, wait_until_open, monitor);
     if (cancels_first)
         lk_cancel_request(&wait.token);
 
@@ -130,9 +152,7 @@ static void check_cancelled_waiter_is_passed(bool cancels_first)
         lk_cancel_request(&wait.token);
     lk_mutex_unlock(&monitor->mutex);
 
-    crew_join(&rest);
-    resume_thread(&pause);
-    crew_join(&stopped);
+    check_the_rest_finish(&waiters);
 }
 
 TEST(signal_passes_a_stopped_waiter_that_has_been_cancelled)
@@ -147,16 +167,11 @@ TEST(signal_passes_a_stopped_waiter_that_is_cancelled_in_line)
     check_cancelled_waiter_is_passed(false);
 }
 
-static bool is_open(void *arg)
-{
-    return ((const struct monitor *)arg)->open;
-}
-
 static void await_open(void *arg)
 {
     struct monitor *monitor = arg;
     LK_SCOPED_LOCK(&monitor->mutex);
-    (void)lk_mutex_await_until(&monitor->mutex, is_open, monitor, LK_FOREVER);
+    (void)lk_mutex_await_until(&monitor->mutex, monitor_is_open, monitor, LK_FOREVER);
 }
 
 static void await_open_or_cancelled(void *arg)
@@ -172,26 +187,17 @@ TEST(unlock_passes_stopped_awaiters_that_have_been_cancelled)
     NEED_ABSENCE_SEEN();
     struct cancellable wait = {0};
     struct monitor *monitor = &wait.monitor;
-    struct crew stopped = {0};
-    struct crew rest = {0};
-    struct pause pauses[WAITERS];
-    for (size_t i = 0; i < WAITERS; i++) {
-        crew_add_queued(&stopped, &monitor->mutex, await_open_or_cancelled, &wait);
-        pause_thread(&pauses[i], stopped.threads[i]);
-    }
-    crew_add_queued(&rest, &monitor->mutex, await_open, monitor);
-    await_asleep(rest.threads[0]);
-    test_sleep(OVERDUE);
+    struct waiters waiters = {0};
+    for (size_t i = 0; i < WAITERS; i++)
+        add_stopped(&waiters, &monitor->mutex, await_open_or_cancelled, &wait);
+    add_last(&waiters, &monitor->mutex, await_open, monitor);
     lk_cancel_request(&wait.token);
 
     lk_mutex_lock(&monitor->mutex);
     monitor->open = true;
     lk_mutex_unlock(&monitor->mutex);
 
-    crew_join(&rest);
-    for (size_t i = 0; i < WAITERS; i++)
-        resume_thread(&pauses[i]);
-    crew_join(&stopped);
+    check_the_rest_finish(&waiters);
 }
 
 struct rival {
@@ -214,28 +220,20 @@ static void check_deferred_wake(void (*run_rival)(void *), void (*before_unlock)
     for (int round = 0; round < 20; round++) {
         struct rival rival = {.object = &rival.monitor.mutex};
         struct monitor *monitor = &rival.monitor;
-        struct crew stopped = {0};
-        struct crew rest = {0};
-        struct pause pause;
-        crew_add_queued(&stopped, &monitor->cond, wait_until_open, monitor);
-        pause_thread(&pause, stopped.threads[0]);
-        crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
-        await_asleep(rest.threads[0]);
-        test_sleep(OVERDUE);
+        struct waiters waiters = {0};
+        line_up(&waiters, monitor, 1);
 
         lk_mutex_lock(&monitor->mutex);
         monitor->open = true;
         lk_cond_signal(&monitor->cond);
-        crew_add(&rest, 1, run_rival, &rival);
+        crew_add(&waiters.rest, 1, run_rival, &rival);
         YIELD_UNTIL(rival.has_begun);
         if (before_unlock)
             before_unlock();
         lk_mutex_unlock(&monitor->mutex);
         rival.may_end = true;
 
-        crew_join(&rest);
-        resume_thread(&pause);
-        crew_join(&stopped);
+        check_the_rest_finish(&waiters);
     }
 }
 
@@ -281,14 +279,9 @@ TEST(holder_of_a_pi_mutex_signals_past_a_stopped_waiter_of_a_busy_condition)
     for (int round = 0; round < 20; round++) {
         struct rival rival = {.object = &rival.monitor.cond};
         struct monitor *monitor = &rival.monitor;
-        struct crew stopped = {0};
-        struct crew rest = {0};
-        struct pause pause;
-        crew_add_queued(&stopped, &monitor->cond, wait_until_open, monitor);
-        pause_thread(&pause, stopped.threads[0]);
-        crew_add_queued(&rest, &monitor->cond, wait_until_open, monitor);
-        test_sleep(OVERDUE);
-        crew_add(&rest, 1, keep_taking_the_guard, &rival);
+        struct waiters waiters = {0};
+        line_up(&waiters, monitor, 1);
+        crew_add(&waiters.rest, 1, keep_taking_the_guard, &rival);
         YIELD_UNTIL(rival.has_begun);
 
         lk_mutex_lock(&monitor->mutex);
@@ -300,8 +293,6 @@ TEST(holder_of_a_pi_mutex_signals_past_a_stopped_waiter_of_a_busy_condition)
         lk_pi_mutex_unlock(&outer);
         rival.may_end = true;
 
-        crew_join(&rest);
-        resume_thread(&pause);
-        crew_join(&stopped);
+        check_the_rest_finish(&waiters);
     }
 }

@@ -22,6 +22,8 @@ struct monitor {
     bool open;
 };
 
+bool monitor_is_open(void *monitor);
+
 union object {
     uint64_t words[2]; /* first and as large as any, so that {0} clears them all */
     struct monitor monitor;

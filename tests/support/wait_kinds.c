@@ -116,7 +116,7 @@ static size_t cond_waiters(struct gate *gate)
 
 WAIT_KIND(cond, STAYS_OPEN | SELF_OPENED, monitor_close, cond_pass, cond_open, cond_waiters, NULL);
 
-static bool is_open(void *monitor)
+bool monitor_is_open(void *monitor)
 {
     return ((struct monitor *)monitor)->open;
 }
@@ -132,9 +132,9 @@ static int await_pass(struct gate *gate, lk_time deadline)
     int result = 0;
     lk_mutex_lock(&monitor->mutex);
     if (deadline == LK_FOREVER)
-        lk_mutex_await(&monitor->mutex, is_open, monitor);
+        lk_mutex_await(&monitor->mutex, monitor_is_open, monitor);
     else
-        result = lk_mutex_await_until(&monitor->mutex, is_open, monitor, deadline);
+        result = lk_mutex_await_until(&monitor->mutex, monitor_is_open, monitor, deadline);
     CHECK_EQ(result == 0, monitor->open);
     lk_mutex_unlock(&monitor->mutex);
     return result;
